@@ -1,0 +1,9 @@
+"""An R-style statistical toolkit for the EMG of walking, on long Polars frames.
+
+The public names are listed in ``__init__.pyi``. Each is imported on first use.
+"""
+
+import lazy_loader
+
+__version__ = "0.1.0"
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

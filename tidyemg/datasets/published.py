@@ -1,0 +1,25 @@
+"""Published tables, from the ``data`` folder."""
+
+from pathlib import Path
+
+import polars as pl
+
+
+def load(name: str, *, text: tuple[str, ...] = ()) -> pl.DataFrame:
+    """A table from ``data``, which a wheel holds inside the package and a checkout beside it."""
+    package = Path(__file__).parents[1]
+    folder = package / "data" if (package / "data").is_dir() else package.parent / "data"
+    return pl.read_csv(folder / f"{name}.csv", schema_overrides=dict.fromkeys(text, pl.String), glob=False)
+
+
+def collimore2021() -> pl.DataFrame:
+    """Table 1 of Collimore et al. (2021, doi:10.3389/fnagi.2021.678525, CC BY 4.0): 36 real adults.
+
+    Columns: ``subject``, ``subgroup`` (YA young adults, YO young-old, OO old-old), ``sex``, ``age``,
+    ``n_synergies`` and ``dmc``.
+
+    Example:
+        >>> te.datasets.collimore2021().row(18)
+        ('H19', 'YO', 'F', 65, 2, 89.996)
+    """
+    return load("collimore2021_table1")

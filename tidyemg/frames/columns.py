@@ -1,0 +1,25 @@
+"""The data columns of each kind of frame. Every other column is an identifier."""
+
+from collections.abc import Iterable
+
+import polars as pl
+
+# One of these names the series of a signal. An activation is a signal named by its synergy.
+SERIES_NAMES = ("muscle", "channel", "synergy")
+SIGNAL = (*SERIES_NAMES, "stride", "time", "percent", "value", "unit")
+EVENTS = ("event", "time")
+STRIDES = ("stride", "start", "toe_off", "end")
+STRIDE_MEASURES = (
+    *("stride_time", "stance_time", "swing_time", "cadence", "stride_length", "step_width", "speed"),
+    *("flagged", "reason"),
+)
+SCORES = ("vaf1", "n_muscles", "n_strides", "muscles")
+SYNERGY_FIT = ("n_synergies", "vaf", "r2", "vaf1", "n_muscles", "n_strides", "converged")
+COHERENCE = ("frequency", "coherence", "phase", "n_segments", "limit", "power1", "power2")
+
+
+def identifiers(frame: pl.DataFrame, data: Iterable[str]) -> list[str]:
+    """The flat columns that are not data, with ``subject`` first."""
+    taken = set(data)
+    names = [name for name, dtype in frame.schema.items() if name not in taken and not dtype.is_nested()]
+    return sorted(names, key=lambda name: name != "subject")

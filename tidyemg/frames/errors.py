@@ -1,0 +1,89 @@
+"""The error, the warning, and the wording that they share."""
+
+import re
+import sys
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+
+class TidyEMGError(ValueError):
+    """Bad input. The message says what is wrong, where, and how to mend it."""
+
+
+class TidyEMGWarning(UserWarning):
+    """Something was dropped or repaired. The message gives the count."""
+
+
+def warn(message: str | TidyEMGWarning) -> None:
+    """Warn at the user's own line, every time: Python would hide the second of two equal warnings."""
+    frame = sys._getframe(1)
+    while frame.f_back and frame.f_globals.get("__name__", "").split(".")[0] in ("tidyemg", "polars", "contextlib"):
+        frame = frame.f_back
+    module = frame.f_globals.get("__name__", "")
+    warnings.warn_explicit(message, TidyEMGWarning, frame.f_code.co_filename, frame.f_lineno, module, registry={})
+
+
+def listing(items: Iterable[Any], most: int = 8, sep: str = ", ") -> str:
+    """Join the first few distinct items for a message."""
+    names = list(dict.fromkeys(str(item) for item in items))
+    rest = f" and {len(names) - most} more" if len(names) > most else ""
+    return sep.join(names[:most]) + rest
+
+
+def count(n: int, noun: str) -> str:
+    """Write "1 stride" or "3 strides"."""
+    return f"{n} {noun}" + ("" if n == 1 else "s")
+
+
+def place(keys: Mapping[str, Any]) -> str:
+    """Write "subject H1, muscle TA"."""
+    return ", ".join(f"{name} {value}" for name, value in keys.items())
+
+
+@contextmanager
+def located(where: str) -> Iterator[None]:
+    """Put a place in front of any TidyEMGError raised inside."""
+    try:
+        yield
+    except TidyEMGError as error:
+        if not where:
+            raise
+        raise TidyEMGError(f"In {where}: {error}") from error.__cause__
+
+
+def _singular(message: str) -> str:
+    """Make the noun after a count of 1, and the verb after that, agree with it."""
+
+    def mend(found: re.Match[str]) -> str:
+        verb = found[4] and {"have": "has", "are": "is", "were": "was"}.get(found[4], found[4] + "s")
+        return f"{found[1]}{'person' if found[2] == 'people' else found[2][:-1]}{found[3] or ''}{verb or ''}"
+
+    verbs = "have|are|were|hold|run|differ|fit|leave|lack"
+    return re.sub(rf"(\b1 (?:[a-z-]+ )*?)(people|[a-z-]+s)\b(?:( that | who | )({verbs})\b)?", mend, message, count=1)
+
+
+class Notes:
+    """Gathers what a verb drops or repairs, to give one warning of each kind on leaving a ``with`` block.
+
+    A template may use ``{n}`` for the total count and ``{where}`` for the places.
+    """
+
+    def __init__(self) -> None:
+        self._found: dict[str, list[tuple[str, int]]] = {}
+
+    def add(self, template: str, where: str = "", n: int = 1) -> None:
+        if n:
+            self._found.setdefault(template, []).append((where or "the data", n))
+
+    def __enter__(self) -> "Notes":
+        return self
+
+    def __exit__(self, kind: object, *details: object) -> None:
+        if kind is None:
+            for template, found in self._found.items():
+                places = listing(sorted(where for where, _ in found), sep="; ")
+                total = sum(n for _, n in found)
+                message = template.replace("{n}", str(total))
+                warn((_singular(message) if total == 1 else message).replace("{where}", places))

@@ -1,0 +1,144 @@
+"""A long frame as runs of rows that share their keys, and the way back to a long frame."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+import polars as pl
+
+from .errors import TidyEMGError, place
+from .threads import map_threads
+
+T = TypeVar("T")
+_LONG_RUN = 2000  # rows; from here on, stitching slices together beats gathering rows
+
+
+@dataclass(frozen=True)
+class Runs:
+    """Run ``i`` is rows ``bounds[i]:bounds[i + 1]`` of ``frame``, and row ``i`` of ``keys`` names it."""
+
+    frame: pl.DataFrame
+    keys: pl.DataFrame
+    bounds: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.bounds) - 1
+
+    @property
+    def lengths(self) -> np.ndarray:
+        return np.diff(self.bounds)
+
+    def key(self, i: int) -> dict[str, Any]:
+        return self.keys.row(int(i), named=True) if self.keys.width else {}
+
+    def where(self, i: int) -> str:
+        return place(self.key(i))
+
+    def rows(self, i: int) -> pl.DataFrame:
+        return self.frame.slice(int(self.bounds[i]), int(self.bounds[i + 1] - self.bounds[i]))
+
+    def array(self, i: int, column: str) -> np.ndarray:
+        start = int(self.bounds[i])
+        return self.frame.get_column(column).slice(start, int(self.bounds[i + 1]) - start).to_numpy()
+
+    def map(self, work: Callable[[int], T], label: str | None = None) -> list[T]:
+        """Do the work for each run, on threads. An error gets its run's place."""
+
+        def task(i: int) -> T:
+            try:
+                return work(i)
+            except TidyEMGError as error:
+                if not self.keys.width:
+                    raise
+                raise TidyEMGError(f"In {self.where(i)}: {error}") from None
+
+        return map_threads(task, len(self), label)
+
+    def merge(self, keys: Sequence[str]) -> "Runs":
+        """Join neighbouring runs that agree on these keys, which must be the leading ones."""
+        table, bounds = find_runs(self.keys, keys, len(self))
+        return Runs(self.frame, table, self.bounds[bounds])
+
+    def stack(self, parts: Sequence[Mapping[str, Any] | pl.DataFrame]) -> pl.DataFrame:
+        """One long frame from each run's result, with the keys in front."""
+        return stack(self.keys, parts)
+
+
+def find_runs(frame: pl.DataFrame, keys: Sequence[str], height: int) -> tuple[pl.DataFrame, np.ndarray]:
+    """The keys and the bounds of the runs as they lie."""
+    if not keys:
+        return pl.DataFrame(), np.array([0, height])
+    encoded = map_threads(lambda i: frame[keys[i]].rle(), len(keys)) if height > 10**6 else [frame[k].rle() for k in keys]
+    ends = [np.cumsum(runs.struct.field("len").to_numpy(), dtype=np.int64) for runs in encoded]
+    bounds = np.unique(np.concatenate([[0], *ends]))
+    columns = {
+        key: runs.struct.field("value").gather(np.searchsorted(end, bounds[:-1], side="right"))
+        for key, runs, end in zip(keys, encoded, ends)
+    }
+    return pl.DataFrame(columns), bounds
+
+
+def split(frame: pl.DataFrame, keys: Sequence[str], order: str | None = None) -> Runs:
+    """Split a frame into runs in the order of their keys, each rising in ``order``.
+
+    Rows are sorted only if a run is scattered or out of order. Whole runs are moved without a copy.
+    """
+    table, bounds = find_runs(frame, keys, frame.height)
+    whole = not keys or table.n_unique() == table.height
+    if whole and order is not None:
+        axis = frame[order]
+        falls = (axis[1:] < axis[:-1]).arg_true().to_numpy() + 1
+        whole = bool(np.isin(falls, bounds).all())
+    if not whole:
+        frame = frame.sort([*keys, *([order] if order else [])], maintain_order=True)
+        return Runs(frame, *find_runs(frame, keys, frame.height))
+    moves = table.select(pl.arg_sort_by(keys)).to_series().to_numpy().astype(np.int64) if keys else np.array([0])
+    if (np.diff(moves) > 0).all():
+        return Runs(frame, table, bounds)
+    lengths = np.diff(bounds)[moves]
+    moved = np.concatenate([[0], np.cumsum(lengths)])
+    # Runs that stay neighbours move as one block.
+    blocks = np.flatnonzero(np.diff(moves, prepend=-2) != 1)
+    if frame.height / len(blocks) >= _LONG_RUN:
+        sizes = np.add.reduceat(lengths, blocks)
+        frame = pl.concat([frame.slice(int(bounds[moves[b]]), int(n)) for b, n in zip(blocks, sizes)], rechunk=False)
+    else:
+        frame = frame[np.repeat(bounds[moves] - moved[:-1], lengths) + np.arange(frame.height)]
+    return Runs(frame, table[moves], moved)
+
+
+def repeat_rows(keys: pl.DataFrame, counts: Sequence[int] | np.ndarray) -> list[pl.Series]:
+    """The columns of ``keys``, with row ``i`` repeated ``counts[i]`` times."""
+    if np.sum(counts) >= _LONG_RUN * len(counts) > 0:
+        return [pl.concat([c.new_from_index(i, int(n)) for i, n in enumerate(counts)], rechunk=False) for c in keys]
+    rows = pl.Series(np.repeat(np.arange(len(counts), dtype=np.uint32), counts))
+    return [column.gather(rows) for column in keys]
+
+
+def stack(keys: pl.DataFrame, parts: Sequence[Mapping[str, Any] | pl.DataFrame]) -> pl.DataFrame:
+    """Stack one part per row of ``keys``. A part is a frame, or a dict of arrays or of scalars."""
+    if isinstance(parts[0], pl.DataFrame):
+        frames = [part for part in parts if isinstance(part, pl.DataFrame)]
+        body, counts = pl.concat(frames, how="vertical_relaxed"), [part.height for part in frames]
+    else:
+        arrays = {name: [np.atleast_1d(part[name]) for part in parts] for name in parts[0]}
+        body = pl.DataFrame({name: np.concatenate(pieces) for name, pieces in arrays.items()})
+        counts = [len(piece) for piece in next(iter(arrays.values()))]
+    if clash := [name for name in keys.columns if name in body.columns]:
+        raise TidyEMGError(f"The identifier `{clash[0]}` has the name of a result column. Rename or drop it first.")
+    return pl.DataFrame([*repeat_rows(keys, counts), *body])
+
+
+def match_rows(left: pl.DataFrame, right: pl.DataFrame, on: Sequence[str], n: tuple[int, int]) -> list[list[int]]:
+    """For each of the ``n[0]`` left rows, those of the ``n[1]`` right rows that agree on the columns."""
+    if not on:
+        return [list(range(n[1]))] * n[0]
+    for name in on:
+        a, b = left.schema[name], right.schema[name]
+        if a.is_numeric() != b.is_numeric() and pl.Null not in (a, b):
+            raise TidyEMGError(f"`{name}` is {a} in one frame and {b} in the other. Cast both to pl.String.")
+    found: dict[tuple[Any, ...], list[int]] = {}
+    for j, key in enumerate(right.select(on).iter_rows()):
+        found.setdefault(key, []).append(j)
+    return [found.get(key, []) for key in left.select(on).iter_rows()]

@@ -1,0 +1,145 @@
+"""A signal as its series: one run for each muscle of each recording."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+import numpy as np
+import polars as pl
+
+from .checks import Frame, as_floats, as_frame, series_name
+from .clock import check_axis, check_values, sampling_rate
+from .columns import SIGNAL, identifiers
+from .errors import TidyEMGError
+from .runs import Runs, split, stack
+
+T = TypeVar("T")
+
+
+def as_signal(x: Frame, *needed: str) -> pl.DataFrame:
+    """Check the columns of a signal, cycles or windows."""
+    frame = as_frame(x, "subject", "value", *needed, what="signal")
+    series_name(frame)
+    axes = [name for name in ("time", "percent") if name in frame.columns]
+    return as_floats(as_frame(frame, *(axes or ["time"]), what="signal"), "value", *axes)
+
+
+def signal_ids(frame: pl.DataFrame) -> list[str]:
+    """The identifiers that tell a signal's recordings apart."""
+    name = series_name(frame)
+    return identifiers(frame, [c for c in SIGNAL if c == name or c not in ("channel", "synergy")])
+
+
+def axis_name(frame: pl.DataFrame) -> str:
+    """The column along which a series runs."""
+    return "percent" if "percent" in frame.columns else "time"
+
+
+def split_series(frame: pl.DataFrame, leading: Sequence[str] | None = None) -> Runs:
+    """One run per series (per stride, where there are strides), with the ``leading`` keys first."""
+    keys = [*signal_ids(frame), series_name(frame), *(["stride"] if "stride" in frame.columns else [])]
+    runs = split(frame, list(dict.fromkeys([*(leading or []), *keys])), axis_name(frame))
+    if frame.height < 4 * len(runs):
+        check_identifiers(frame)
+    return runs
+
+
+def check_identifiers(frame: pl.DataFrame) -> None:
+    """Refuse an identifier that changes from sample to sample. This is slow, so it only explains a failure."""
+    axis = axis_name(frame)
+    base = ["subject", series_name(frame), *(["stride"] if "stride" in frame.columns else [])]
+    sample = frame.filter(*(pl.col(name).eq_missing(frame[name][0]) for name in base))
+    for name in signal_ids(frame)[1:]:
+        cells = sample.select(name, __at__=pl.col(axis).rank("dense").cast(pl.Int64)).unique().sort(name, "__at__")
+        values = cells[name].n_unique()
+        pieces = cells.select((pl.col("__at__").diff().over(name) != 1).fill_null(True).sum()).item()
+        if values > 1 and (pieces >= 2 * values or 3 * values > cells.height):
+            raise TidyEMGError(
+                f"`{name}` changes from sample to sample in subject {sample['subject'][0]}, {base[1]} "
+                f"{sample[base[1]][0]}, but every extra column is an identifier that splits the work. "
+                f"Remove it first with .drop({name!r})."
+            )
+
+
+@contextmanager
+def explained(frame: pl.DataFrame) -> Iterator[None]:
+    """If work on a signal fails because of a stray identifier, blame that instead."""
+    try:
+        yield
+    except TidyEMGError:
+        check_identifiers(frame)
+        raise
+
+
+def map_series(runs: Runs, work: Callable[[int], T]) -> list[T]:
+    """Do the work for each series of a signal."""
+    with explained(runs.frame):
+        return runs.map(work)
+
+
+def samples(runs: Runs, i: int, *, gaps: bool = False) -> tuple[np.ndarray, np.ndarray, float]:
+    """The checked times, values and rate of a series. With ``gaps``, NaN values pass."""
+    time, values = runs.array(i, "time"), runs.array(i, "value")
+    rate = sampling_rate(time)
+    if not gaps:
+        check_values(values, time)
+    return time, values, rate
+
+
+def check_series(runs: Runs) -> None:
+    """Refuse missing values and doubled rows, in all series at once."""
+    axis = axis_name(runs.frame)
+    along, values = runs.frame[axis], runs.frame["value"]
+    doubled = (along[1:] == along[:-1]).arg_true().to_numpy() + 1
+    missing = (~(along.is_finite() & values.is_finite()).fill_null(False)).arg_true().to_numpy()
+    bad = np.concatenate([doubled[~np.isin(doubled, runs.bounds)], missing])
+    if len(bad):
+        i = int(np.searchsorted(runs.bounds, bad.min(), side="right")) - 1
+        one = Runs(runs.frame, runs.keys[i], runs.bounds[i : i + 2])
+        one.map(lambda _: check_axis(runs.array(i, axis), axis))
+        one.map(lambda _: check_values(runs.array(i, "value"), runs.array(i, axis), axis))
+
+
+def transform(x: Frame, change: Callable[[np.ndarray, float], np.ndarray]) -> pl.DataFrame:
+    """Replace the values of each series by ``change(values, rate)``."""
+    runs = split_series(sampled(x))
+    out = np.empty(runs.frame.height)
+
+    def work(i: int) -> None:
+        _, values, rate = samples(runs, i)
+        out[runs.bounds[i] : runs.bounds[i + 1]] = change(values, rate)
+
+    map_series(runs, work)
+    return with_values(runs.frame, out)
+
+
+def with_values(frame: pl.DataFrame, values: np.ndarray) -> pl.DataFrame:
+    """The frame with other values, and no copy of its other columns."""
+    return pl.DataFrame([pl.Series("value", values) if c.name == "value" else c for c in frame])
+
+
+def sampled(x: Frame) -> pl.DataFrame:
+    """Check that a signal is sampled in time, and not yet cut into cycles."""
+    frame = as_signal(x, "time")
+    if "percent" in frame.columns:
+        raise TidyEMGError("This verb needs a signal sampled in time, not cycles. Use it before normalize_time().")
+    return frame
+
+
+def series_keys(runs: Runs) -> pl.DataFrame:
+    """The keys of each series, with its unit if the signal has one."""
+    if "unit" not in runs.frame.columns:
+        return runs.keys
+    unit = runs.frame["unit"]
+    return runs.keys.with_columns(pl.Series("unit", [unit[int(row)] for row in runs.bounds[:-1]], unit.dtype))
+
+
+def unit_last(frame: pl.DataFrame) -> pl.DataFrame:
+    """Move ``unit`` behind the values that it describes."""
+    return pl.DataFrame(sorted(frame, key=lambda column: column.name == "unit"))
+
+
+def rebuild(x: Frame, change: Callable[[np.ndarray, np.ndarray, float], dict[str, Any]]) -> pl.DataFrame:
+    """Replace each series by the new columns that ``change(time, values, rate)`` gives."""
+    runs = split_series(sampled(x))
+    return unit_last(stack(series_keys(runs), map_series(runs, lambda i: change(*samples(runs, i)))))

@@ -1,0 +1,1 @@
+"""Events, strides, time normalisation, windows, and stride and joint measures."""

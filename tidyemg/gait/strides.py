@@ -1,0 +1,162 @@
+"""Strides from events, and how strides meet a signal."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import polars as pl
+
+from ..frames.checks import Frame, as_floats, as_frame, check_count, levels
+from ..frames.clock import check_axis
+from ..frames.columns import EVENTS, STRIDE_MEASURES, STRIDES, identifiers
+from ..frames.errors import Notes, TidyEMGError, listing, place
+from ..frames.runs import Runs, match_rows, split
+
+_LONGEST_STRIDE = 60  # seconds
+
+
+def make_strides(events: Frame) -> pl.DataFrame:
+    """One row for each heel strike that is followed by another: ``stride``, ``start``, ``toe_off``, ``end``.
+
+    Each side is numbered from 1. ``toe_off`` is null unless exactly one falls inside the stride.
+
+    Example:
+        >>> events = pl.DataFrame(
+        ...     {"subject": "A", "event": ["heel_strike", "toe_off", "heel_strike"], "time": [1.0, 1.6, 2.1]}
+        ... )
+        >>> te.make_strides(events).rows()
+        [('A', 1, 1.0, 1.6, 2.1)]
+    """
+    frame = as_floats(as_frame(events, "subject", *EVENTS, what="events frame"), "time")
+    runs = split(frame, identifiers(frame, EVENTS), "time")
+
+    def one(i: int) -> dict[str, np.ndarray]:
+        time, kind = runs.array(i, "time"), runs.rows(i)["event"].cast(pl.String).to_numpy()
+        strikes, offs = time[kind == "heel_strike"], time[kind == "toe_off"]
+        for times in filter(len, (strikes, offs)):
+            check_axis(times)
+        if len(strikes) > 1 and np.median(np.diff(strikes)) > _LONGEST_STRIDE:
+            raise TidyEMGError(
+                f"strides last about {np.median(np.diff(strikes)):g} s, so `time` looks like milliseconds or sample "
+                'numbers. It must be seconds: for milliseconds, use .with_columns(pl.col("time") / 1000).'
+            )
+        start, end = strikes[:-1], strikes[1:]
+        first = np.searchsorted(offs, start, side="right")
+        inside = np.searchsorted(offs, end) - first
+        where = runs.where(i)
+        notes.add(
+            "Ignored {n} events that are neither heel_strike nor toe_off, in {where}.",
+            where,
+            len(time) - len(strikes) - len(offs),
+        )
+        notes.add(
+            "{n} strides hold several toe-offs, so a heel strike may be missing; their toe_off is null: {where}.",
+            where,
+            int((inside > 1).sum()),
+        )
+        notes.add("Dropped {n} recordings with fewer than two heel strikes: {where}.", where, len(start) == 0)
+        toe_off = np.where(inside == 1, np.append(offs, np.nan)[first], np.nan)
+        return {"stride": np.arange(1, len(start) + 1), "start": start, "toe_off": toe_off, "end": end}
+
+    with Notes() as notes:
+        strides = runs.stack(runs.map(one)).with_columns(pl.col("toe_off").fill_nan(None))
+        if strides.is_empty():
+            raise TidyEMGError(
+                f"There is no stride: {runs.where(0)} has fewer than two `heel_strike` events. The events are "
+                f"{listing(levels(frame['event']))}, and they are split by {listing(runs.keys.columns)}. "
+                "Recode the events, or drop a column that should not split them."
+            )
+    return strides
+
+
+def _stride_ids(frame: pl.DataFrame, signal: Sequence[str]) -> list[str]:
+    """The identifiers of strides. A number that changes from stride to stride is a measure, and splits nothing."""
+    names = identifiers(frame, STRIDES)
+    doubtful = [c for c in names if c not in signal and (frame.schema[c].is_float() or c in STRIDE_MEASURES)]
+    ids = [c for c in names if c not in doubtful]
+    for name in sorted(doubtful, key=lambda c: frame[c].n_unique()):
+        if frame.n_unique([*ids, "stride"]) < frame.height:
+            keep = frame.n_unique([*ids, name, "stride"]) > frame.n_unique([*ids, "stride"])
+        elif name in STRIDE_MEASURES and name != "speed":
+            keep = False
+        else:
+            stays = frame.sort("start").select(pl.col(name).eq_missing(pl.col(name).shift()).over(ids)).to_series()
+            keep = stays.sum() >= 0.7 * (frame.height - frame.n_unique(ids))
+        if keep:
+            ids.append(name)
+    return [c for c in names if c in ids]
+
+
+def split_strides(strides: Frame, signal: Sequence[str] = ()) -> Runs:
+    """Check strides and give one run per recording and side. ``signal`` has the identifiers of a signal to meet."""
+    frame = as_frame(strides, "subject", "stride", "start", "end", what="strides frame")
+    if "toe_off" not in frame.columns:
+        frame = frame.with_columns(toe_off=None)
+    frame = as_floats(frame, "start", "toe_off", "end")
+    runs = split(frame, _stride_ids(frame, signal), "start")
+
+    def check(i: int) -> None:
+        rows = runs.rows(i)
+        if not (runs.array(i, "end") > runs.array(i, "start")).all():
+            raise TidyEMGError("a stride's `start` or `end` is missing, or it does not end after it starts. Drop it.")
+        if rows["stride"].n_unique() < rows.height:
+            raise TidyEMGError("stride numbers are doubled. Add the column that tells the recordings apart.")
+
+    runs.map(check)
+    return runs
+
+
+def meet(keys: pl.DataFrame, strides: Runs, notes: Notes) -> list[list[int]]:
+    """For each row of a signal's keys, the runs of strides that agree on the identifiers that both have."""
+    shared = [c for c in strides.keys.columns if c in keys.columns]
+    found = match_rows(keys, strides.keys, shared, (keys.height, len(strides)))
+    if "side" in strides.keys.columns and "side" not in shared:
+        sides = strides.keys["side"].to_list()
+        for rows in found:
+            if len({sides[j] for j in rows}) > 1:
+                raise TidyEMGError(
+                    f"Subject {strides.key(rows[0])['subject']} has strides for both legs, but the signal has no "
+                    "`side`. Give it one with standardize_muscles(), or choose the recorded leg with "
+                    'strides.filter(pl.col("side") == "right").'
+                )
+    ours, theirs = (table.select(shared).unique(maintain_order=True) for table in (keys, strides.keys))
+    if not any(found):
+        raise TidyEMGError(
+            f"No strides belong to this signal. Its {', '.join(shared)}: {_rows(ours)}. The strides': {_rows(theirs)}. "
+            "Spell the identifiers alike in both, for instance with a {subject} pattern in both paths."
+        )
+    alone = keys.select(shared).filter(pl.Series([not rows for rows in found])).unique()
+    for row in alone.iter_rows(named=True):
+        notes.add("Dropped {n} recordings that have no strides: {where}.", place(row))
+    return found
+
+
+def _rows(table: pl.DataFrame) -> str:
+    return listing(("/".join(map(str, row)) for row in table.iter_rows()), 4)
+
+
+def select_strides(
+    strides: Frame, *, first: int | None = None, middle: int | None = None, last: int | None = None
+) -> pl.DataFrame:
+    """Keep the ``first``, ``middle`` or ``last`` so many strides of each recording and side.
+
+    Strides keep their numbers. A recording with too few keeps them all, with a warning.
+
+    Example:
+        >>> strides = te.simulate_cohort(1, n_strides=5).events.pipe(te.make_strides)
+        >>> strides.pipe(te.select_strides, last=2)["stride"].to_list()
+        [4, 5]
+    """
+    asked = {name: n for name, n in (("first", first), ("middle", middle), ("last", last)) if n is not None}
+    if len(asked) != 1:
+        raise TidyEMGError("Give exactly one of first=, middle= and last=.")
+    ((part, n),) = asked.items()
+    check_count(part, n)
+    runs = split_strides(strides)
+    kept = []
+    with Notes() as notes:
+        for i, have in enumerate(runs.lengths):
+            if have < n:
+                notes.add(f"{{n}} recordings have fewer than {n} strides: {{where}}.", f"{runs.where(i)} has {have}")
+            spare = max(int(have) - n, 0)
+            kept.append(runs.rows(i).slice({"first": 0, "middle": spare // 2, "last": spare}[part], n))
+    return pl.concat(kept)

@@ -1,0 +1,75 @@
+"""What every format module is given and gives back.
+
+A format module has two functions: ``recognises(source) -> bool`` and ``read(source) -> Contents``.
+"""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from ..frames.errors import Notes
+from .text import Text, decode
+
+KINDS = ("emg", "force", "marker", "angle", "other")
+
+
+@dataclass
+class Source:
+    """A file and the options for reading it. ``want`` is "signal", "events" or "table"."""
+
+    path: Path
+    want: str
+    notes: Notes
+    encoding: str | None = None
+    decimal: str | None = None
+    time_unit: str | None = None
+    sheet: str | int | None = None
+
+    @cached_property
+    def start(self) -> bytes:
+        with self.path.open("rb") as file:
+            return file.read(1024)
+
+    @cached_property
+    def text(self) -> Text:
+        return Text(decode(self.path.read_bytes(), self.encoding, self.note), self.decimal, self.note)
+
+    def note(self, template: str, n: int = 1, detail: str = "") -> None:
+        """Record a repair for the reader's warning."""
+        self.notes.add(template, f"{self.path.name}{f' ({detail})' if detail else ''}", n)
+
+
+@dataclass
+class Channel:
+    """One series. ``time`` is None if the file has no clock, and ``ids`` are identifiers that the file gives."""
+
+    label: str
+    values: np.ndarray | pl.Series
+    time: np.ndarray | pl.Series | None
+    unit: str | None = None
+    kind: str = "other"
+    ids: dict[str, str] = field(default_factory=dict)
+
+
+@dataclass
+class Contents:
+    """A file holds channels, or one ``long`` frame; and perhaps ``events`` with label, context and time."""
+
+    channels: list[Channel] = field(default_factory=list)
+    long: pl.DataFrame | None = None
+    events: pl.DataFrame | None = None
+
+
+def even_time(n: int, rate: float, start: float = 0.0) -> np.ndarray:
+    """The times of ``n`` samples."""
+    if not 0 < rate < np.inf:
+        raise ValueError(f"its sampling rate is given as {rate}")
+    return (np.arange(n) + round(start * rate, 6)) / rate
+
+
+def event_frame(rows: list[tuple[str, str | None, float]]) -> pl.DataFrame:
+    """Events from (label, context, time) rows."""
+    return pl.DataFrame(rows, schema={"label": pl.String, "context": pl.String, "time": pl.Float64}, orient="row")

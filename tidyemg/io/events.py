@@ -1,0 +1,67 @@
+"""Reading gait events."""
+
+from collections.abc import Mapping
+
+import polars as pl
+
+from ..frames.errors import TidyEMGError, listing
+from .contents import Source
+from .headers import parse_event, side_of
+from .opening import read_files, recognise
+from .paths import Paths
+
+
+def read_events(
+    path: Paths,
+    *,
+    labels: Mapping[str, str] | None = None,
+    time_unit: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | int | None = None,
+) -> pl.DataFrame:
+    """Read events: ``subject``, ``side`` if the file gives it, ``event`` and ``time``.
+
+    A plain file has ``event`` and ``time`` columns, or touchdown and lift-off times in two columns with or without
+    a header. Labels such as "Foot Strike", "LHS" or "liftoff" become ``heel_strike`` and ``toe_off``, and other
+    events are left out with a warning. If a file has no gait event at all, its labels come back as they are.
+
+    Args:
+        path: As in :func:`read_emg`, like the other arguments.
+        labels: The meaning of other labels, such as ``{"A": "left heel_strike"}``.
+
+    Example:
+        >>> _ = Path("H1.txt").write_text("1.414\\t2.074\\n2.448\\t3.115\\n")
+        >>> te.read_events("H1.txt").rows()[:2]
+        [('H1', 'heel_strike', 1.414), ('H1', 'toe_off', 2.074)]
+    """
+    given = dict(labels or {})
+    if unclear := [meaning for meaning in given.values() if not parse_event(meaning)[1]]:
+        raise TidyEMGError(f"`labels` must map to heel_strike or toe_off, with a side or not, but has {unclear[0]!r}.")
+
+    def read(source: Source) -> pl.DataFrame:
+        found = recognise(source).read(source).events
+        if found is None or found.is_empty():
+            raise TidyEMGError("it holds no events. Find them with events_from_force() or events_from_markers().")
+        if not found["time"].is_finite().fill_null(False).all():
+            raise TidyEMGError("an event has no time. Fill it in, or remove its line.")
+        meanings = [parse_event(given.get(label, label or "")) for label in found["label"]]
+        sides = [side or side_of(context) for (side, _), context in zip(meanings, found["context"])]
+        frame = found.with_columns(
+            side=pl.Series(sides, dtype=pl.String), event=pl.Series([event for _, event in meanings], dtype=pl.String)
+        )
+        other = frame.filter(pl.col("event").is_null())["label"]
+        if len(other) == frame.height:
+            frame = frame.with_columns(event="label")
+            source.note("{n} events are not gait events and keep their labels; see labels=: {where}.", len(other), listing(other))
+        else:
+            frame = frame.drop_nulls("event")
+            source.note("Left out {n} events that are not gait events; see labels=: {where}.", len(other), listing(other))
+            unknown = frame.filter(pl.col("side").is_null() & ~pl.col("context").str.contains("(?i)^(general)?$"))
+            if unknown.height:
+                raise TidyEMGError(f"its sides are {listing(unknown['context'])}. Write them as left and right.")
+        ids = [c for c in found.columns if c not in ("label", "context", "time")]
+        side = ["side"] if frame["side"].null_count() < frame.height else []
+        return frame.select(*ids, *side, "event", "time").sort([*ids, "time", *side, "event"])
+
+    return read_files(path, "events", read, time_unit=time_unit, decimal=decimal, encoding=encoding, sheet=sheet)

@@ -1,0 +1,1 @@
+"""One module per file format. See ``io/contents.py`` for what each provides."""

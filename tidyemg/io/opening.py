@@ -1,0 +1,85 @@
+"""Opening files: recognising the format, and turning any failure into an error that names the file."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from importlib import import_module
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import polars as pl
+
+from ..frames.checks import check_choice
+from ..frames.errors import Notes, TidyEMGError, listing, located
+from .contents import Source
+from .headers import side_of
+from .paths import Paths, find_files
+
+SIZE_LIMIT = 4 * 2**30  # bytes; an hour of 32 channels at 2 kHz is about 2.5 GB as text
+#: Modules of ``io/formats``, in the order in which they are asked. Binary formats come first.
+FORMATS = (
+    "parquet",
+    "delimited",
+)
+#: While set, it is told of each path or pattern that a reader is given, so that a batch knows what a result rests on.
+watcher: ContextVar[Callable[[Paths], None] | None] = ContextVar("watcher", default=None)
+
+
+def recognise(source: Source) -> ModuleType:
+    """The module for this file's format."""
+    modules = (import_module(f"{__package__}.formats.{name}") for name in FORMATS)
+    return next(module for module in modules if module.recognises(source))
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[None]:
+    with located(str(path)):
+        try:
+            size = path.stat().st_size
+            if size == 0:
+                raise TidyEMGError("the file is empty. Copy or export it again.")
+            if size > SIZE_LIMIT:
+                raise TidyEMGError(f"its {size / 2**30:.1f} GiB are over the limit of 4 GiB. Split it into trials.")
+            yield
+        except (TidyEMGError, Warning, ImportError):
+            raise
+        except (Exception, pl.exceptions.PanicException) as error:
+            reason = (str(error).splitlines() or [type(error).__name__])[0][:200]
+            raise TidyEMGError(
+                f"it cannot be read, and may be truncated or damaged ({reason}). Copy or export it again."
+            ) from error
+
+
+def read_files(path: Paths, want: str, read: Callable[[Source], pl.DataFrame], **options: Any) -> pl.DataFrame:
+    """Read each file of a pattern, add the pattern's fields as columns, and stack the results."""
+    check_choice("decimal", options.get("decimal"), (None, ".", ","))
+    check_choice("time_unit", options.get("time_unit"), (None, "s", "ms"))
+    if (watch := watcher.get()) is not None:
+        watch(path)
+    frames = []
+    with Notes() as notes:
+        for file, fields in find_files(path, notes):
+            with _reading(file):
+                frame = read(Source(file, want, notes, **options))
+                if want != "table" and "subject" not in (*fields, *frame.columns):
+                    fields = {"subject": file.stem} | fields
+                frames.append(_with_fields(frame, fields))
+    stacked = pl.concat(frames, how="diagonal_relaxed", rechunk=False)
+    return pl.DataFrame(sorted(stacked, key=lambda column: column.name != "subject" and want != "table"))
+
+
+def _with_fields(frame: pl.DataFrame, fields: dict[str, str]) -> pl.DataFrame:
+    if "side" in fields:
+        fields["side"] = side_of(fields["side"]) or fields["side"]
+    for name in fields.keys() & {"time", "value", "unit", "stride", "percent"}:
+        raise TidyEMGError(f"{{{name}}} is the name of a data column. Choose another name in the pattern.")
+    for name in fields.keys() & set(frame.columns):
+        inside = frame[name].unique().cast(pl.String)
+        if len(inside) > 1 or (name not in ("subject", "muscle") and inside[0] != fields[name]):
+            raise TidyEMGError(
+                f"the path gives {name} {fields[name]}, but the file has its own: {listing(inside.sort())}. "
+                f"Write * in place of {{{name}}} to use the file's."
+            )
+    constants = [pl.Series(name, [value]).new_from_index(0, frame.height) for name, value in fields.items()]
+    return pl.DataFrame([*constants, *(column for column in frame if column.name not in fields)])

@@ -1,0 +1,209 @@
+"""Reading EMG and other channels."""
+
+import numpy as np
+import polars as pl
+
+from ..frames.checks import as_names, check_choice, check_number
+from ..frames.errors import TidyEMGError, listing
+from ..frames.runs import split
+from .contents import KINDS, Channel, Contents, Source
+from .headers import side_of
+from .opening import read_files, recognise
+from .paths import Paths
+from .wide import Labels, pick
+
+
+def _clock(time: np.ndarray | pl.Series | None, n: int, rate: float | None) -> np.ndarray | pl.Series:
+    """The file's times, or even ones at the user's rate if the file has none or only rounded ones."""
+    if rate is None:
+        if time is None:
+            raise TidyEMGError("it has no time column and no sampling rate. Pass rate= in Hz, or name a column time.")
+        return time
+    even = np.arange(n) / rate
+    if time is None or n < 2 or ((steps := np.diff(time)) == 1).all():
+        return even
+    rounding = steps[steps > 0].min(initial=np.inf) if (steps > 0).any() else 0
+    if not np.abs(np.asarray(time) - time[0] - even).max() <= 0.99 * max(rounding, 1 / rate):
+        raise TidyEMGError(
+            f"rate={rate:g} does not fit its own times ({n} samples from {time[0]} to {time[-1]}). Leave rate= out; "
+            "resample() changes the rate, and time_unit='ms' reads milliseconds."
+        )
+    return time[0] + even
+
+
+def _stack(channels: list[tuple[Channel, str]], rate: float | None) -> pl.DataFrame:
+    with_units = any(channel.unit for channel, _ in channels)
+    frames = []
+    for channel, name in channels:
+        n = len(channel.values)
+        texts = channel.ids | {"name": name} | ({"unit": channel.unit} if with_units else {})
+        columns = [pl.Series(key, [text], pl.String).new_from_index(0, n) for key, text in texts.items()]
+        data = [pl.Series("time", _clock(channel.time, n, rate)), pl.Series("value", channel.values).cast(pl.Float64)]
+        frames.append(pl.DataFrame([*columns[: len(channel.ids) + 1], *data, *columns[len(channel.ids) + 1 :]]))
+    return pl.concat(frames, rechunk=False)
+
+
+def _from_long(long: pl.DataFrame, wanted: Labels, rate: float | None) -> pl.DataFrame:
+    long = long.rename({"muscle" if "muscle" in long.columns else "channel": "name"})
+    if wanted is not None:
+        chosen = pick(wanted, long["name"].unique(maintain_order=True).drop_nulls().to_list())
+        long = long.filter(pl.col("name").is_in(list(chosen))).with_columns(pl.col("name").replace(chosen))
+    if "side" in long.columns and long.schema["side"] == pl.String:
+        long = long.with_columns(pl.col("side").replace({s: side_of(s) or s for s in long["side"].unique().drop_nulls()}))
+    if "percent" in long.columns or ("time" in long.columns and rate is None):
+        return long
+    timed = "time" in long.columns
+    runs = split(long, [c for c in long.columns if c not in ("time", "value")], "time" if timed else None)
+    times = runs.map(lambda i: _clock(runs.array(i, "time") if timed else None, runs.lengths[i], rate))
+    return runs.frame.with_columns(pl.Series("time", np.concatenate(times)))
+
+
+def _select(contents: Contents, wanted: Labels, kinds: list[str], rate: float | None, argument: str) -> pl.DataFrame:
+    if contents.long is not None:
+        return _from_long(contents.long, wanted, rate)
+    channels = [channel for channel in contents.channels if len(channel.values)]
+    if not channels:
+        raise TidyEMGError("it holds no signal (no analog data). Export the trial again with its channels.")
+    fitting = [c.label for c in channels if c.kind in kinds]
+    if wanted is None and not fitting:
+        analog = [c.label for c in channels if c.kind not in ("marker", "angle")]
+        raise TidyEMGError(
+            f"the file does not show which channels are {' or '.join(kinds).replace('emg', 'EMG')}. It has "
+            f"{listing(analog, 100) or 'no analog data, only markers'}. Choose with {argument}=; see list_channels()."
+        )
+    chosen = pick(fitting if wanted is None else wanted, list(dict.fromkeys(c.label for c in channels)))
+    return _stack([(c, name) for label, name in chosen.items() for c in channels if c.label == label], rate)
+
+
+def read_emg(
+    path: Paths,
+    *,
+    muscles: Labels = None,
+    rate: float | None = None,
+    time_unit: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | int | None = None,
+) -> pl.DataFrame:
+    """Read EMG as a signal: ``subject``, ``muscle``, ``time``, ``value``, and ``unit`` if the file gives one.
+
+    The format is recognised from the content. Each channel keeps its own rate, and the trial its own clock.
+
+    Args:
+        path: A file or a list of files. A ``{name}`` in it matches many files and becomes a column, and ``*``
+            matches anything. Unless the path or the file gives ``subject``, it is the file's stem.
+        muscles: The channels to keep, as a list or ``{label: new name}``. By default, those shown to be EMG.
+        rate: The sampling rate in Hz, for a file with no times or with coarsely rounded ones.
+        time_unit: ``"s"`` or ``"ms"``, for a plain table whose header does not say.
+        decimal: ``"."`` or ``","``, where the numbers leave it open.
+        encoding: For text that is not UTF-8, UTF-16 or Windows-1252.
+        sheet: The name of an Excel sheet, or its number from 1.
+
+    Example:
+        >>> _ = Path("H1.csv").write_text("time,TA,SO\\n0,0.1,0.3\\n0.001,0.2,0.4\\n")
+        >>> te.read_emg("{subject}.csv", muscles={"SO": "soleus"}).rows()
+        [('H1', 'soleus', 0.0, 0.3), ('H1', 'soleus', 0.001, 0.4)]
+    """
+    if rate is not None:
+        check_number("rate", rate)
+
+    def read(source: Source) -> pl.DataFrame:
+        contents = recognise(source).read(source)
+        frame = _select(contents, muscles, ["emg"], rate, "muscles").rename({"name": "muscle"})
+        if muscles is None and (spare := [c.label for c in contents.channels if c.kind == "maybe"]):
+            source.note("Left out {n} channels that may be EMG; muscles= reads them: {where}.", len(spare), listing(spare))
+        if time_unit is None and "time" in frame.columns and "percent" not in frame.columns:
+            steps = np.diff(frame["time"].head(200).unique().sort().to_numpy())
+            if len(steps) and np.median(steps) > 0.0999:
+                raise TidyEMGError(
+                    f"its time moves in steps of {np.median(steps):g}, which looks like milliseconds or sample "
+                    "numbers. Pass time_unit='ms' for the first, rate= for the second, or time_unit='s' if it is right."
+                )
+        return frame
+
+    return read_files(path, "signal", read, time_unit=time_unit, decimal=decimal, encoding=encoding, sheet=sheet)
+
+
+def read_channels(
+    path: Paths,
+    channels: Labels = None,
+    *,
+    kind: str | list[str] | None = None,
+    rate: float | None = None,
+    time_unit: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | int | None = None,
+) -> pl.DataFrame:
+    """Read forces, markers, angles or any other channel, with ``channel`` in place of ``muscle``.
+
+    Markers and angles have one channel per axis, such as ``LHEE_z``, and NaN in their gaps. A C3D plate gives the
+    calibrated ground reaction in the laboratory's axes, as ``force1_x`` to ``force1_z``.
+
+    Args:
+        path: As in :func:`read_emg`, like the other arguments.
+        channels: The channels to keep, as a list or ``{label: new name}``.
+        kind: Or keep all that are ``"force"``, ``"marker"``, ``"angle"``, ``"emg"`` or ``"other"``. With neither
+            argument, every channel is read.
+
+    Example:
+        >>> _ = Path("H1.csv").write_text("time,Fz (N),TA (mV)\\n0,700,0.3\\n0.001,705,0.4\\n")
+        >>> te.read_channels("H1.csv", kind="force").row(0)
+        ('H1', 'Fz', 0.0, 700.0, 'N')
+    """
+    kinds = as_names(kind) or list(KINDS)
+    for one in kinds:
+        check_choice("kind", one, KINDS)
+    if rate is not None:
+        check_number("rate", rate)
+
+    def read(source: Source) -> pl.DataFrame:
+        contents = recognise(source).read(source)
+        found = _select(contents, channels, kinds + ["maybe"] * ("other" in kinds), rate, "channels")
+        return found.rename({"name": "channel"})
+
+    return read_files(path, "signal", read, time_unit=time_unit, decimal=decimal, encoding=encoding, sheet=sheet)
+
+
+def list_channels(
+    path: Paths,
+    *,
+    time_unit: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | int | None = None,
+) -> pl.DataFrame:
+    """List what files hold: ``channel``, ``kind``, ``rate``, ``unit``, ``n_samples`` and ``start``.
+
+    Example:
+        >>> _ = Path("H1.csv").write_text("time,Fz (N),TA (mV)\\n0,700,0.3\\n0.001,705,0.4\\n")
+        >>> te.list_channels("H1.csv").select("channel", "kind", "rate", "unit").rows()
+        [('Fz', 'force', 1000.0, 'N'), ('TA', 'emg', 1000.0, 'mV')]
+    """
+    schema = {"channel": pl.String, "kind": pl.String, "rate": pl.Float64, "unit": pl.String}
+    schema |= {"n_samples": pl.Int64, "start": pl.Float64}
+
+    def row(c: Channel) -> dict[str, object]:
+        time = np.asarray([] if c.time is None else c.time)
+        span = float(time[-1] - time[0]) if len(time) else 0
+        rate, start = round((len(time) - 1) / span, 4) if span > 0 else None, time[0] if len(time) else None
+        return c.ids | dict(zip(schema, (c.label, c.kind.replace("maybe", "other"), rate, c.unit, len(c.values), start)))
+
+    def read(source: Source) -> pl.DataFrame:
+        contents = recognise(source).read(source)
+        rows = [row(channel) for channel in contents.channels or _long_channels(contents.long)]
+        return pl.DataFrame(rows, schema_overrides=schema) if rows else pl.DataFrame(schema=schema)
+
+    return read_files(path, "signal", read, time_unit=time_unit, decimal=decimal, encoding=encoding, sheet=sheet)
+
+
+def _long_channels(long: pl.DataFrame | None) -> list[Channel]:
+    if long is None:
+        return []
+    runs = split(long, [c for c in long.columns if c not in ("stride", "time", "percent", "value")])
+    channels = []
+    for i in range(len(runs)):
+        key, time = runs.key(i), np.sort(runs.array(i, "time")) if "time" in long.columns else None
+        name, kind = ("muscle", "emg") if "muscle" in key else ("channel", "other")
+        channels.append(Channel(key.pop(name), runs.array(i, "value"), time, key.pop("unit", None), kind, key))
+    return channels

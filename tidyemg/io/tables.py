@@ -1,0 +1,114 @@
+"""The meaning of a plain table, from text or any other container: wide EMG, long EMG, or events."""
+
+import re
+
+import polars as pl
+
+from ..frames.checks import as_floats
+from ..frames.errors import TidyEMGError, listing
+from .contents import Channel, Contents, Source
+from .headers import IDENTIFIERS, PER_SECOND, is_counter, parse_event, standard_name
+from .muscles import plain_kinds
+from .wide import from_wide
+
+_LABELS = ("event", "name", "label", "trial_type", "type", "value")
+
+
+def per_second(source: Source, unit: str | None) -> float:
+    """How many of a time column's units make a second: as the user says, else as the header says."""
+    return PER_SECOND.get((source.time_unit or unit or "s").lower(), 1)
+
+
+def name_columns(headers: list[str]) -> tuple[list[str], dict[str, str | None]]:
+    """Standard names for a header's cells, and the unit of each. Repeated names are refused."""
+    parsed = [standard_name(header) for header in headers]
+    names = [name or f"Unnamed: {i}" for i, (name, _) in enumerate(parsed)]
+    if repeated := [name for name in names if names.count(name) > 1]:
+        raise TidyEMGError(f"its header has `{repeated[0]}` more than once. Give each column its own name.")
+    return names, {name: unit for name, (_, unit) in zip(names, parsed)}
+
+
+def interpret(columns: list[pl.Series], headers: list[str], source: Source) -> Contents:
+    """Read a table as what the caller wants."""
+    names, units = name_columns(headers)
+    frame = pl.DataFrame([column.alias(name) for column, name in zip(columns, names)])
+    frame = frame.select(c for c in frame if not (is_counter(c.name) and _counts_rows(c)))
+    keys = [c for c, kind in frame.schema.items() if c in ("subject", "muscle") or kind in (pl.Categorical, pl.Enum)]
+    frame = frame.with_columns(frame[c].cast(pl.String) for c in keys)
+    if "time" in frame.columns:
+        frame = as_floats(frame, "time")
+        if (divisor := per_second(source, units["time"])) != 1:
+            frame = frame.with_columns(pl.Series("time", frame["time"].to_numpy() / divisor))
+    return Contents(events=_events(frame, units, source)) if source.want == "events" else _signal(frame, units, source)
+
+
+def _counts_rows(column: pl.Series) -> bool:
+    if column.name.startswith("Unnamed") and column.dtype.is_numeric():
+        return bool((column.diff() == 1).all())
+    return column.dtype.is_numeric() or column.null_count() == len(column)
+
+
+def _signal(frame: pl.DataFrame, units: dict[str, str | None], source: Source) -> Contents:
+    if "stride" in frame.columns:
+        frame = frame.with_columns(pl.col("stride").cast(pl.Int64))
+    if "value" in frame.columns and {"muscle", "channel"} & set(frame.columns):
+        if units["value"] and "unit" not in frame.columns:
+            frame = frame.with_columns(unit=pl.lit(units["value"]))
+        return Contents(long=as_floats(frame, "value"))
+    if "event" in frame.columns and frame.width <= 4 and not frame["event"].null_count():
+        raise TidyEMGError("it holds events, not a signal. Read it with read_events().")
+    numbers = [c for c, kind in frame.schema.items() if kind.is_numeric() and c not in (*IDENTIFIERS, "time")]
+    if not numbers or all(parse_event(name)[1] for name in numbers):
+        raise TidyEMGError(f"it has no channels, only {listing(frame.columns)}. See read_events() and read_table().")
+    others = [c for c in frame.columns if c not in (*numbers, "time")]
+    if sparse := [c for c in others if c not in IDENTIFIERS and frame[c].null_count() > frame.height / 2]:
+        source.note("Left out {n} mostly empty columns of text: {where}.", len(sparse), listing(sparse))
+        frame = frame.drop(sparse)
+    if len(others) > len(sparse) or "percent" in frame.columns:
+        added = {"subject": pl.lit(""), "time": pl.lit(0.0)}  # the reader fills in the real ones
+        added = {name: filler for name, filler in added.items() if name not in frame.columns}
+        long = from_wide(frame.with_columns(**added)).drop(added)
+        known = {name: units[name] for name in numbers if units[name]}
+        if known:
+            long = long.with_columns(unit=pl.col("muscle").replace_strict(known, default=None))
+        return Contents(long=long)
+    time = frame["time"] if "time" in frame.columns else None
+    kinds = plain_kinds(numbers, [units[name] for name in numbers])
+    return Contents([Channel(c, frame[c].cast(pl.Float64), time, units[c], kind) for c, kind in zip(numbers, kinds)])
+
+
+def _events(frame: pl.DataFrame, units: dict[str, str | None], source: Source) -> pl.DataFrame:
+    lower = {c.lower(): c for c in frame.columns}
+    label = next((lower[c] for c in _LABELS if c in lower and not frame.schema[lower[c]].is_numeric()), None)
+    side = lower.get("side") or lower.get("context") or lower.get("foot") or lower.get("leg")
+    context = (pl.col(side).cast(pl.String) if side else pl.lit(None, pl.String)).alias("context")
+    if label and "time" in frame.columns:
+        if lower.get("trial_type") == label:  # BIDS: its other columns describe single events
+            return frame.select(pl.col(label).alias("label"), context, "time")
+        ids = [c for c in frame.columns if c not in (label, side, "time", "stride")]
+        ids = [c for c in ids if c in IDENTIFIERS or (frame.schema[c] == pl.String and frame[c].null_count() == 0)]
+        return frame.select(*ids, pl.col(label).alias("label"), context, "time")
+    numbers = [c for c, kind in frame.schema.items() if kind.is_numeric() and c not in (*IDENTIFIERS, "stride")]
+    named = {c: c for c in numbers if parse_event(c)[1]}
+    if not named and 1 <= len(numbers) <= 2 and all(re.fullmatch(r"(V|X|column_)?\d", c) for c in numbers):
+        named = dict(zip(numbers, ("touchdown", "liftoff")))
+        if len(numbers) == 2 and (frame[numbers[1]] <= frame[numbers[0]]).any():
+            raise TidyEMGError(
+                "its second column is not always later than its first, so they are not touchdown and lift-off times. "
+                "If the second is the stance's duration, add the two; else name the columns in a header."
+            )
+    if not named:
+        raise TidyEMGError(
+            f"it has no events, only the columns {listing(frame.columns)}. Events need `event` and `time` columns, "
+            "or one of touchdown times and one of lift-off times."
+        )
+    ids = [c for c in frame.columns if c not in (*numbers, side, "stride") and not frame[c].null_count()]
+    return pl.concat(
+        frame.select(
+            *ids,
+            pl.lit(name).alias("label"),
+            context,
+            pl.Series("time", frame[c].cast(pl.Float64).to_numpy() / per_second(source, units[c]), nan_to_null=True),
+        ).drop_nulls("time")
+        for c, name in named.items()
+    )

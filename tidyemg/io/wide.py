@@ -1,0 +1,63 @@
+"""From one column per muscle to a long frame."""
+
+from collections.abc import Mapping, Sequence
+from typing import TypeAlias
+
+import polars as pl
+
+from ..frames.checks import Frame, as_floats, as_frame, as_names, require, suggest
+from ..frames.errors import TidyEMGError, listing
+from .headers import IDENTIFIERS
+
+#: Labels to keep, or {label: new name}.
+Labels: TypeAlias = str | Sequence[str] | Mapping[str, str] | None
+
+
+def pick(wanted: Labels, labels: Sequence[str]) -> dict[str, str]:
+    """Map the chosen labels to their new names. A label may differ from the file's in case alone."""
+    pairs = dict(wanted) if isinstance(wanted, Mapping) else {name: name for name in as_names(wanted)}
+    chosen = {}
+    for label, name in pairs.items():
+        found = [label] if label in labels else [other for other in labels if other.lower() == str(label).lower()]
+        if len(found) != 1:
+            raise TidyEMGError(f"there is no channel `{label}` among {listing(labels, 60)}.{suggest(label, labels)}")
+        chosen[found[0]] = name
+    if not chosen or len(set(chosen.values())) < len(pairs):
+        raise TidyEMGError("the chosen channels must be at least one, and each needs a name of its own.")
+    return chosen
+
+
+def from_wide(frame: Frame, *, time: str = "time", muscles: Labels = None) -> pl.DataFrame:
+    """Turn a frame with one column per muscle into a signal.
+
+    Args:
+        frame: Columns of text are identifiers, and so are those named subject, trial, side, condition, group,
+            session, visit, age, sex or window. Without a ``subject`` column, the subject is "1".
+        time: The column of seconds. Cycles may have ``stride`` and ``percent`` instead.
+        muscles: The columns to keep, as a list or ``{column: new name}``; by default all other numbers. Other
+            numbers then stay only if they are constant in each recording.
+
+    Example:
+        >>> wide = pl.DataFrame({"subject": "A", "time": [0.0, 0.001], "TA": [1.0, 2.0], "SO": [3.0, 4.0]})
+        >>> te.from_wide(wide).row(2)
+        ('A', 'SO', 0.0, 3.0)
+    """
+    wide = as_frame(frame)
+    if time in wide.columns and time != "time":
+        wide = wide.drop("time", strict=False).rename({time: "time"})
+    elif "percent" not in wide.columns or time != "time":
+        require(wide, [time])
+    if "subject" not in wide.columns:
+        wide = wide.with_columns(subject=pl.lit("1"))
+    axes = [c for c in ("stride", "time", "percent") if c in wide.columns]
+    numbers = [c for c, kind in wide.schema.items() if kind.is_numeric() and c not in (*IDENTIFIERS, *axes)]
+    if {"muscle", "value"} & set(wide.columns) or not (numbers or muscles):
+        raise TidyEMGError("from_wide() needs one column of numbers per muscle, and none named muscle or value.")
+    chosen = pick(numbers if muscles is None else muscles, [c for c in wide.columns if c not in axes])
+    ids = sorted((c for c in wide.columns if c not in (*numbers, *chosen, *axes)), key=lambda c: c != "subject")
+    ids += [c for c in numbers if c not in chosen and wide.n_unique([*ids, c]) == wide.n_unique(ids)]
+    wide = as_floats(wide, *chosen, *(c for c in axes if c != "stride"))
+    return pl.concat(
+        wide.select(*ids, pl.lit(name).alias("muscle"), *axes, wide[label].alias("value"))
+        for label, name in chosen.items()
+    )

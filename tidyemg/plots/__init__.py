@@ -1,0 +1,1 @@
+"""Figures, as plotnine objects in one theme."""

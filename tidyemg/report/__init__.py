@@ -1,0 +1,1 @@
+"""Tables and sentences. Only this layer rounds."""

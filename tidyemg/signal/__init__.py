@@ -1,0 +1,1 @@
+"""Filters, rectifying, resampling, amplitude and quality."""

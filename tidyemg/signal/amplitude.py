@@ -1,0 +1,109 @@
+"""Scaling each muscle's amplitude."""
+
+import numpy as np
+import polars as pl
+
+from ..frames.checks import Columns, Frame, check_choice, select_rows, series_name, split_columns
+from ..frames.errors import TidyEMGError
+from ..frames.runs import Runs, match_rows
+from ..frames.series import as_signal, check_series, map_series, signal_ids, split_series, with_values
+
+METHODS = ("peak", "mean", "sd", "range")
+
+
+def is_flat(values: np.ndarray) -> np.ndarray:
+    """Whether each row is constant, to rounding error."""
+    low, high = values.min(axis=-1), values.max(axis=-1)
+    return high - low <= 1e-12 * np.maximum(np.abs(low), np.abs(high))
+
+
+def offset_and_scale(values: np.ndarray, method: str) -> tuple[float, float]:
+    """What to subtract from a muscle's values, and what to divide them by."""
+    if is_flat(values):
+        raise TidyEMGError("the signal is flat, so it cannot be scaled. Filter this muscle out; see check_quality().")
+    if method == "range":
+        return values.min(), np.ptp(values)
+    if method == "mean" and values.mean() <= 0.1 * np.abs(values).mean():
+        raise TidyEMGError("the mean is near zero or below, as in raw EMG. Take the envelope() before scaling.")
+    return 0.0, np.abs(values).max() if method == "peak" else values.mean() if method == "mean" else values.std(ddof=1)
+
+
+def _groups(frame: pl.DataFrame, keys: list[str]) -> Runs:
+    runs = split_series(frame, keys)
+    check_series(runs)
+    return runs.merge(keys)
+
+
+def reference_split(frame: pl.DataFrame, reference: Frame, by: Columns) -> tuple[pl.DataFrame, list[str]]:
+    """The rows that set the scale, and the identifiers on which they meet the signal."""
+    ids = signal_ids(frame)
+    if reference is None:
+        source = frame
+    elif isinstance(reference, pl.Expr):
+        source = frame.filter(select_rows(frame, reference))
+        ids = [c for c in ids if c not in reference.meta.root_names()]
+        if source.is_empty():
+            raise TidyEMGError("`reference` selects no rows. Check the spelling of the level in the condition.")
+    else:
+        source = as_signal(reference)
+        people = source["subject"].n_unique()
+        shared = [c for c in ids if c in source.columns]
+        ids = [c for c in shared if c in ("subject", "side") or source.n_unique(["subject", c]) > people]
+    keys = [c for c in split_columns(frame, by, ids, ("value", "time", "percent")) if c != series_name(frame)]
+    return source, split_columns(source, [*keys, series_name(frame)])
+
+
+def match_reference(groups: Runs, sources: Runs) -> list[int]:
+    """For each group of a signal, the group of the reference that has the same keys."""
+    found = match_rows(groups.keys, sources.keys, groups.keys.columns, (len(groups), len(sources)))
+    if not all(found):
+        raise TidyEMGError(
+            f"The reference has no rows for {groups.where(found.index([]))}. "
+            "Add them, or name the columns to match on with by=."
+        )
+    return [rows[0] for rows in found]
+
+
+def normalize_amplitude(x: Frame, method: str = "peak", *, reference: Frame = None, by: Columns = None) -> pl.DataFrame:
+    """Scale each muscle of each recording, over all its strides. The result has no ``unit``.
+
+    Args:
+        x: A signal, cycles or windows.
+        method: Divide by the ``"peak"`` (largest absolute value), ``"mean"`` or sample ``"sd"``, or map the
+            ``"range"`` to 0..1. Burden (2010, doi:10.1016/j.jelekin.2010.07.004) reviews the choices.
+        reference: Where the scale is measured, if not on ``x`` itself. A condition, such as
+            ``pl.col("session") == "before"``, scales every level of the columns that it names alike. Another frame
+            meets ``x`` on the shared identifiers, except those with one value per subject there.
+        by: The identifiers that get a scale of their own. Each muscle always does.
+
+    Example:
+        >>> emg = te.simulate_cohort(1, n_strides=3).emg
+        >>> emg.pipe(te.envelope).pipe(te.normalize_amplitude, "peak")["value"].max()
+        1.0
+    """
+    check_choice("method", method, METHODS)
+    frame = as_signal(x)
+    source, keys = reference_split(frame, reference, by)
+    groups = _groups(frame, keys)
+    sources = groups if source is frame else _groups(source, keys)
+    if "unit" in frame.columns and "unit" in source.columns and (reference is not None or by is not None):
+        _check_units(pl.concat([f.select(pl.col(*keys, "unit").cast(pl.String)).unique() for f in (frame, source)]))
+    matches = match_reference(groups, sources)
+    out = np.empty(frame.height)
+
+    def scale(i: int) -> None:
+        offset, divisor = offset_and_scale(sources.array(matches[i], "value"), method)
+        out[groups.bounds[i] : groups.bounds[i + 1]] = (groups.array(i, "value") - offset) / divisor
+
+    map_series(groups, scale)
+    return with_values(groups.frame.drop("unit", strict=False), out)
+
+
+def _check_units(units: pl.DataFrame) -> None:
+    units = units.drop_nulls("unit").unique().sort(units.columns)
+    mixed = units.filter(units.drop("unit").is_duplicated())
+    if mixed.height:
+        raise TidyEMGError(
+            f"One scale would serve values in {mixed['unit'][0]} and in {mixed['unit'][1]} "
+            f"({', '.join(map(str, mixed.row(0)[:-1]))}). Convert them to one unit first."
+        )

@@ -1,0 +1,142 @@
+"""Zero-phase Butterworth filters, rectifying and the envelope."""
+
+from functools import lru_cache
+
+import numpy as np
+import polars as pl
+from scipy import signal
+
+from ..frames.checks import Frame, check_choice, check_count, check_number
+from ..frames.errors import TidyEMGError
+from ..frames.series import as_signal, check_series, split_series, transform, with_values
+
+
+@lru_cache(maxsize=256)
+def _design(kind: str, cutoffs: tuple[float, ...], order: int, rate: float) -> np.ndarray:
+    if max(cutoffs) >= rate / 2:
+        raise TidyEMGError(
+            f"the cut-off of {max(cutoffs):g} Hz is at or above the Nyquist frequency, {rate / 2:g} Hz (half the "
+            f"sampling rate of {rate:g} Hz). Choose a lower cut-off."
+        )
+    return signal.butter(order, cutoffs if len(cutoffs) > 1 else cutoffs[0], kind, fs=rate, output="sos")
+
+
+def butterworth(values: np.ndarray, rate: float, kind: str, *cutoffs: float, order: int) -> np.ndarray:
+    """Filter an array forward and backward, with SciPy's padding."""
+    sections = _design(kind, cutoffs, order, rate)
+    if len(values) <= 3 * (2 * len(sections) + 1):
+        raise TidyEMGError(f"{len(values)} samples are too few for a filter of order {order}. Use a longer recording.")
+    if values[0] == values[-1] and values.min() == values.max():
+        # Filtering a dead channel leaves rounding noise, which scaling would blow up to look like a signal.
+        return values.copy() if kind in ("lowpass", "bandstop") else np.zeros(len(values))
+    return signal.sosfiltfilt(sections, values)
+
+
+def _filter(x: Frame, kind: str, order: int, **cutoffs: float) -> pl.DataFrame:
+    check_count("order", order)
+    floor = 0.0
+    for name, cutoff in cutoffs.items():
+        check_number(name, cutoff, floor)
+        floor = cutoff
+    return transform(x, lambda values, rate: butterworth(values, rate, kind, *cutoffs.values(), order=order))
+
+
+def highpass(x: Frame, cutoff: float, *, order: int = 4) -> pl.DataFrame:
+    """Remove what lies below ``cutoff`` Hz.
+
+    All filters are Butterworth filters in second-order sections, run forward and backward. ``order`` is as
+    ``scipy.signal.butter`` takes it, so the two passes together have twice that order.
+
+    Example:
+        >>> emg = te.simulate_cohort(1, n_strides=3).emg
+        >>> emg.pipe(te.highpass, 40).shape == emg.shape
+        True
+    """
+    return _filter(x, "highpass", order, cutoff=cutoff)
+
+
+def lowpass(x: Frame, cutoff: float, *, order: int = 4) -> pl.DataFrame:
+    """Remove what lies above ``cutoff`` Hz, with a filter like that of :func:`highpass`.
+
+    Example:
+        >>> emg = te.simulate_cohort(1, n_strides=3).emg
+        >>> emg.pipe(te.lowpass, 10)["value"].std() < emg["value"].std()
+        True
+    """
+    return _filter(x, "lowpass", order, cutoff=cutoff)
+
+
+def bandpass(x: Frame, low: float, high: float, *, order: int = 4) -> pl.DataFrame:
+    """Keep ``low`` to ``high`` Hz. A paper's band-pass "of total order 6" is ``order=3``.
+
+    Example:
+        >>> emg = te.simulate_cohort(1, n_strides=3).emg
+        >>> emg.pipe(te.bandpass, 20, 450, order=3).shape == emg.shape
+        True
+    """
+    return _filter(x, "bandpass", order, low=low, high=high)
+
+
+def notch(x: Frame, frequency: float, *, width: float = 2, order: int = 2) -> pl.DataFrame:
+    """Remove a band ``width`` Hz wide around one frequency, with a Butterworth band-stop filter.
+
+    Example:
+        >>> emg = te.simulate_cohort(1, n_strides=3).emg
+        >>> emg.pipe(te.notch, 50).shape == emg.shape
+        True
+    """
+    check_number("width", width)
+    check_number("frequency", frequency, width / 2)
+    return _filter(x, "bandstop", order, low=frequency - width / 2, high=frequency + width / 2)
+
+
+def demean(x: Frame) -> pl.DataFrame:
+    """Subtract each series' mean. In cycles and windows, each stride is a series.
+
+    Example:
+        >>> abs(te.simulate_cohort(1, n_strides=3).emg.pipe(te.demean)["value"].mean()) < 1e-12
+        True
+    """
+    runs = split_series(as_signal(x))
+    check_series(runs)
+    values = runs.frame["value"].to_numpy()
+    means = np.add.reduceat(values, runs.bounds[:-1]) / runs.lengths
+    return with_values(runs.frame, values - np.repeat(means, runs.lengths))
+
+
+def rectify(x: Frame, method: str = "abs") -> pl.DataFrame:
+    """Take the absolute value (``"abs"``) or the magnitude of the analytic signal (``"hilbert"``).
+
+    Example:
+        >>> te.simulate_cohort(1, n_strides=3).emg.pipe(te.rectify, "hilbert")["value"].min() >= 0
+        True
+    """
+    check_choice("method", method, ("abs", "hilbert"))
+    if method == "hilbert":
+        return transform(x, lambda values, _: np.abs(signal.hilbert(values)))
+    runs = split_series(as_signal(x))
+    check_series(runs)
+    return runs.frame.with_columns(pl.col("value").abs())
+
+
+def envelope(x: Frame, *, highpass: float = 40, lowpass: float = 4, order: int = 4) -> pl.DataFrame:
+    """High-pass, demean, rectify, low-pass and clip at zero, in one pass.
+
+    The defaults are those of Collimore et al. (2021, doi:10.3389/fnagi.2021.678525). A low-pass filter undershoots
+    between bursts, hence the clipping.
+
+    Example:
+        >>> te.simulate_cohort(1, n_strides=3).emg.pipe(te.envelope, lowpass=6)["value"].min() >= 0
+        True
+    """
+    check_number("highpass", highpass)
+    check_number("lowpass", lowpass)
+    check_count("order", order)
+
+    def smooth(values: np.ndarray, rate: float) -> np.ndarray:
+        values = butterworth(values, rate, "highpass", highpass, order=order)
+        values -= values.mean()
+        values = butterworth(np.abs(values, out=values), rate, "lowpass", lowpass, order=order)
+        return np.maximum(values, 0, out=values)
+
+    return transform(x, smooth)

@@ -1,0 +1,1 @@
+"""Tests, models, tidiers, SPM and power. Nothing here knows of EMG."""

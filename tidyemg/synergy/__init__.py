@@ -1,0 +1,1 @@
+"""The NMF kernel, rank rules, fits, the dynamic motor control index, descriptors and clustering."""

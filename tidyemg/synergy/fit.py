@@ -1,0 +1,186 @@
+"""Fitting synergies, and reading a fit."""
+
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from ..frames.checks import Columns, Frame, as_frame, check_count
+from ..frames.columns import SYNERGY_FIT
+from ..frames.errors import Notes, TidyEMGError, place
+from ..frames.matrices import Matrix, map_matrices
+from ..frames.nested import nest, unnest
+from .curve import Curve, envelopes, gram_vaf1
+from .rules import Rule, threshold_rule
+
+_NINETY_PERCENT = threshold_rule(vaf=0.9)
+
+
+def counts(matrix: Matrix) -> dict[str, pl.Series]:
+    """The size of the data, as columns of one row."""
+    sizes = {"n_muscles": len(matrix.muscles), "n_strides": matrix.n_strides}
+    return {name: pl.Series([size], dtype=pl.Int64) for name, size in sizes.items()}
+
+
+def score_row(matrix: Matrix, value: float) -> pl.DataFrame:
+    """One row of what :func:`vaf1` returns."""
+    return pl.DataFrame({"vaf1": value, **counts(matrix), "muscles": ", ".join(sorted(map(str, matrix.muscles)))})
+
+
+def vaf1(cycles: Frame, *, by: Columns = None) -> pl.DataFrame:
+    """The variance accounted for by one synergy: ``vaf1``, ``n_muscles``, ``n_strides``, ``muscles``.
+
+    It is exact: the best rank-1 fit of non-negative data is their leading singular vector, so VAF₁ is the largest
+    eigenvalue of XXᵀ over its trace. The measure is that of Steele et al. (2015, doi:10.1111/dmcn.12826).
+
+    Example:
+        >>> te.vaf1(te.datasets.simulated_cycles(2)).columns
+        ['subject', 'vaf1', 'n_muscles', 'n_strides', 'muscles']
+    """
+
+    def work(matrix: Matrix, keys: dict[str, Any]) -> pl.DataFrame:
+        x = envelopes(matrix, notes, place(keys))
+        return score_row(matrix, float(gram_vaf1(x @ x.T)))
+
+    with Notes() as notes:
+        units, rows = map_matrices(cycles, by, work)
+    return units.stack(rows)
+
+
+def peak_order(matrix: Matrix, h: np.ndarray) -> np.ndarray:
+    """The synergies in order of their peak: in the mean cycle if there are cycles, else in time."""
+    if matrix.axis.name == "percent":
+        _, point, n = np.unique(matrix.axis.to_numpy(), return_inverse=True, return_counts=True)
+        h = np.array([np.bincount(point, row) / n for row in h])
+    return np.argsort(h.argmax(axis=1), kind="stable")
+
+
+def long_activations(matrix: Matrix, h: np.ndarray, synergies: pl.Series) -> pl.DataFrame:
+    """Activations (synergies × observations) in long form."""
+    at = matrix.observations()
+    numbers = synergies.gather(np.repeat(np.arange(len(h)), at.height))
+    return pl.DataFrame([numbers, *pl.concat([at] * len(h)), pl.Series("value", h.ravel())])
+
+
+def _fit_row(matrix: Matrix, curve: Curve, rank: int) -> pl.DataFrame:
+    factors, m = curve.fit(rank), len(matrix.muscles)
+    order = peak_order(matrix, factors.activations)
+    numbers = pl.Series("synergy", np.arange(1, rank + 1))
+    w = {
+        "synergy": np.repeat(numbers, m),
+        "muscle": pl.concat([matrix.muscles] * rank),
+        "weight": factors.weights[order].ravel(),
+    }
+    ranks = sorted(curve.fits)
+    qualities = {measure: [curve.quality(measure, k) for k in ranks] for measure in ("vaf", "r2", "r2_grand")}
+    return pl.DataFrame(
+        {
+            "n_synergies": rank,
+            "vaf": curve.quality("vaf", rank),
+            "r2": curve.quality("r2", rank),
+            "vaf1": float(gram_vaf1(curve.problem.gram)),
+            **counts(matrix),
+            "converged": factors.converged,
+            "weights": nest("weights", pl.DataFrame(w)),
+            "activations": nest("activations", long_activations(matrix, factors.activations[order], numbers)),
+            "vaf_curve": nest("vaf_curve", pl.DataFrame({"n_synergies": ranks} | qualities)),
+        }
+    )
+
+
+def fit_synergies(
+    cycles: Frame,
+    n: int | Rule = _NINETY_PERCENT,
+    *,
+    max_n: int | None = None,
+    restarts: int = 20,
+    seed: int = 0,
+    by: Columns = None,
+) -> pl.DataFrame:
+    """Extract muscle synergies by non-negative matrix factorisation (Lee and Seung 1999, doi:10.1038/44565).
+
+    Args:
+        cycles: Envelopes, as cycles or as continuous signal.
+        n: The number of synergies, or a rule that chooses it. The default is ``threshold_rule(vaf=0.9)``.
+        max_n: Fit every rank up to this one. Without it, only the ranks that ``n`` needs are fitted.
+        restarts: Random starts for each rank.
+        seed: The same seed gives the same fit, whoever else is in the frame.
+        by: The identifiers that get a fit of their own. The others are pooled, and stay with the activations;
+            ``by=[]`` gives synergies shared by everyone.
+
+    Returns:
+        One row per fit: ``n_synergies``, ``vaf``, ``r2``, ``vaf1``, ``n_muscles``, ``n_strides``, ``converged``, and
+        the nested details that :func:`weights`, :func:`activations` and :func:`vaf_curve` unnest.
+
+    Example:
+        >>> fit = te.fit_synergies(te.datasets.simulated_cycles(2), 4)
+        >>> fit.select("subject", "n_synergies", "converged").rows()
+        [('S01', 4, True), ('S02', 4, True)]
+    """
+    check_count("restarts", restarts)
+    check_count("seed", seed, 0)
+    if not isinstance(n, Rule):
+        check_count("n", n)
+    if max_n is not None:
+        check_count("max_n", max_n, 1 if isinstance(n, Rule) else n)
+
+    def work(matrix: Matrix, keys: dict[str, Any]) -> pl.DataFrame:
+        where, m = place(keys), len(matrix.muscles)
+        x = envelopes(matrix, notes, where)
+        if not isinstance(n, Rule) and n > m:
+            raise TidyEMGError(f"{n} synergies cannot come from {m} muscles. Choose n of at most {m}.")
+        notes.add("Lowered max_n to the count of muscles in {n} fits: {where}.", where, (max_n or 0) > m)
+        top = min(m, max_n or (n.default_max_n(m) if isinstance(n, Rule) else n))
+        curve = Curve(matrix, x, top, restarts, seed)
+        for rank in range(1, top + 1 if max_n else 0):
+            curve.fit(rank)
+        chosen = n.choose(curve) if isinstance(n, Rule) else int(n)
+        notes.add("In {n} fits no rank up to max_n met the rule, so max_n was used: {where}.", where, chosen is None)
+        rank = chosen or top
+        notes.add("{n} fits did not converge; see `converged`: {where}.", where, not curve.fit(rank).converged)
+        return _fit_row(matrix, curve, rank)
+
+    with Notes() as notes:
+        units, rows = map_matrices(cycles, by, work, "fit_synergies")
+    return units.stack(rows)
+
+
+def _detail(fit: Frame, name: str) -> pl.DataFrame:
+    return unnest(as_frame(fit, name, what="fit"), name, SYNERGY_FIT)
+
+
+def weights(fit: Frame) -> pl.DataFrame:
+    """Each fit's ``synergy``, ``muscle`` and ``weight``.
+
+    Each synergy has unit length. They are numbered from 1 by the time of their peak activation.
+
+    Example:
+        >>> te.weights(te.fit_synergies(te.datasets.simulated_cycles(1), 4)).columns
+        ['subject', 'synergy', 'muscle', 'weight']
+    """
+    return _detail(fit, "weights")
+
+
+def activations(fit: Frame) -> pl.DataFrame:
+    """Each fit's ``synergy``, ``stride``, ``percent`` and ``value``, with the identifiers that the fit pooled.
+
+    A fit on continuous signal has ``time`` in place of ``stride`` and ``percent``; :func:`normalize_time` cuts it.
+
+    Example:
+        >>> te.activations(te.fit_synergies(te.datasets.simulated_cycles(1), 4)).columns
+        ['subject', 'synergy', 'stride', 'percent', 'value']
+    """
+    return _detail(fit, "activations")
+
+
+def vaf_curve(fit: Frame) -> pl.DataFrame:
+    """The quality of each rank that was fitted, as 1 − SSE over three different totals.
+
+    ``vaf`` is not centred, ``r2`` is centred on each muscle's mean, and ``r2_grand`` on the grand mean.
+
+    Example:
+        >>> fit = te.fit_synergies(te.datasets.simulated_cycles(1), max_n=5)
+        >>> te.vaf_curve(fit)["n_synergies"].to_list()
+        [1, 2, 3, 4, 5]
+    """
+    return _detail(fit, "vaf_curve")

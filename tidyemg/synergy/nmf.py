@@ -1,0 +1,126 @@
+"""Non-negative matrix factorisation of an array: an exact rank 1, and a race of random starts above it.
+
+All starts run on a small sketch of the time points. The best distinct ones move on to a larger sketch and then to
+all the data. A sketch is drawn in proportion to energy and then bent to have the data's own Gram matrix, so it
+gets the best subspace exactly right and only estimates the cost of non-negativity.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .hals import FLOOR, descend, squared_error
+from .simd import WIDTH
+
+_SKETCHES = (256, 2048)  # time points
+_MARGIN = 2e-3  # VAF behind the leader on the first sketch, beyond which a start is out
+_FINALISTS = 5
+_RACE_GAIN, _HEAT_GAIN, _FINAL_GAIN = 1e-5, 3e-6, 2e-7  # VAF per ten iterations, below which a stage ends
+_MOST = 3000  # iterations
+
+
+@dataclass(frozen=True)
+class Factors:
+    """x ≈ weights.T @ activations, with weights of unit length."""
+
+    weights: np.ndarray
+    activations: np.ndarray
+    error: float
+    converged: bool
+
+
+def _aligned(blocks: int, rows: int) -> np.ndarray:
+    """Zeros in the kernel's layout, starting on a cache line."""
+    size = blocks * rows * WIDTH
+    raw = np.zeros(size + 16, np.float32)
+    skip = -raw.__array_interface__["data"][0] % 64 // 4
+    return raw[skip : skip + size].reshape(blocks, rows, WIDTH)
+
+
+def _blocked(x: np.ndarray) -> np.ndarray:
+    m, n = x.shape
+    out, whole = _aligned(-(-n // WIDTH), m), n // WIDTH
+    out[:whole] = x[:, : whole * WIDTH].reshape(m, whole, WIDTH).transpose(1, 0, 2)
+    out[whole:, :, : n % WIDTH] = x[:, whole * WIDTH :]
+    out[np.abs(out) < FLOOR] = 0
+    return out
+
+
+def _root(gram: np.ndarray, power: float) -> np.ndarray:
+    values, vectors = np.linalg.eigh(gram)
+    return (vectors * np.maximum(values, 1e-9 * values[-1]) ** power) @ vectors.T
+
+
+def _distinct(starts: list[np.ndarray], vaf: np.ndarray, margin: float) -> list[int]:
+    """The best starts, without those that reached an optimum that a better one also reached."""
+    kept: list[int] = []
+    for i in np.argsort(-vaf, kind="stable"):
+        if vaf[i] < vaf.max() - margin or len(kept) == _FINALISTS:
+            break
+        starts[i] /= np.linalg.norm(starts[i], axis=1, keepdims=True)
+        if all((starts[i] @ starts[j].T).max(axis=1).min() < 0.98 for j in kept):
+            kept.append(int(i))
+    return kept
+
+
+class Problem:
+    """One non-negative matrix (muscles × time), ready to be factorised at any rank."""
+
+    def __init__(self, x: np.ndarray, restarts: int = 20, seed: int = 0) -> None:
+        self.x, self.restarts, self.seed = np.array(x, order="C"), restarts, seed
+        self.gram = self.x @ self.x.T
+        self.total = float(np.trace(self.gram))
+        self._scale = np.sqrt(self.total / x.shape[1])
+
+    @cached_property
+    def _stages(self) -> list[tuple[np.ndarray, int]]:
+        """The sketches and then the data, each with its sum of squares, which is its count of points."""
+        x, n = self.x / self._scale, self.x.shape[1]
+        energy = np.einsum("it,it->t", x, x)
+        running = np.cumsum(energy)
+        rng = np.random.default_rng(self.seed)
+        stages = []
+        for size in _SKETCHES:
+            size *= -(-len(x) // 16)
+            if 2 * size <= n:
+                picks = np.searchsorted(running, (np.arange(size) + 1 - rng.random(size)) * running[-1] / size)
+                picks = np.minimum(picks, np.flatnonzero(energy)[-1])
+                sketch = x[:, picks] / np.sqrt(energy[picks])
+                bend = _root(self.gram * size / self.total, 0.5) @ _root(sketch @ sketch.T, -0.5)
+                stages.append((_blocked(bend @ sketch), size))
+        return [*stages, (_blocked(x), n)]
+
+    def fit(self, rank: int) -> Factors:
+        """The best factors found. They depend on the seed and the rank, not on which other ranks are fitted."""
+        if rank == 1:
+            # The leading eigenvector of a non-negative matrix is non-negative (Perron and Frobenius).
+            values, vectors = np.linalg.eigh(self.gram)
+            w = np.abs(vectors[:, -1:].T)
+            return Factors(w, w @ self.x, max(self.total - values[-1], 0.0), True)
+        if rank == len(self.x):
+            return Factors(np.eye(rank), self.x, 0.0, True)
+        starts = list(np.random.default_rng([self.seed, rank]).random((self.restarts, rank, len(self.x))) ** 2)
+        scratch = _aligned(1, rank)
+        for stage, (x, total) in enumerate(self._stages):
+            gain, margin = (_RACE_GAIN, _MARGIN) if stage == 0 else (_HEAT_GAIN, _MARGIN / 8)
+            h, ahead = _aligned(len(x), rank), _aligned(len(x), rank)
+            last = stage == len(self._stages) - 1
+            if len(starts) > 1 or not last:
+                vaf = np.empty(len(starts))
+                for i, w in enumerate(starts):
+                    h.fill(0)
+                    vaf[i] = descend(x, w, h, ahead, scratch, gain * total, _MOST)[0] / total
+                starts = [starts[i] for i in _distinct(starts, vaf, margin / 4 if last else margin)]
+        return min((self._finish(w, h, ahead, scratch) for w in starts), key=lambda factors: factors.error)
+
+    def _finish(self, w: np.ndarray, h: np.ndarray, ahead: np.ndarray, scratch: np.ndarray) -> Factors:
+        x, n = self._stages[-1]
+        h.fill(0)
+        _, steps = descend(x, w, h, ahead, scratch, _FINAL_GAIN * n, _MOST)
+        w = np.where((w <= FLOOR) & (w < w.max(axis=1, keepdims=True)), 0, w) * self._scale
+        ahead[ahead <= np.float32(FLOOR)] = 0
+        error = squared_error(self.x, w, ahead, np.empty(WIDTH))
+        lengths = np.linalg.norm(w, axis=1, keepdims=True)
+        activations = ahead.transpose(1, 0, 2).reshape(len(w), -1)[:, :n] * lengths
+        return Factors(w / lengths, activations, error, steps < _MOST)
