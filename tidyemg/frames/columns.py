@@ -15,6 +15,7 @@ STRIDE_MEASURES = (
 )
 SCORES = ("vaf1", "n_muscles", "n_strides", "muscles")
 SYNERGY_FIT = ("n_synergies", "vaf", "r2", "vaf1", "n_muscles", "n_strides", "converged")
+SPM = ("threshold", "df", "df_residual", "fwhm", "n", "n_clusters", "n_masked", "p_value", "method")
 COHERENCE = ("frequency", "coherence", "phase", "n_segments", "limit", "power1", "power2")
 
 

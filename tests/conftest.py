@@ -1,0 +1,15 @@
+import os
+
+import pytest
+from hypothesis import settings
+
+import tidyemg as te
+
+os.environ.setdefault("MPLBACKEND", "Agg")
+settings.register_profile("quick", max_examples=25, derandomize=True, deadline=None, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def cycles():
+    return te.datasets.simulated_cycles({"young": 3, "old": 3})

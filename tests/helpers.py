@@ -1,0 +1,87 @@
+"""Builders and comparisons that the tests share."""
+
+import os
+import warnings
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+import pytest
+
+import tidyemg as te
+
+ROOT = Path(__file__).parents[1]
+REFERENCE = ROOT / "tests" / "reference"
+CHILDREN = pl.read_csv(REFERENCE / "children.csv")
+FATIGUE = pl.read_csv(REFERENCE / "fatigue.csv")
+
+
+def real(*parts):
+    """A path among the real recordings, or a skip."""
+    if not os.environ.get("TIDYEMG_REAL_DATA"):
+        pytest.skip("needs real recordings: set TIDYEMG_REAL_DATA to their folder")
+    return Path(os.environ["TIDYEMG_REAL_DATA"], *parts)
+
+
+def signal(rate=1000, subject="A", start=0.0, name="muscle", **series):
+    return pl.concat(
+        pl.DataFrame({"subject": subject, name: label, "time": start + np.arange(len(v)) / rate, "value": 1.0 * v})
+        for label, v in series.items()
+    )
+
+
+def noise(n=3000, seed=0, muscles=("TA", "SO"), **options):
+    rng = np.random.default_rng(seed)
+    return signal(**{m: rng.normal(size=n) for m in muscles}, **options)
+
+
+def strides_at(strikes, subject="A"):
+    strikes = np.asarray(strikes, float)
+    start, end = strikes[:-1], strikes[1:]
+    columns = {"stride": np.arange(1, len(end) + 1), "start": start, "toe_off": 0.4 * start + 0.6 * end, "end": end}
+    return pl.DataFrame({"subject": subject} | columns)
+
+
+def cycles_of(matrix, subject="A", points=None):
+    """A muscles × time matrix as cycles."""
+    m, n = matrix.shape
+    points = points or n
+    return pl.DataFrame(
+        {
+            "subject": subject,
+            "muscle": np.repeat([f"M{i:02}" for i in range(m)], n),
+            "stride": np.tile(np.arange(n) // points + 1, m),
+            "percent": np.tile(np.linspace(0, 100, points), m * n // points),
+            "value": matrix.ravel(),
+        }
+    )
+
+
+def values(frame, **where):
+    return frame.filter(**where)["value"].to_numpy()
+
+
+def shuffled(frame, seed=0):
+    return frame.sample(fraction=1, shuffle=True, seed=seed)
+
+
+@contextmanager
+def quiet():
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", te.TidyEMGWarning)
+        yield
+
+
+def refuses(pattern):
+    return pytest.raises(te.TidyEMGError, match=f"(?s){pattern}")
+
+
+def warns(pattern):
+    return pytest.warns(te.TidyEMGWarning, match=pattern)
+
+
+def running():
+    """The real runners' EMG and their last 30 complete strides."""
+    strides = te.make_strides(te.read_events(real("running/cycles/{subject}.csv"))).filter(pl.col("end") < 29.999)
+    return te.read_emg(real("running/emg/{subject}.csv")), te.select_strides(strides, last=30)

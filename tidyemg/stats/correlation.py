@@ -1,0 +1,118 @@
+"""Correlations."""
+
+from dataclasses import replace
+from itertools import permutations
+
+import numpy as np
+import polars as pl
+from scipy import special, stats
+
+from ..frames.checks import Columns, Frame, as_names, check_choice
+from ..frames.errors import TidyEMGError
+from .adjust import as_family
+from .cases import EFFECT, ESTIMATE, Case, Row, complete, run_test
+from .effects import effect, fisher_interval
+from .formula import parse
+from .pairs import check_options
+
+_TIED = "{n} correlations have ties, so their p is asymptotic and not exact, as in R: {where}."
+
+
+def _spearman_exact(s: float, n: int) -> float:
+    """The two-sided p as R gives it: by counting up to n = 9, then by AS 89 (Best and Roberts 1975)."""
+    s = max(s, (n**3 - n) / 3 - s)
+    if n <= 9:
+        sums = ((np.array(list(permutations(range(n))), np.int16) - np.arange(n)) ** 2).sum(axis=1)
+        return min(1.0, 2 * (sums >= round(s)).mean())
+    b = 1 / n
+    x = (6 * (round(s) - 1) * b / (n * n - 1) - 1) * np.sqrt(n - 1)
+    y = x * x
+    inner = 0.0879 + 0.0151 * b - y * (0.0072 - 0.0831 * b + y * b * (0.0131 - 4.6e-4 * y))
+    series = 0.2274 + b * (0.2531 + 0.1745 * b) + y * (-0.0758 + b * (0.1033 + 0.3932 * b) - y * b * inner)
+    return float(np.clip(2 * (x * b * series * np.exp(-y / 2) + special.ndtr(-x)), 0, 1))
+
+
+def _partial(columns: np.ndarray) -> float:
+    """The correlation of the first two columns, given the others."""
+    centred = (columns - columns.mean(axis=0)) / columns.std(axis=0)
+    pair, given = centred[:, :2], centred[:, 2:]
+    if given.size:
+        if np.linalg.matrix_rank(given, 1e-8) < given.shape[1]:
+            raise TidyEMGError("the `partial` variables are collinear. Leave one out.")
+        pair = pair - given @ np.linalg.lstsq(given, pair)[0]
+        if pair.std(axis=0).min() < 1e-8:
+            raise TidyEMGError("a variable is collinear with the `partial` variables, so nothing is left of it.")
+    return float(np.clip(np.corrcoef(pair.T)[0, 1], -1, 1))
+
+
+def _correlate(columns: np.ndarray, method: str, exact: bool, conf_level: float) -> Row:
+    n, k = len(columns), columns.shape[1] - 2
+    if n - k < 3:
+        raise TidyEMGError(f"a correlation needs at least {k + 3} complete rows, not {n}.")
+    if method == "kendall":
+        r, p = stats.kendalltau(*columns.T, method="exact" if exact else "asymptotic")
+        statistic = round((r + 1) * n * (n - 1) / 4) if exact else -np.sign(r) * special.ndtri(p / 2)
+        row, variance = {"statistic": statistic, "p_value": p}, 0.437 / (n - 4) if n > 4 else np.nan
+    else:
+        r, df = _partial(stats.rankdata(columns, axis=0) if method == "spearman" else columns), n - 2 - k
+        t = r * np.sqrt(df / (1 - r * r)) if abs(r) < 1 else r * np.inf
+        row = {"statistic": t, "df": df, "p_value": 2 * special.stdtr(df, -abs(t))}
+        variance = (1.06 if method == "spearman" else 1) / (df - 1) if df > 1 else np.nan
+        if method == "spearman" and not k:
+            row |= {"statistic": (n**3 - n) * (1 - r) / 6}
+            row |= {"p_value": _spearman_exact(row["statistic"], n)} if exact and n <= 1290 else {}
+    interval = fisher_interval(r, np.sqrt(variance), conf_level)
+    name = f"{method.title()}{' partial' * bool(k)} correlation{', exact' * (exact and method != 'pearson')}"
+    kind = {"pearson": "r", "spearman": "rho", "kendall": "tau"}[method]
+    return row | dict(zip(ESTIMATE, (r, *interval))) | effect(kind, r, interval) | {"n": n, "method": name}
+
+
+def cor_test(
+    d: Frame,
+    formula: str,
+    *,
+    method: str = "pearson",
+    partial: Columns = None,
+    exact: bool = False,
+    adjust: str = "none",
+    conf_level: float = 0.95,
+    by: Columns = None,
+    subject: str | None = "subject",
+) -> pl.DataFrame:
+    """Correlate each variable on the left with each on the right, as R's ``cor.test``, on each pair's complete rows.
+
+    Intervals use Fisher's z, with the variances of Fieller et al. (1957) for rank correlations.
+
+    Args:
+        formula: "y ~ x", or "y1 + y2 ~ x1 + x2". With no right side, "a + b + c" gives every pair.
+        method: "pearson", "spearman" or "kendall".
+        partial: Columns to control for (Pearson and Spearman).
+        exact: For ranks without ties, the exact p that R gives by default. Otherwise it is asymptotic, as in SPSS.
+        adjust: A method of :func:`adjust_p`, over the terms of one outcome in one group of ``by``.
+
+    Example:
+        >>> te.cor_test(te.datasets.collimore2021(), "dmc ~ age + n_synergies")["estimate"].round(2).to_list()
+        [-0.24, 0.5]
+    """
+    check_choice("method", method, ("pearson", "spearman", "kendall"))
+    check_options(adjust, conf_level)
+    parsed, given = parse(formula), as_names(partial)
+    names = parsed.outcomes
+    if any(len(term) > 1 for term in parsed.fixed.terms) or (not parsed.predictors and len(names) < 2):
+        raise TidyEMGError('cor_test() needs a formula such as "y ~ x" or "y ~ x1 + x2".')
+    if given and (method == "kendall" or exact):
+        raise TidyEMGError("A partial correlation is Pearson's or Spearman's, and has no exact p.")
+
+    def test(case: Case) -> list[Row]:
+        rows = []
+        for term in parsed.predictors or names[names.index(case.outcome) + 1 :]:
+            pair = replace(case, data=complete(case.data, [term], case.where, case.notes))
+            pair.independent()
+            columns = np.column_stack([pair.varying(name) for name in (case.outcome, term, *given)])
+            tied = any(len(np.unique(column)) < len(column) for column in columns.T)
+            case.notes.add(_TIED, f"{case.where} with {term}", exact and tied and method != "pearson")
+            rows.append(_correlate(columns, method, exact and not tied, conf_level) | {"term": term})
+        return as_family(rows, adjust)
+
+    outcomes = replace(parsed, outcomes=names if parsed.predictors else names[:-1])
+    return run_test(d, outcomes, by, subject, test, ["term", *ESTIMATE, *EFFECT, "p_adjusted"], given)

@@ -1,0 +1,66 @@
+"""Descriptive statistics and change scores."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from ..frames.checks import Columns, Frame, as_names
+from ..frames.errors import TidyEMGError, listing
+from .cases import Case, run_cases
+from .formula import Terms, labels, parse
+
+
+def describe(d: Frame, formula: str, *, by: Columns = None) -> pl.DataFrame:
+    """``n``, ``mean``, ``sd``, ``se``, ``median``, ``q1``, ``q3``, ``iqr``, ``min`` and ``max`` of each outcome.
+
+    "y1 + y2 ~ group" is the same as "y1 + y2" with ``by="group"``. Quartiles are R's default (type 7); SPSS uses
+    type 6. Every row counts once, so average strides first for the SE between subjects.
+
+    Example:
+        >>> te.describe(te.datasets.collimore2021(), "dmc ~ subgroup").select("subgroup", pl.col("mean").round(1)).rows()
+        [('OO', 88.9), ('YA', 100.0), ('YO', 96.4)]
+    """
+    parsed = parse(formula)
+    keys = [*as_names(by), *(parsed.variables[name].column for name in parsed.predictors)]
+    outcomes = replace(parsed, fixed=Terms((), True), variables={c: parsed.variables[c] for c in parsed.outcomes})
+
+    def summary(case: Case) -> pl.DataFrame:
+        x = case.numbers()
+        sd, (low, q1, median, q3, high) = x.std(ddof=1) if len(x) > 1 else np.nan, np.quantile(x, np.arange(5) / 4)
+        row = {"outcome": case.outcome, "n": len(x), "mean": x.mean(), "sd": sd, "se": sd / np.sqrt(len(x))}
+        row |= {"median": median, "q1": q1, "q3": q3, "iqr": q3 - q1, "min": low, "max": high}
+        return pl.DataFrame([row]).fill_nan(None)
+
+    return run_cases(d, outcomes, keys, None, summary)
+
+
+def change_scores(
+    d: Frame, formula: str, *, before: Any, after: Any, by: Columns = None, subject: str = "subject"
+) -> pl.DataFrame:
+    """Each subject's ``before``, ``after`` and ``change`` (after minus before) for each ``outcome`` of "y ~ time".
+
+    The two levels are named, since sorted order would put "after" first. Rows are matched on ``subject``, and
+    subjects who lack one are dropped and named. List in ``by`` the columns to keep, such as the group.
+
+    Example:
+        >>> d = pl.DataFrame({"subject": list("AABB"), "time": ["pre", "post"] * 2, "y": [1, 3, 2, 7]})
+        >>> te.change_scores(d, "y ~ time", before="pre", after="post")["change"].to_list()
+        [2.0, 5.0]
+    """
+    parsed = parse(formula)
+    term = parsed.single("y ~ time")
+    wanted = [labels(pl.Series([level]))[0] for level in (before, after)]
+
+    def change(case: Case) -> pl.DataFrame:
+        found = case.codes(term)[1]
+        if wanted[0] == wanted[1] or not set(wanted) <= set(found):
+            raise TidyEMGError(f"before= and after= must be two levels of `{term}`, which has {listing(found)}.")
+        case.data = case.data.filter(labels(case.data[term]).is_in(wanted))
+        values, (found,) = case.cells([term], varying=False)
+        first, second = (values[:, found.index(level)] for level in wanted)
+        people = {subject: case.data[subject].gather_every(2), "outcome": case.outcome}
+        return pl.DataFrame(people | {"before": first, "after": second, "change": second - first})
+
+    return run_cases(d, parsed, by, subject, change)

@@ -1,0 +1,1 @@
+"""Regression models, and the verbs that read their fits."""

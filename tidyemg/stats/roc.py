@@ -1,0 +1,123 @@
+"""ROC curves and their area."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import polars as pl
+from scipy import stats
+
+from ..frames.checks import Columns, Frame, check_choice, check_number
+from ..frames.errors import TidyEMGError
+from .cases import EFFECT, ESTIMATE, Case, Row, complete, run_cases, run_test
+from .effects import critical_z, effect
+from .formula import Formula, parse
+from .models.logistic import binary_outcome
+
+
+def _parse(formula: str, direction: str, conf_level: float) -> Formula:
+    check_choice("direction", direction, ("higher", "lower"))
+    check_number("conf_level", conf_level, 0, 1)
+    parsed = parse(formula)
+    if not parsed.predictors or any(len(term) > 1 for term in parsed.fixed.terms):
+        raise TidyEMGError('An ROC needs a formula such as "impaired ~ score" or "impaired ~ score1 + score2".')
+    return parsed
+
+
+def _samples(case: Case, term: str, event: Any) -> tuple[np.ndarray, np.ndarray, Row]:
+    """The scores of the events and of the others, and their names."""
+    case = replace(case, data=complete(case.data, [term], case.where, case.notes))
+    case.independent()
+    (happened, level, other), x = binary_outcome(case, event), case.varying(term)
+    return x[happened], x[~happened], {"term": term, "group1": level, "group2": other}
+
+
+def roc_auc(
+    d: Frame,
+    formula: str,
+    *,
+    event: Any = None,
+    direction: str = "higher",
+    conf_level: float = 0.95,
+    by: Columns = None,
+    subject: str | None = "subject",
+) -> pl.DataFrame:
+    """The area under the ROC curve of "y ~ x", with the interval of DeLong et al. (1988), as R's ``pROC::ci.auc``.
+
+    The p-value is the asymptotic Mann-Whitney test of an area of 0.5, as in SPSS.
+
+    Args:
+        event: The level to detect; by default the second (True). It is ``group1``.
+        direction: Whether ``"higher"`` or ``"lower"`` scores point to the event. pROC chooses this from the data,
+            which biases the area upward; here an area below 0.5 is reported as it is.
+
+    Example:
+        >>> d = te.datasets.collimore2021().with_columns(old=pl.col("age") > 60)
+        >>> round(te.roc_auc(d, "old ~ dmc", direction="lower")["estimate"].item(), 3)
+        0.667
+    """
+    parsed = _parse(formula, direction, conf_level)
+
+    def test(case: Case) -> list[Row]:
+        rows = []
+        for term in parsed.predictors:
+            x, y, row = _samples(case, term, event)
+            x, y = (x, y) if direction == "higher" else (-x, -y)
+            beaten = np.split(stats.rankdata(np.r_[x, y]) - np.r_[stats.rankdata(x), stats.rankdata(y)], [len(x)])
+            shares = beaten[0] / len(y), beaten[1] / len(x)
+            error = np.sqrt(sum(s.var(ddof=1) / len(s) if len(s) > 1 else np.nan for s in shares))
+            area = shares[0].mean()
+            interval = np.clip(area + np.array([-1, 1]) * critical_z(conf_level) * error, 0, 1)
+            u, p = stats.mannwhitneyu(x, y, use_continuity=False, method="asymptotic")
+            row |= dict(zip(ESTIMATE, (area, *interval))) | effect("auc", area, interval) | {"std_error": error}
+            row |= {"statistic": u, "p_value": p, "n": len(x) + len(y), "n1": len(x), "n2": len(y)}
+            rows.append(row | {"method": "ROC area, DeLong"})
+        return rows
+
+    return run_test(d, parsed, by, subject, test, ["term", "group1", "group2", *ESTIMATE, "std_error", *EFFECT, "n1", "n2"], [])
+
+
+def _proportion(name: str, hits: np.ndarray, n: int, conf_level: float) -> dict[str, np.ndarray]:
+    tail = (1 - conf_level) / 2
+    low = np.nan_to_num(stats.beta.ppf(tail, hits, n - hits + 1), nan=0)
+    high = np.nan_to_num(stats.beta.isf(tail, hits + 1, n - hits), nan=1)
+    return {name: hits / n, f"{name}_low": low, f"{name}_high": high}
+
+
+def roc_curve(
+    d: Frame,
+    formula: str,
+    *,
+    event: Any = None,
+    direction: str = "higher",
+    thresholds: Sequence[float] | None = None,
+    conf_level: float = 0.95,
+    by: Columns = None,
+    subject: str | None = "subject",
+) -> pl.DataFrame:
+    """``sensitivity`` and ``specificity`` at each ``threshold``, with exact (Clopper-Pearson) intervals.
+
+    The event is called at or above the threshold, or below it if ``direction="lower"``. By default the thresholds
+    lie midway between the observed values, as in pROC. Other arguments are as in :func:`roc_auc`.
+
+    Example:
+        >>> d = te.datasets.collimore2021().with_columns(old=pl.col("age") > 60)
+        >>> te.roc_curve(d, "old ~ dmc", direction="lower", thresholds=[90])["sensitivity"].item()
+        0.5
+    """
+    parsed = _parse(formula, direction, conf_level)
+
+    def curve(case: Case) -> pl.DataFrame:
+        parts = []
+        for term in parsed.predictors:
+            x, y, _ = _samples(case, term, event)
+            seen = np.unique(np.r_[x, y])
+            cuts = np.r_[-np.inf, (seen[1:] + seen[:-1]) / 2, np.inf] if thresholds is None else np.atleast_1d(thresholds)
+            below = np.searchsorted(np.sort(x), cuts), np.searchsorted(np.sort(y), cuts)
+            found, cleared = (len(x) - below[0], below[1]) if direction == "higher" else (below[0], len(y) - below[1])
+            rates = _proportion("sensitivity", found, len(x), conf_level) | _proportion("specificity", cleared, len(y), conf_level)
+            parts.append(pl.DataFrame({"outcome": case.outcome, "term": term, "threshold": cuts.astype(float)} | rates))
+        return pl.concat(parts)
+
+    return run_cases(d, parsed, by, subject, curve, needed=[])
