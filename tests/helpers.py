@@ -1,5 +1,6 @@
 """Builders and comparisons that the tests share."""
 
+import inspect
 import os
 import warnings
 from contextlib import contextmanager
@@ -85,3 +86,14 @@ def running():
     """The real runners' EMG and their last 30 complete strides."""
     strides = te.make_strides(te.read_events(real("running/cycles/{subject}.csv"))).filter(pl.col("end") < 29.999)
     return te.read_emg(real("running/emg/{subject}.csv")), te.select_strides(strides, last=30)
+
+
+def public_functions():
+    """Every function that users may call, by its name under ``te``."""
+    found = {name: getattr(te, name) for name in te.__all__}
+    found |= {f"datasets.{name}": getattr(te.datasets, name) for name in te.datasets.__all__}
+    for study in te.studies.__all__:
+        module = getattr(te.studies, study)
+        own = {n: f for n, f in vars(module).items() if getattr(f, "__module__", "") == module.__name__ and n[0] != "_"}
+        found |= {f"studies.{study}.{name}": function for name, function in own.items()}
+    return {name: value for name, value in found.items() if inspect.isfunction(value)}

@@ -79,10 +79,14 @@ CALLS = {
     "linear": lambda: te.tidy(te.fit_linear(K, LINEAR)),
     "linear_glance": lambda: te.glance(te.fit_linear(K, LINEAR)),
     "linear_nested": lambda: te.tidy(te.fit_linear(K, "vaf1 ~ 0 + group / speed + I(torque^2)")),
-    "compare_linear": lambda: te.compare_models(te.fit_linear(K, "vaf1 ~ speed + log(torque)"), te.fit_linear(K, LINEAR)),
+    "compare_linear": lambda: te.compare_models(
+        te.fit_linear(K, "vaf1 ~ speed + log(torque)"), te.fit_linear(K, LINEAR)
+    ),
     "lr": lambda: te.lr_test(te.fit_logistic(K, LOGIT)).slice(1),
     "logistic_glance": lambda: te.glance(te.fit_logistic(K, LOGIT)),
-    "logistic_predict": lambda: te.predict(te.fit_logistic(K, LOGIT), pl.DataFrame({"vaf1": [0.6, 0.7], "torque": 0.5})),
+    "logistic_predict": lambda: te.predict(
+        te.fit_logistic(K, LOGIT), pl.DataFrame({"vaf1": [0.6, 0.7], "torque": 0.5})
+    ),
     **{f"mixed_{name}": lambda name=name: te.tidy(mixed(name)) for name in RANDOM},
     **{f"mixed_{name}_glance": lambda name=name: te.glance(mixed(name)) for name in RANDOM},
     "mixed_random": lambda: te.tidy(mixed("intercept"), effects="random"),

@@ -151,7 +151,9 @@ def simulate_cohort(
         channels = _mechanics(person, strikes, rng, end) if mechanics else []
         return [[keys | part for part in parts] for parts in (emg, events, channels)]
 
-    emg, events, channels = (_long([p for trial in kind for p in trial]) for kind in zip(*map_threads(record, len(trials))))
+    emg, events, channels = (
+        _long([p for trial in kind for p in trial]) for kind in zip(*map_threads(record, len(trials)))
+    )
     truth = [person.weights * person.gains for person in people]
     weights = [
         {"subject": name, "synergy": k + 1, "muscle": muscle, "weight": value}

@@ -66,7 +66,9 @@ class Walker:
         return tonic + (1 - tonic) * mixed
 
 
-def band_noise(rng: np.random.Generator, n: int, rate: float, band: tuple[float, float], tilt: bool = False) -> np.ndarray:
+def band_noise(
+    rng: np.random.Generator, n: int, rate: float, band: tuple[float, float], tilt: bool = False
+) -> np.ndarray:
     """Gaussian noise of unit variance, flat in a band or, with ``tilt``, shaped like surface EMG."""
     from scipy import fft
 

@@ -69,7 +69,9 @@ def find_runs(frame: pl.DataFrame, keys: Sequence[str], height: int) -> tuple[pl
     """The keys and the bounds of the runs as they lie."""
     if not keys:
         return pl.DataFrame(), np.array([0, height])
-    encoded = map_threads(lambda i: frame[keys[i]].rle(), len(keys)) if height > 10**6 else [frame[k].rle() for k in keys]
+    encoded = (
+        map_threads(lambda i: frame[keys[i]].rle(), len(keys)) if height > 10**6 else [frame[k].rle() for k in keys]
+    )
     ends = [np.cumsum(runs.struct.field("len").to_numpy(), dtype=np.int64) for runs in encoded]
     bounds = np.unique(np.concatenate([[0], *ends]))
     columns = {

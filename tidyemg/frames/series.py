@@ -53,7 +53,7 @@ def check_identifiers(frame: pl.DataFrame) -> None:
         cells = sample.select(name, __at__=pl.col(axis).rank("dense").cast(pl.Int64)).unique().sort(name, "__at__")
         values = cells[name].n_unique()
         pieces = cells.select((pl.col("__at__").diff().over(name) != 1).fill_null(True).sum()).item()
-        if values > 1 and (pieces >= 2 * values or 3 * values > cells.height):
+        if values > 1 and (pieces >= 1.5 * values or 2 * values > cells.height):
             raise TidyEMGError(
                 f"`{name}` changes from sample to sample in subject {sample['subject'][0]}, {base[1]} "
                 f"{sample[base[1]][0]}, but every extra column is an identifier that splits the work. "

@@ -75,9 +75,7 @@ def _note_losses(recordings: pl.DataFrame, cuts: list[Cut], notes: Notes) -> Non
 
 
 def _assemble(keys: pl.DataFrame, cuts: list[Cut], runs: Runs, other: np.ndarray) -> pl.DataFrame:
-    parts = [
-        {"stride": piece.rows + runs.bounds[j]} | piece.columns for piece, j in zip(cuts, other)
-    ]
+    parts = [{"stride": piece.rows + runs.bounds[j]} | piece.columns for piece, j in zip(cuts, other)]
     long = stack(keys, parts)
     if long.is_empty():
         raise TidyEMGError("No stride lies inside the recorded part of any channel. Check the events and the gaps.")

@@ -53,10 +53,16 @@ def read_events(
         other = frame.filter(pl.col("event").is_null())["label"]
         if len(other) == frame.height:
             frame = frame.with_columns(event="label")
-            source.note("{n} events are not gait events and keep their labels; see labels=: {where}.", len(other), listing(other))
+            source.note(
+                "{n} events are not gait events and keep their labels; see labels=: {where}.",
+                len(other),
+                listing(other),
+            )
         else:
             frame = frame.drop_nulls("event")
-            source.note("Left out {n} events that are not gait events; see labels=: {where}.", len(other), listing(other))
+            source.note(
+                "Left out {n} events that are not gait events; see labels=: {where}.", len(other), listing(other)
+            )
             unknown = frame.filter(pl.col("side").is_null() & ~pl.col("context").str.contains("(?i)^(general)?$"))
             if unknown.height:
                 raise TidyEMGError(f"its sides are {listing(unknown['context'])}. Write them as left and right.")

@@ -10,7 +10,11 @@ from ..frames.errors import TidyEMGError, listing
 from .headers import side_of
 
 # Patterns match a label in lower case with everything but its letters removed.
-_GAS, _MED, _LAT = "(?:gas|gast|gastr|gastroc?|gastrocnemius)", "(?:m|med|medial|medialis)", "(?:l|lat|lateral|lateralis)"
+_GAS, _MED, _LAT = (
+    "(?:gas|gast|gastr|gastroc?|gastrocnemius)",
+    "(?:m|med|medial|medialis)",
+    "(?:l|lat|lateral|lateralis)",
+)
 _VAS, _GLU, _HAM = "(?:v|vas|vast|vaste|vastus)", "(?:g|gl|glu|glut|glute|gluteus)", "(?:ham|hams|hamstrings?)"
 MUSCLES = {
     "tibialis_anterior": r"ta|tia|tib(?:ialis)?(?:a|ant|anterior)?|ant(?:erior)?tib(?:ialis)?",
@@ -67,7 +71,9 @@ def _named(word: str) -> list[str]:
 def readings(label: str) -> list[Reading]:
     """Every (side, muscle) that a label could mean."""
     words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", label).lower())
-    words = [word for word in words if word not in _FILLER or (word == "m" and len(words) == 2 and not _named(words[1]))]
+    words = [
+        word for word in words if word not in _FILLER or (word == "m" and len(words) == 2 and not _named(words[1]))
+    ]
     sides = [word for word in words if side_of(word)]
     if len(sides) == 1:
         return [(side_of(sides[0]), name) for name in _named("".join(word for word in words if word != sides[0]))]
@@ -180,7 +186,12 @@ def _given(label: str, names: Mapping[str, str]) -> list[Reading]:
     bare = re.sub(r"(?i)^(voltage|emg)[ ._:]+", "", label)
     front = re.fullmatch(r"(?i)(left|right|l|r)[ ._-]*(.+)", bare)
     back = re.fullmatch(r"(?i)(.+?)[ ._-]+(left|right|lt|rt|l|r)", bare)
-    tries = [(None, label), (None, bare), *([front.groups()] if front else []), *([back.groups()[::-1]] if back else [])]
+    tries = [
+        (None, label),
+        (None, bare),
+        *([front.groups()] if front else []),
+        *([back.groups()[::-1]] if back else []),
+    ]
     for side, key in tries:
         if key in names:
             first, _, rest = names[key].partition(" ")

@@ -36,7 +36,9 @@ def find_files(path: Paths, notes: Notes) -> list[tuple[Path, dict[str, str]]]:
     if pattern.is_file():
         return [(pattern, {})]
     if pattern.is_dir():
-        raise TidyEMGError(f"{pattern} is a folder. Name its files with a pattern, such as {pattern / '{subject}.csv'}.")
+        raise TidyEMGError(
+            f"{pattern} is a folder. Name its files with a pattern, such as {pattern / '{subject}.csv'}."
+        )
     parts = _TOKEN.split(pattern.as_posix())
     shortest, longest = _regex(parts, "?"), _regex(parts, "")
     found = []

@@ -49,7 +49,9 @@ def _from_long(long: pl.DataFrame, wanted: Labels, rate: float | None) -> pl.Dat
         chosen = pick(wanted, long["name"].unique(maintain_order=True).drop_nulls().to_list())
         long = long.filter(pl.col("name").is_in(list(chosen))).with_columns(pl.col("name").replace(chosen))
     if "side" in long.columns and long.schema["side"] == pl.String:
-        long = long.with_columns(pl.col("side").replace({s: side_of(s) or s for s in long["side"].unique().drop_nulls()}))
+        long = long.with_columns(
+            pl.col("side").replace({s: side_of(s) or s for s in long["side"].unique().drop_nulls()})
+        )
     if "percent" in long.columns or ("time" in long.columns and rate is None):
         return long
     timed = "time" in long.columns
@@ -111,7 +113,9 @@ def read_emg(
         contents = recognise(source).read(source)
         frame = _select(contents, muscles, ["emg"], rate, "muscles").rename({"name": "muscle"})
         if muscles is None and (spare := [c.label for c in contents.channels if c.kind == "maybe"]):
-            source.note("Left out {n} channels that may be EMG; muscles= reads them: {where}.", len(spare), listing(spare))
+            source.note(
+                "Left out {n} channels that may be EMG; muscles= reads them: {where}.", len(spare), listing(spare)
+            )
         if time_unit is None and "time" in frame.columns and "percent" not in frame.columns:
             steps = np.diff(frame["time"].head(200).unique().sort().to_numpy())
             if len(steps) and np.median(steps) > 0.0999:
@@ -187,7 +191,9 @@ def list_channels(
         time = np.asarray([] if c.time is None else c.time)
         span = float(time[-1] - time[0]) if len(time) else 0
         rate, start = round((len(time) - 1) / span, 4) if span > 0 else None, time[0] if len(time) else None
-        return c.ids | dict(zip(schema, (c.label, c.kind.replace("maybe", "other"), rate, c.unit, len(c.values), start)))
+        return c.ids | dict(
+            zip(schema, (c.label, c.kind.replace("maybe", "other"), rate, c.unit, len(c.values), start))
+        )
 
     def read(source: Source) -> pl.DataFrame:
         contents = recognise(source).read(source)

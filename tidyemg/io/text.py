@@ -220,4 +220,6 @@ def to_numbers(column: pl.Series, decimal: str) -> pl.Series:
     cell = pl.col(column.name).str.replace("−", "-", literal=True)
     grouped = cell.str.contains(rf"^[-+]?[1-9]\d{{0,2}}({group}\d{{3}})+([{decimal}]\d*)?$")
     plain = pl.when(grouped).then(cell.str.replace_all(group, "")).when(~cell.str.contains(group)).then(cell)
-    return column.to_frame().select(plain.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)).to_series()
+    return (
+        column.to_frame().select(plain.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)).to_series()
+    )

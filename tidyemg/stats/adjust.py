@@ -32,7 +32,9 @@ def adjusted(p: np.ndarray, method: str) -> np.ndarray:
 
 def as_family(rows: list[Row], method: str) -> list[Row]:
     """Give these rows ``p_adjusted``, as one family."""
-    return [row | {"p_adjusted": p} for row, p in zip(rows, adjusted(np.array([row["p_value"] for row in rows]), method))]
+    return [
+        row | {"p_adjusted": p} for row, p in zip(rows, adjusted(np.array([row["p_value"] for row in rows]), method))
+    ]
 
 
 def adjust_p(tests: Frame, method: str = "holm", *, by: Columns = None) -> pl.DataFrame:

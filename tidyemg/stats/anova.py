@@ -85,7 +85,7 @@ def _factors(d: Frame, formula: str, within: Columns, covariates: Columns) -> tu
         raise TidyEMGError('An ANOVA needs a factor on the right, as in "y ~ age * time".')
     require(parsed.prepare(d), [*repeated, *numeric])
     if stray := [name for name in (*repeated, *numeric) if name not in parsed.predictors]:
-        raise TidyEMGError(f"`{stray[0]}` is not in `{formula}`. Add it there too, as in \"y ~ group * {stray[0]}\".")
+        raise TidyEMGError(f'`{stray[0]}` is not in `{formula}`. Add it there too, as in "y ~ group * {stray[0]}".')
     if both := set(repeated) & set(numeric):
         raise TidyEMGError(f"{listing(both)} cannot be both a within factor and a covariate. See fit_mixed().")
     return parsed, [name for name in parsed.predictors if name in repeated], numeric
@@ -131,7 +131,11 @@ def anova_test(
             if np.abs(e).max() <= 1e-12 * np.abs(model.coefficients).max():
                 raise TidyEMGError(f"`{case.outcome}` has no residual variance for `{':'.join(term)}` to be tested on.")
             df, df_residual = b.size, model.df * contrast.shape[1]
-            f = (b * np.linalg.solve(model.unscaled[np.ix_(chosen, chosen)], b)).sum() / df / ((e**2).sum() / df_residual)
+            f = (
+                (b * np.linalg.solve(model.unscaled[np.ix_(chosen, chosen)], b)).sum()
+                / df
+                / ((e**2).sum() / df_residual)
+            )
             row = _sphericity(e.T @ e, model.df, len(contrast))
             row |= {"term": ":".join(term), "statistic": f, "df": df, "df_residual": df_residual, "n": len(e)}
             row["p_value"], row["p_gg"] = (special.fdtrc(df * c, df_residual * c, f) for c in (1, row["epsilon_gg"]))
@@ -145,7 +149,9 @@ def anova_test(
 def _marginal(model: _Model, fixed: dict[str, str], covariates: list[str]) -> tuple[np.ndarray, np.ndarray]:
     """Weights on the coefficients and on the cells that give the unweighted mean at these levels."""
     choices = {name: [fixed[name]] if name in fixed else found for name, found in model.design.levels.items()}
-    grid = [dict(zip(choices, cell)) | dict.fromkeys([*covariates, "__row__"], 0.0) for cell in product(*choices.values())]
+    grid = [
+        dict(zip(choices, cell)) | dict.fromkeys([*covariates, "__row__"], 0.0) for cell in product(*choices.values())
+    ]
     parts = [np.array([fixed.get(name, level) == level for level in found]) for name, found in model.within.items()]
     cells = reduce(np.kron, parts, np.ones(1))
     return model.design.matrix(pl.DataFrame(grid))[0].mean(axis=0), cells / cells.sum()
@@ -205,11 +211,17 @@ def contrast_test(
                 rows.append(row | effect("cohens_dz" if compare in repeated else "cohens_d", gap / sd))
             if adjust == "tukey":
                 k = len(levels[compare])
-                rows = [r | {"p_adjusted": stats.studentized_range.sf(abs(r["statistic"]) * 2**0.5, k, model.df)} for r in rows]
+                rows = [
+                    r | {"p_adjusted": stats.studentized_range.sf(abs(r["statistic"]) * 2**0.5, k, model.df)}
+                    for r in rows
+                ]
             family = rows if adjust == "tukey" else as_family(rows, adjust)
             parts.append(result(family, ["term", *PAIRS, *ESTIMATE, "std_error"], case.outcome))
             keys.append(cell)
-        columns = [originals[name].gather([labels(originals[name]).index_of(cell[i]) for cell in keys]) for i, name in enumerate(others)]
+        columns = [
+            originals[name].gather([labels(originals[name]).index_of(cell[i]) for cell in keys])
+            for i, name in enumerate(others)
+        ]
         return stack(pl.DataFrame(columns), parts)
 
     return run_cases(frame, parsed, by, subject, test)

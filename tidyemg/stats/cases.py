@@ -44,7 +44,9 @@ class Case:
     def numbers(self, name: str | None = None) -> np.ndarray:
         name = name or self.outcome
         column = self.data[name]
-        values = (column.cast(pl.Float64) if column.dtype == pl.Boolean else as_floats(self.data, name)[name]).to_numpy()
+        values = (
+            column.cast(pl.Float64) if column.dtype == pl.Boolean else as_floats(self.data, name)[name]
+        ).to_numpy()
         if not np.isfinite(values).all():
             raise TidyEMGError(f"`{name}` has infinite values. Mend them, or set them to null to drop those rows.")
         return values
@@ -122,7 +124,9 @@ def is_constant(values: np.ndarray, scale: float | None = None) -> bool:
 
 def complete(rows: pl.DataFrame, names: Sequence[str], where: str, notes: Notes) -> pl.DataFrame:
     """The rows in which none of these columns is null or NaN."""
-    present = [(rows[c].is_not_nan().fill_null(False) if rows[c].dtype.is_float() else rows[c].is_not_null()) for c in names]
+    present = [
+        (rows[c].is_not_nan().fill_null(False) if rows[c].dtype.is_float() else rows[c].is_not_null()) for c in names
+    ]
     kept = rows.filter(*present)
     lacking = [name for name, there in zip(names, present) if not there.all()]
     notes.add(_MISSING, f"{listing(lacking)} of {where}" if lacking != [where] else where, rows.height - kept.height)
@@ -151,7 +155,9 @@ def run_cases(
     require(frame, needed)
     keys = split_columns(frame, by, data=[*formula.variables, *needed])
     sources = [variable.column for variable in formula.variables.values()]
-    kept = list(dict.fromkeys([*([subject] if subject in frame.columns else []), *needed, *formula.variables, *sources]))
+    kept = list(
+        dict.fromkeys([*([subject] if subject in frame.columns else []), *needed, *formula.variables, *sources])
+    )
     runs = split(frame.select(list(dict.fromkeys([*keys, *kept]))), keys)
     parts = []
     with Notes() as notes:

@@ -92,7 +92,7 @@ def cor_test(
 
     Example:
         >>> te.cor_test(te.datasets.collimore2021(), "dmc ~ age + n_synergies")["estimate"].round(2).to_list()
-        [-0.24, 0.5]
+        [-0.24, 0.38]
     """
     check_choice("method", method, ("pearson", "spearman", "kendall"))
     check_options(adjust, conf_level)

@@ -131,7 +131,7 @@ def fisher_test(
     Example:
         >>> d = te.datasets.collimore2021().with_columns(impaired=pl.col("dmc") < 90)
         >>> round(te.fisher_test(d, "impaired ~ subgroup")["p_value"].item(), 4)
-        0.0077
+        0.0092
     """
     check_number("conf_level", conf_level, 0, 1)
     parsed = parse(formula)

@@ -42,7 +42,9 @@ class Variable:
         values = as_floats(frame, self.column)[self.column].fill_nan(None)
         result = _FUNCTIONS[self.function](values**self.power)
         if not result.is_finite().all():
-            raise TidyEMGError(f"`{self.name}` is not finite where {self.column} is {values.filter(~result.is_finite())[0]}.")
+            raise TidyEMGError(
+                f"`{self.name}` is not finite where {self.column} is {values.filter(~result.is_finite())[0]}."
+            )
         return result.alias(self.name)
 
 
@@ -73,7 +75,9 @@ class Formula:
         """Add the variables that are functions of a column."""
         variables = [self.variables[name] for name in (self.variables if names is None else names)]
         for variable in variables:
-            if variable.column not in frame.columns and (near := [c for c in frame.columns if variable.column in c.split()]):
+            if variable.column not in frame.columns and (
+                near := [c for c in frame.columns if variable.column in c.split()]
+            ):
                 raise TidyEMGError(f"There is no column `{variable.column}`. Write `{near[0]}` in backticks.")
         require(frame, [variable.column for variable in variables])
         return frame.with_columns(variable.compute(frame) for variable in variables if variable.function)
@@ -88,7 +92,13 @@ class Formula:
 def labels(column: pl.Series) -> pl.Series:
     """Levels as text, as R writes them."""
     text = column.cast(pl.String)
-    return text.str.to_uppercase() if column.dtype == pl.Boolean else text.str.strip_suffix(".0") if column.dtype.is_float() else text
+    return (
+        text.str.to_uppercase()
+        if column.dtype == pl.Boolean
+        else text.str.strip_suffix(".0")
+        if column.dtype.is_float()
+        else text
+    )
 
 
 def factor(column: pl.Series) -> pl.Series:

@@ -15,7 +15,9 @@ from .pairs import ALTERNATIVES
 Numbers = float | Sequence[float] | None
 
 
-def _solve(reach: Callable[[float, float], float], effect_size: Numbers, n: Numbers, power: Numbers, alpha: float) -> pl.DataFrame:
+def _solve(
+    reach: Callable[[float, float], float], effect_size: Numbers, n: Numbers, power: Numbers, alpha: float
+) -> pl.DataFrame:
     """Find the one that is not given, for every combination of the other two."""
     check_number("alpha", alpha, 0, 1)
     if sum(value is None for value in (effect_size, n, power)) != 1:
@@ -28,15 +30,28 @@ def _solve(reach: Callable[[float, float], float], effect_size: Numbers, n: Numb
         return low if gap(low) >= 0 else optimize.brentq(gap, low, high, xtol=1e-12)
 
     def row(size: float, count: float, chance: float) -> tuple[float, float, int, float, float]:
-        for name, value, low, high in (("effect_size", size, 0, np.inf), ("n", count, 1, np.inf), ("power", chance, alpha, 1)):
+        for name, value, low, high in (
+            ("effect_size", size, 0, np.inf),
+            ("n", count, 1, np.inf),
+            ("power", chance, alpha, 1),
+        ):
             if value is not None:
                 check_number(name, value, low, high)
         size = size or root(lambda value: reach(value, count) - chance, 0)
         count = count or root(lambda value: reach(size, value) - chance, 2)
         return size, count, math.ceil(count - 1e-9), chance or reach(size, count), alpha
 
-    rows = [row(*given) for given in product(*(np.atleast_1d(np.array(v, object)).tolist() for v in (effect_size, n, power)))]
-    schema = {"effect_size": pl.Float64, "n": pl.Float64, "n_needed": pl.Int64, "power": pl.Float64, "alpha": pl.Float64}
+    rows = [
+        row(*given)
+        for given in product(*(np.atleast_1d(np.array(v, object)).tolist() for v in (effect_size, n, power)))
+    ]
+    schema = {
+        "effect_size": pl.Float64,
+        "n": pl.Float64,
+        "n_needed": pl.Int64,
+        "power": pl.Float64,
+        "alpha": pl.Float64,
+    }
     return pl.DataFrame(rows, schema, orient="row")
 
 
@@ -64,7 +79,9 @@ def power_t_test(
     def reach(d: float, size: float) -> float:
         df, shift = groups * (size - 1), d * np.sqrt(size / groups)
         critical = stats.t.isf(alpha / tails, df)
-        return float(stats.ncf.sf(critical**2, 1, df, max(shift**2, 1e-12)) if tails == 2 else stats.nct.sf(critical, df, shift))
+        return float(
+            stats.ncf.sf(critical**2, 1, df, max(shift**2, 1e-12)) if tails == 2 else stats.nct.sf(critical, df, shift)
+        )
 
     return _solve(reach, effect_size, n, power, alpha)
 

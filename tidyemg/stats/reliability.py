@@ -52,7 +52,9 @@ def icc(
         n, k = y.shape
         people, sessions = k * y.mean(axis=1).var(ddof=1), n * y.mean(axis=0).var(ddof=1)
         residual = y - y.mean(axis=1, keepdims=True)
-        residual, df = (residual, n * (k - 1)) if kind == "oneway" else (residual - residual.mean(axis=0), (n - 1) * (k - 1))
+        residual, df = (
+            (residual, n * (k - 1)) if kind == "oneway" else (residual - residual.mean(axis=0), (n - 1) * (k - 1))
+        )
         mean_square = (residual**2).sum() / df
         if min(mean_square, people) <= 1e-24 * (y**2).mean():
             raise TidyEMGError("either the subjects or their repeats do not vary at all. Check for copied rows.")

@@ -55,7 +55,7 @@ def roc_auc(
     Example:
         >>> d = te.datasets.collimore2021().with_columns(old=pl.col("age") > 60)
         >>> round(te.roc_auc(d, "old ~ dmc", direction="lower")["estimate"].item(), 3)
-        0.667
+        0.66
     """
     parsed = _parse(formula, direction, conf_level)
 
@@ -75,7 +75,9 @@ def roc_auc(
             rows.append(row | {"method": "ROC area, DeLong"})
         return rows
 
-    return run_test(d, parsed, by, subject, test, ["term", "group1", "group2", *ESTIMATE, "std_error", *EFFECT, "n1", "n2"], [])
+    return run_test(
+        d, parsed, by, subject, test, ["term", "group1", "group2", *ESTIMATE, "std_error", *EFFECT, "n1", "n2"], []
+    )
 
 
 def _proportion(name: str, hits: np.ndarray, n: int, conf_level: float) -> dict[str, np.ndarray]:
@@ -113,10 +115,14 @@ def roc_curve(
         for term in parsed.predictors:
             x, y, _ = _samples(case, term, event)
             seen = np.unique(np.r_[x, y])
-            cuts = np.r_[-np.inf, (seen[1:] + seen[:-1]) / 2, np.inf] if thresholds is None else np.atleast_1d(thresholds)
+            cuts = (
+                np.r_[-np.inf, (seen[1:] + seen[:-1]) / 2, np.inf] if thresholds is None else np.atleast_1d(thresholds)
+            )
             below = np.searchsorted(np.sort(x), cuts), np.searchsorted(np.sort(y), cuts)
             found, cleared = (len(x) - below[0], below[1]) if direction == "higher" else (below[0], len(y) - below[1])
-            rates = _proportion("sensitivity", found, len(x), conf_level) | _proportion("specificity", cleared, len(y), conf_level)
+            rates = _proportion("sensitivity", found, len(x), conf_level) | _proportion(
+                "specificity", cleared, len(y), conf_level
+            )
             parts.append(pl.DataFrame({"outcome": case.outcome, "term": term, "threshold": cuts.astype(float)} | rates))
         return pl.concat(parts)
 

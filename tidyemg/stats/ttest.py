@@ -17,7 +17,9 @@ from .pairs import COLUMNS, check_options, compare_pairs, tail_p
 Summary = tuple[float, float, int]  # mean, SD, n
 
 
-def t_row(estimate: float, error: float, df: float, conf_level: float, mu: float = 0, alternative: str = "two-sided") -> Row:
+def t_row(
+    estimate: float, error: float, df: float, conf_level: float, mu: float = 0, alternative: str = "two-sided"
+) -> Row:
     """The t statistic, p-value and interval of an estimate."""
     t = (estimate - mu) / error
     half = special.stdtrit(df, (1 + conf_level) / 2 if alternative == "two-sided" else conf_level) * error
@@ -83,7 +85,7 @@ def t_test(
 
     Example:
         >>> te.t_test(te.datasets.collimore2021(), "dmc ~ sex").select(pl.col("statistic").round(2), "n").row(0)
-        (-1.89, 36)
+        (-1.49, 36)
     """
     check_options(adjust, conf_level, alternative)
 

@@ -84,7 +84,7 @@ def wilcox_test(
 
     Example:
         >>> te.wilcox_test(te.datasets.collimore2021(), "dmc ~ subgroup").select("group1", "group2", "statistic").row(0)
-        ('OO', 'YA', 15.0)
+        ('OO', 'YA', 17.0)
     """
     check_options(adjust, conf_level, alternative)
     tail = (1 - conf_level) / (2 if alternative == "two-sided" else 1)

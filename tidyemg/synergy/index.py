@@ -118,10 +118,14 @@ def _repeats(rows: pl.DataFrame) -> int:
 def _check_norms(frame: pl.DataFrame, norms: pl.DataFrame, found: list[list[int]], recipe: Recipe | None) -> None:
     muscles = _muscles(frame)
     if muscles is None:
-        raise TidyEMGError("Norms hold only for their own muscles, so pass the result of vaf1() or fit_synergies() whole.")
+        raise TidyEMGError(
+            "Norms hold only for their own muscles, so pass the result of vaf1() or fit_synergies() whole."
+        )
     for i, rows in enumerate(found):
         if len(rows) != 1:
-            raise TidyEMGError(f"The norms have {len(rows)} rows for {_who(frame, i)}, not one. Filter them, or see by=.")
+            raise TidyEMGError(
+                f"The norms have {len(rows)} rows for {_who(frame, i)}, not one. Filter them, or see by=."
+            )
         theirs = norms.row(rows[0], named=True)
         if muscles[i] != theirs["muscles"]:
             raise TidyEMGError(

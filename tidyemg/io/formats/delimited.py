@@ -51,7 +51,9 @@ def read(source: Source) -> Contents:
             units = [cell.strip("[]()- ") for cell in under[1]] + [""] * len(header)
             first, header = under[0] + 1, [f"{name} ({u})" if u else name for name, u in zip(header, units)]
         if len(header) == width - 1 and all(cell.isdigit() for cell in filled[0]) and _names_a_clock(header[:1]):
-            header = ["row", *header] if len(set(filled[0])) == len(body) and source.text.head[line][0] == '"' else header
+            header = (
+                ["row", *header] if len(set(filled[0])) == len(body) and source.text.head[line][0] == '"' else header
+            )
     text = [j for j, name in enumerate(header) if standard_name(name)[0] in _TEXT]
     text += [j for j, cells in enumerate(filled[: len(header)]) if cells and j not in numeric]
     text += [j for j, name in enumerate(header) if name.lower() in ("marker", "comment", "comments", "note", "notes")]

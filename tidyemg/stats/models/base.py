@@ -40,6 +40,7 @@ class Estimate:
     summary: Row = field(default_factory=dict)
     spreads: dict[str, float] = field(default_factory=dict)
     converged: bool = True
+    explained: bool = False  # whether the model has already said why it did not converge
 
 
 class Model(ABC):
@@ -97,7 +98,11 @@ def with_fitted(data: pl.DataFrame, levels: list[Any], columns: dict[str, np.nda
 
 def _fit_row(model: Model) -> pl.DataFrame:
     found, case, n = model.estimate(), model.case, len(model.x)
-    case.notes.add("{n} models did not converge, so do not trust them: {where}.", case.where, not found.converged)
+    case.notes.add(
+        "{n} models did not converge, so do not trust them: {where}.",
+        case.where,
+        not (found.converged or found.explained),
+    )
     flat = {"outcome": case.outcome, "formula": case.formula.text, "method": model.method, "n": n}
     flat |= {"event": model.event, "reference": model.reference, "log_likelihood": found.log_likelihood}
     deviance, k = -2 * found.log_likelihood, found.n_parameters

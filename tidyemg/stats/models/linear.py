@@ -31,7 +31,12 @@ class Linear(Model):
         """Against a model with ``df`` fewer columns and this residual sum of squares."""
         full, df_residual = self.squares(np.ones_like(self.null)), len(self.x) - self.x.shape[1]
         f = (reduced - full) / df / (full / df_residual) if df else None
-        return {"statistic": f, "df": df, "df_residual": df_residual, "p_value": f and special.fdtrc(df, df_residual, f)}
+        return {
+            "statistic": f,
+            "df": df,
+            "df_residual": df_residual,
+            "p_value": f and special.fdtrc(df, df_residual, f),
+        }
 
     def estimate(self) -> Estimate:
         from statsmodels.regression.linear_model import OLS

@@ -1,6 +1,6 @@
 """Logistic regression: binomial, Firth's and multinomial."""
 
-import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -48,14 +48,18 @@ def _separating(x: np.ndarray, codes: np.ndarray) -> bool:
 class _Categorical(Model):
     codes: np.ndarray  # 0 is the reference
 
-    def refuse_separation(self, hint: str) -> None:
-        if _separating(self.x, self.codes):
-            terms = [term for term in dict.fromkeys(self.assign) if term != "Intercept"]
-            alone = [t for t in terms if _separating(self.x[:, self.null | (np.array(self.assign) == t)], self.codes)]
-            raise TidyEMGError(
-                f"there is separation: {listing(f'`{term}`' for term in alone or terms)} can predict a level of "
-                f"`{self.case.outcome}` without error, so maximum-likelihood estimates do not exist. {hint}"
-            )
+    def checked(self, found: Estimate, hint: str) -> Estimate:
+        """Mark an estimate as not converged if there is separation, and say which terms cause it."""
+        if not _separating(self.x, self.codes):
+            return found
+        terms = [term for term in dict.fromkeys(self.assign) if term != "Intercept"]
+        alone = [t for t in terms if _separating(self.x[:, self.null | (np.array(self.assign) == t)], self.codes)]
+        trouble = (
+            "{n} models have separation: a term predicts a level without error, so some estimates are really infinite "
+            f"and their Wald tests mean nothing. {hint} Found in: {{where}}."
+        )
+        self.case.notes.add(trouble, f"{self.case.where}, by {listing(f'`{term}`' for term in alone or terms)}")
+        return replace(found, converged=False, explained=True)
 
     def summary(self, log_likelihood: float) -> Row:
         n, counts = len(self.x), np.bincount(self.codes)
@@ -96,12 +100,11 @@ class Logistic(_Categorical):
         return self.likelihood(self.x[:, kept] @ self.solve(kept)[0])
 
     def estimate(self) -> Estimate:
-        if self.method == "logistic":
-            self.refuse_separation("Pass firth=True for finite, penalised estimates.")
         beta, r, converged = self.solve(np.ones_like(self.null))
         errors, value = np.linalg.norm(np.linalg.inv(r), axis=1), self.likelihood(self.x @ beta)
         fitted = special.expit(self.x @ beta)[:, None]
-        return Estimate(beta, errors, fitted, value, len(beta), summary=self.summary(value), converged=converged)
+        found = Estimate(beta, errors, fitted, value, len(beta), summary=self.summary(value), converged=converged)
+        return found if isinstance(self, Firth) else self.checked(found, "Pass firth=True for finite estimates.")
 
     def predict(self, data: pl.DataFrame, coefficients: np.ndarray) -> np.ndarray:
         return special.expit(super().predict(data, coefficients))
@@ -130,7 +133,10 @@ class Firth(Logistic):
                 return beta, r, True
             # Fisher scoring can overshoot to the far side of the optimum, so a half step is tried as well.
             size = 1.0
-            while size > 1e-6 and self._state(x @ (beta + size * step))[0] < self._state(x @ (beta + size / 2 * step))[0] - 1e-13:
+            while (
+                size > 1e-6
+                and self._state(x @ (beta + size * step))[0] < self._state(x @ (beta + size / 2 * step))[0] - 1e-13
+            ):
                 size /= 2
             beta = beta + size * step
             before, (value, residual, weight, r) = value, self._state(x @ beta)
@@ -153,28 +159,42 @@ class Multinomial(_Categorical):
         self.codes = np.where(codes == which, 0, codes + (codes < which))
         self.y = np.eye(len(found))[self.codes]
 
-    def _solve(self, kept: np.ndarray) -> tuple[Any, np.ndarray]:
-        """The fit on an orthogonal basis, where Newton's method is safe, and the map back to the coefficients."""
-        from statsmodels.discrete.discrete_model import MNLogit
+    def _solve(self, kept: np.ndarray) -> tuple[np.ndarray, np.ndarray, float, bool]:
+        """Coefficients, standard errors, log-likelihood and convergence, by Newton's method on an orthogonal basis.
 
+        Steps are halved and the information is kept invertible, so that separated data still give a likelihood.
+        """
         q, r = np.linalg.qr(self.x[:, kept])
-        scale = np.sqrt(len(q))
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # convergence is reported in `converged`
-            fit = MNLogit(self.codes, q * scale).fit(method="newton", maxiter=200, tol=1e-10, disp=False)
-        return fit, np.linalg.inv(r) * scale
+        k, p = len(self.levels), q.shape[1]
+
+        def log_chances(beta: np.ndarray) -> np.ndarray:
+            return special.log_softmax(np.c_[np.zeros(len(q)), q @ beta.T], axis=1)
+
+        beta, converged = np.zeros((k, p)), False
+        for _ in range(200):
+            value, chance = (self.y * log_chances(beta)).sum(), np.exp(log_chances(beta))[:, 1:]
+            weights = chance[:, :, None] * (np.eye(k) - chance[:, None, :])
+            information = np.einsum("nab,ni,nj->aibj", weights, q, q).reshape(k * p, k * p) + 1e-15 * np.eye(k * p)
+            score = ((self.y[:, 1:] - chance).T @ q).ravel()
+            step = np.linalg.solve(information, score)
+            if converged:
+                break
+            converged = step @ score < 1e-9
+            sizes = (0.5**i for i in range(40))
+            better = (beta + size * step.reshape(k, p) for size in sizes)
+            beta = next((new for new in better if (self.y * log_chances(new)).sum() >= value - 1e-12), beta)
+        back = np.kron(np.eye(k), np.linalg.inv(r))
+        errors = np.sqrt(np.abs(np.diag(back @ np.linalg.inv(information) @ back.T)))
+        return (back @ beta.ravel()).reshape(k, p), errors, value, converged
 
     def profile(self, kept: np.ndarray) -> float:
-        return self._solve(kept)[0].llf if kept.any() else -len(self.x) * np.log(len(self.predicted))
+        return self._solve(kept)[2]
 
     def estimate(self) -> Estimate:
-        self.refuse_separation("Merge levels or drop a term; for two levels, fit_logistic() has firth=True.")
-        fit, back = self._solve(np.ones_like(self.null))
-        every = np.kron(np.eye(len(self.levels)), back)
-        errors = np.sqrt(np.diag(every @ np.linalg.inv(-fit.model.hessian(fit.params)) @ every.T))
-        beta, converged = (back @ fit.params).T, bool(fit.mle_retvals["converged"])
+        beta, errors, value, converged = self._solve(np.ones_like(self.null))
         fitted = self.predict(self.case.data, beta)
-        return Estimate(beta, errors, fitted, fit.llf, beta.size, summary=self.summary(fit.llf), converged=converged)
+        found = Estimate(beta, errors, fitted, value, beta.size, summary=self.summary(value), converged=converged)
+        return self.checked(found, "Merge levels or drop a term; for two levels, fit_logistic() has firth=True.")
 
     def predict(self, data: pl.DataFrame, coefficients: np.ndarray) -> np.ndarray:
         return special.softmax(np.c_[np.zeros(data.height), super().predict(data, coefficients)], axis=1)
@@ -191,7 +211,7 @@ def fit_logistic(
 ) -> pl.DataFrame:
     """Fit a logistic regression by maximum likelihood, as R's ``glm(family = binomial)``.
 
-    Separation is an error that names the term. Formulas are as in :func:`fit_linear`.
+    Separation gives a warning that names the term, and ``converged`` is False. Formulas are as in :func:`fit_linear`.
 
     Args:
         event: The level whose odds are modelled; by default the second (True).

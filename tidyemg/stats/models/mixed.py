@@ -46,7 +46,9 @@ class _Solution:
         pivots = np.diag(self.r) ** 2
         df = n - (len(pivots) - 1) * reml
         variance = pivots[-1] / df if sigma is None else sigma**2
-        return self.log_det + reml * np.log(pivots[:-1]).sum() + df * np.log(2 * np.pi * variance) + pivots[-1] / variance
+        return (
+            self.log_det + reml * np.log(pivots[:-1]).sum() + df * np.log(2 * np.pi * variance) + pivots[-1] / variance
+        )
 
 
 class Mixed(Linear):
@@ -63,10 +65,14 @@ class Mixed(Linear):
             if q * size >= n:
                 raise TidyEMGError(f"`{':'.join(group)}` has too few rows per level for its random effects. Drop some.")
             at = np.repeat(np.arange(n), q), (codes[:, None] * q + np.arange(q)).ravel()
-            self.random.append(_Random(":".join(group), names, scales, size, sparse.csr_array(((values / scales).ravel(), at))))
+            self.random.append(
+                _Random(":".join(group), names, scales, size, sparse.csr_array(((values / scales).ravel(), at)))
+            )
         self.z = sparse.hstack([term.z for term in self.random], format="csr")
         if self.z.shape[1] > _MOST_EFFECTS:
-            raise TidyEMGError(f"{self.z.shape[1]} random effects are over the limit of {_MOST_EFFECTS}. Average first.")
+            raise TidyEMGError(
+                f"{self.z.shape[1]} random effects are over the limit of {_MOST_EFFECTS}. Average first."
+            )
         self.zz = (self.z.T @ self.z).toarray()
         self.start = np.concatenate([np.eye(len(t.names))[np.tril_indices(len(t.names))] for t in self.random])
 
@@ -166,7 +172,9 @@ class Mixed(Linear):
             sd = np.linalg.norm(root, axis=1)
             found |= {f"sd({name} | {term.group})": value for name, value in zip(term.names, sd)}
             for i, j in combinations(range(len(sd)), 2):
-                found[f"cor({term.names[i]}, {term.names[j]} | {term.group})"] = root[i] @ root[j] / (sd[i] * sd[j] or np.nan)
+                found[f"cor({term.names[i]}, {term.names[j]} | {term.group})"] = (
+                    root[i] @ root[j] / (sd[i] * sd[j] or np.nan)
+                )
         return found | {"sd(Residual)": sigma}
 
 

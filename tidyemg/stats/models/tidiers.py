@@ -89,7 +89,9 @@ def restore(fit: Frame) -> tuple[pl.DataFrame, list[Model]]:
     models: list[Model] = []
     for i, row in enumerate(as_frame(frame, *GLANCE, what="fit").select(list(GLANCE)).iter_rows(named=True)):
         data = frame["observations"][i].struct.unnest().drop("level", "fitted", "residual")
-        case = Case(data.gather_every(data.height // row["n"]), row["outcome"], parse(row["formula"]), None, "", Notes())
+        case = Case(
+            data.gather_every(data.height // row["n"]), row["outcome"], parse(row["formula"]), None, "", Notes()
+        )
         if row["method"].endswith("logistic"):
             models.append((Firth if row["method"] == Firth.method else Logistic)(case, row["event"]))
         elif row["method"] == Multinomial.method:
@@ -108,7 +110,7 @@ def predict(fit: Frame, new: Frame) -> pl.DataFrame:
     Example:
         >>> fit = te.fit_linear(te.datasets.collimore2021(), "dmc ~ age")
         >>> te.predict(fit, pl.DataFrame({"age": [30, 80]}))["fitted"].round(1).to_list()
-        [99.4, 93.9]
+        [99.4, 93.8]
     """
     frame, rows = as_frame(fit, what="fit"), as_frame(new, what="new frame")
     keys, models = restore(frame)

@@ -1,0 +1,54 @@
+"""Excel and OpenDocument workbooks. A sheet is read as the text it would be saved as, so any text layout works."""
+
+import zipfile
+
+import polars as pl
+
+from ...frames.errors import TidyEMGError, listing
+from ..contents import Contents, Source
+from ..opening import SIZE_LIMIT, recognise
+from ..text import Text
+
+
+def recognises(source: Source) -> bool:
+    return "text" not in vars(source) and source.start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
+
+
+def as_text(source: Source) -> Text:
+    import fastexcel
+
+    if source.start.startswith(b"PK"):
+        with zipfile.ZipFile(source.path) as archive:
+            if sum(member.file_size for member in archive.infolist()) > SIZE_LIMIT:
+                raise TidyEMGError("it unpacks to more than the limit of 4 GiB. Split it into trials.")
+    book = fastexcel.read_excel(source.path.read_bytes())
+    names, sheet = book.sheet_names, source.sheet
+    if sheet is None:
+        filled = [name for name in names if book.load_sheet(name, header_row=None, n_rows=1).width] or names
+        source.note(
+            "Read the first sheet of {n} workbooks that have more; see sheet=: {where}.",
+            len(filled) > 1,
+            listing(filled),
+        )
+        sheet = filled[0]
+    elif sheet not in (*names, *range(1, len(names) + 1)):
+        raise TidyEMGError(f"it has no sheet {sheet!r}, only {listing(names, 20)}. Name one, or count from 1.")
+    sheet = names[sheet - 1] if isinstance(sheet, int) else sheet
+    # As text, fastexcel rounds numbers to nine decimals, which is too coarse for volts.
+    words, numbers = (book.load_sheet(sheet, header_row=None, dtypes=kind).to_polars() for kind in ("string", "float"))  # type: ignore[arg-type]
+    cells = (
+        pl.when(number.is_not_null() & ~word.str.contains(r"^0\d|^\d{16}|^(true|false)$"))
+        .then(number.cast(pl.String).str.strip_suffix(".0"))
+        .otherwise(word.str.replace_all(r"\s+", " ").replace("", None))
+        .alias(word.name)
+        for word, number in zip(words, numbers)
+    )
+    data = words.select(cells).write_csv(separator="\t", include_header=False).encode() if words.width else b""
+    text = Text(data, source.decimal, source.note)
+    text.separator = "\t"
+    return text
+
+
+def read(source: Source) -> Contents:
+    source.text = as_text(source)
+    return recognise(source).read(source)

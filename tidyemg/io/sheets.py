@@ -1,0 +1,114 @@
+"""Reading subject sheets."""
+
+import re
+
+import polars as pl
+
+from ..frames.checks import require
+from ..frames.errors import TidyEMGError
+from .contents import Source
+from .formats import excel, parquet
+from .opening import read_files
+from .paths import Paths
+from .text import Text, is_missing, is_number, to_numbers
+
+
+def _typed(column: pl.Series, text: Text) -> pl.Series:
+    """Numbers if every cell is one and none has a leading zero; true and false; else text."""
+    missing = is_missing(column)
+    filled = column.filter(~missing)
+    if len(filled) and filled.str.to_lowercase().is_in(["true", "false"]).all():
+        return (column.str.to_lowercase() == "true").set(missing, None)
+    if (
+        len(filled)
+        and all(map(is_number, filled.unique()))
+        and not filled.str.contains(r"^0\d|^\d{16}|[.,].*[.,]\d{4}$").any()
+    ):
+        numbers = to_numbers(column, text.column_mark([filled]))
+        if numbers.filter(~missing).null_count() == 0:
+            whole = not filled.str.contains(r"(?i)[.,ei]").any()
+            return numbers.cast(pl.Int64) if whole else numbers
+    return column.set(column.is_in(["", "NA", "#N/A"]).fill_null(True), None)
+
+
+def _from_text(text: Text, subject: str | None) -> pl.DataFrame:
+    rows = [(i, cells) for i, cells in text.rows(200) if not re.match(r"#(?!\s*$)", cells[0])]
+    if not rows:
+        raise TidyEMGError("it has only comments. Check that it is the right file.")
+    width = max(sum(map(bool, cells)) for _, cells in rows)
+    named = (row for row in rows if (subject or "subject").lower() in map(str.lower, row[1]) and len(row[1]) >= width)
+    line, header = next(named, None) or next(
+        row for row in rows if sum(map(bool, row[1])) >= max(width - 1, min(width, 2)) and len(row[1]) >= width
+    )
+    names = [" ".join(name.split()) or f"column_{i + 1}" for i, name in enumerate(header)]
+    if len(set(names)) < len(names):
+        raise TidyEMGError(f"its header has `{max(names, key=names.count)}` more than once. Rename one of them.")
+    columns, _ = text.strings(text.body(line + 1), line + 1, len(names))
+    if not len(columns[0]):
+        raise TidyEMGError("it has a header but no rows. Check that it is the right file.")
+    return pl.DataFrame(
+        (column.replace("", None) if name.lower() == (subject or "subject").lower() else _typed(column, text)).alias(
+            name
+        )
+        for name, heading, column in zip(names, header, columns)
+        if heading or not is_missing(column).all()
+    )
+
+
+def _from_spss(source: Source) -> pl.DataFrame:
+    import pyreadstat
+
+    data, meta = pyreadstat.read_sav(source.path, output_format="dict", encoding=source.encoding)
+    frame = pl.DataFrame({name: list(values) for name, values in data.items()}, strict=False).fill_nan(None)
+    for name, labels in meta.variable_value_labels.items():
+        if set(frame[name].drop_nulls()) <= set(labels):
+            kind = pl.Enum(list(dict.fromkeys(labels[code] for code in sorted(labels))))
+            frame = frame.with_columns(pl.Series(name, [labels.get(code) for code in frame[name]], kind))
+    return frame.with_columns(pl.col(pl.String).replace("", None))
+
+
+def read_table(
+    path: Paths,
+    *,
+    subject: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | int | None = None,
+) -> pl.DataFrame:
+    """Read a subject sheet from delimited text, Excel, SPSS (``.sav``) or Parquet.
+
+    ``subject`` is always text, so that it joins to a signal, and so is any column with a value such as 007. An SPSS
+    variable whose values all have labels becomes an Enum of them.
+
+    Args:
+        path: As in :func:`read_emg`, like the other arguments.
+        subject: The column to rename to ``subject``, if it has another name.
+
+    Example:
+        >>> _ = Path("people.csv").write_text("ID;mass\\n007;71,5\\n")
+        >>> te.read_table("people.csv", subject="ID").rows(named=True)
+        [{'subject': '007', 'mass': 71.5}]
+    """
+
+    def read(source: Source) -> pl.DataFrame:
+        if source.start.startswith((b"$FL2", b"$FL3")):
+            frame = _from_spss(source)
+        elif parquet.recognises(source):
+            frame = parquet.load(source)
+        else:
+            frame = _from_text(excel.as_text(source) if excel.recognises(source) else source.text, subject)
+        name = (
+            subject
+            if subject in frame.columns
+            else next((c for c in frame.columns if c.lower() == (subject or "subject").lower()), subject)
+        )
+        if name is None:
+            return frame
+        require(frame, [name], "table")
+        if name != "subject" and "subject" in frame.columns:
+            raise TidyEMGError(f"it has a `subject` column already, so `{name}` cannot become it. Leave subject= out.")
+        ids = frame[name].cast(pl.String)
+        ids = ids.str.strip_suffix(".0") if frame[name].dtype.is_float() else ids
+        return frame.with_columns(ids).rename({name: "subject"})
+
+    return read_files(path, "table", read, decimal=decimal, encoding=encoding, sheet=sheet)

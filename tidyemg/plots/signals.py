@@ -1,0 +1,184 @@
+"""Figures of signals and cycles."""
+
+import numpy as np
+import plotnine as p9
+import polars as pl
+from matplotlib.ticker import MaxNLocator
+
+from ..frames.checks import Columns, Frame, as_frame, as_names, series_name
+from ..frames.columns import identifiers
+from ..frames.nested import unnest
+from ..frames.runs import match_rows, split, stack
+from ..frames.series import as_signal, sampled, signal_ids, split_series
+from .style import CYCLE, GREY, PALETTE, SHADE, canvas, category, panels, quantity, theme_tidyemg
+
+_BINS, _MOST_RECORDINGS = 1200, 3
+
+
+def _thin(time: np.ndarray, values: np.ndarray) -> dict[str, np.ndarray]:
+    """Each bin's least and greatest value, which draws the same picture as all of them."""
+    if len(time) <= 2 * _BINS:
+        return {"time": time, "value": values}
+    starts = np.linspace(0, len(time), _BINS, endpoint=False).astype(int)
+    extremes = np.c_[np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)]
+    return {"time": np.repeat(time[starts], 2), "value": extremes.ravel()}
+
+
+def _spans(keys: pl.DataFrame, other: pl.DataFrame, names: list[str]) -> pl.DataFrame:
+    """The rows of another frame, once for each panel whose keys they share."""
+    shared = [c for c in names if c in other.columns]
+    found = match_rows(keys, other, shared, (keys.height, other.height))
+    own = keys.select("panel", "facet")[np.repeat(np.arange(keys.height), [len(rows) for rows in found])]
+    return other[np.concatenate(found).astype(int)].drop("panel", "facet", strict=False).hstack(own)
+
+
+def plot_signal(x: Frame, strides: Frame = None, *, quality: Frame = None) -> p9.ggplot:
+    """Draw each series against time, for the first three recordings. Filter on ``time`` to zoom in.
+
+    Args:
+        x: A signal.
+        strides: Mark their starts. Those that :func:`flag_strides` flagged are shaded.
+        quality: The result of :func:`check_quality`. A series that fails is coloured and labelled with the reason.
+
+    Example:
+        >>> sim = te.simulate_cohort(1, n_strides=3)
+        >>> te.plot_signal(sim.emg, te.make_strides(sim.events)).labels.y
+        'Amplitude (mV)'
+    """
+    frame = sampled(x)
+    ids, name = signal_ids(frame), series_name(frame)
+    recordings = split(frame, ids)
+    shown = min(len(recordings), _MOST_RECORDINGS + ("side" in ids))
+    runs = split_series(recordings.frame.head(int(recordings.bounds[shown])))
+    keys = runs.keys.with_columns(panel=category(runs.keys, name, wrap=16), facet=category(runs.keys, ids))
+    failed = (
+        pl.DataFrame()
+        if quality is None
+        else _spans(keys, as_frame(quality, "reason"), [*ids, name]).drop_nulls("reason")
+    )
+    bad = set(failed.select("panel", "facet").iter_rows()) if failed.height else set()
+    color = pl.Series(
+        [str(row in bad) for row in keys.select("panel", "facet").iter_rows()], dtype=pl.Enum(["False", "True"])
+    )
+    thinned = [_thin(runs.array(i, "time"), runs.array(i, "value")) for i in range(len(runs))]
+    data = stack(keys.select("panel", "facet", color=color), thinned)
+    plot = canvas(data, x="time", y="value")
+    if strides is not None:
+        marks = _spans(keys, as_frame(strides, "start", "end", what="strides frame"), ids)
+        low, high = data["time"].min(), data["time"].max()
+        marks = marks.filter(pl.col("end") > low, pl.col("start") < high).with_columns(
+            pl.col("start", "end").clip(low, high)
+        )
+        if "flagged" in marks.columns and marks["flagged"].any():
+            shade = marks.filter("flagged").select("panel", "facet", "start", "end").to_pandas()
+            plot += p9.geom_rect(
+                p9.aes(xmin="start", xmax="end"),
+                shade,
+                ymin=-np.inf,
+                ymax=np.inf,
+                fill=PALETTE[4],
+                alpha=0.3,
+                inherit_aes=False,
+            )
+        plot += p9.geom_vline(
+            p9.aes(xintercept="start"), marks.select("panel", "facet", "start").to_pandas(), color=SHADE, size=0.3
+        )
+    plot += p9.geom_path(size=0.3, na_rm=True)
+    if failed.height:
+        corners = data.group_by("panel", "facet").agg(pl.col("time").min(), pl.col("value").fill_nan(None).max())
+        notes = failed.select("panel", "facet", "reason").join(corners, on=["panel", "facet"]).to_pandas()
+        plot += p9.geom_label(
+            p9.aes("time", "value", label="reason"),
+            notes,
+            ha="left",
+            va="top",
+            size=7,
+            color=GREY,
+            inherit_aes=False,
+            na_rm=True,
+        )
+    subtitle = (
+        f"The first {shown} of {len(recordings)} recordings"
+        if shown < len(recordings)
+        else str(keys["facet"][0]) * (shown == 1)
+    )
+    return (
+        plot
+        + p9.facet_grid("panel", "facet" if shown > 1 else None, scales="free")
+        + theme_tidyemg(8 + shown, max(3, 1.4 + 0.75 * data["panel"].n_unique()))
+        + p9.scale_y_continuous(breaks=_few)
+        + p9.theme(strip_text_y=p9.element_text(angle=0))
+        + p9.labs(x="Time (s)", y=quantity(frame), subtitle=subtitle)
+    )
+
+
+def _few(limits: tuple[float, float]) -> list[float]:
+    """Two or three ticks, for a panel of little height."""
+    return [tick for tick in MaxNLocator(3).tick_values(*limits) if limits[0] < tick < limits[1]]
+
+
+def cycle_bands(cycles: Frame, color: Columns, facet: Columns) -> tuple[pl.DataFrame, str]:
+    """The mean and SD at each percent, over recordings, or over strides if no curve has several recordings."""
+    frame = as_signal(cycles, "percent")
+    name, ids = series_name(frame), identifiers(frame, ("stride", "time", "percent", "value", "unit"))
+    keys = list(dict.fromkeys([name, *as_names(color), *as_names(facet), "percent"]))
+    means = as_frame(frame, *keys).group_by(list(dict.fromkeys([*ids, *keys]))).agg(pl.col("value").mean())
+    several = means.height > means.n_unique(keys)
+    rows = (
+        (means if several else frame).group_by(keys).agg(__mean__=pl.col("value").mean(), __sd__=pl.col("value").std())
+    )
+    rows = rows.sort(keys)
+    mean, sd = rows["__mean__"], rows["__sd__"].fill_null(0)
+    labels = {"panel": category(rows, name, "Synergy " * (name == "synergy")), "facet": category(rows, facet)}
+    data = pl.DataFrame(labels | {"color": category(rows, color), "percent": rows["percent"], "mean": mean})
+    return data.with_columns(low=mean - sd, high=mean + sd), f"Mean ± SD over {'recordings' if several else 'strides'}"
+
+
+def plot_cycles(cycles: Frame, *, color: Columns = None, facet: Columns = None, spm: Frame = None) -> p9.ggplot:
+    """Draw the mean cycle of each muscle, joint angle or synergy, with a band of one SD.
+
+    The band is over the recordings' mean cycles, or over the strides if there is one recording.
+
+    Args:
+        color: Columns whose levels get a colour each. By default ``side``, if there is one.
+        facet: Columns whose levels get panels of their own.
+        spm: The result of :func:`spm_test` on the same panels, whose significant regions are shaded.
+
+    Example:
+        >>> te.plot_cycles(te.datasets.simulated_cycles({"young": 2, "old": 2}), color="group").labels.subtitle
+        'Mean ± SD over recordings'
+    """
+    frame = as_signal(cycles, "percent")
+    color = "side" if color is None and "side" in frame.columns and "side" not in as_names(facet) else color
+    data, subtitle = cycle_bands(frame, color, facet)
+    plot, name = canvas(data, color, x="percent", y="mean"), series_name(frame)
+    if spm is not None:
+        regions = unnest(as_frame(spm, "clusters", name, *as_names(facet), what="SPM"), "clusters", ["p_value"])
+        where = {"panel": category(regions, name, "Synergy " * (name == "synergy")), "facet": category(regions, facet)}
+        shade = regions.select(
+            "start", "end", *(c.cast(pl.String).cast(data.schema[k], strict=False).alias(k) for k, c in where.items())
+        ).drop_nulls()
+        if shade.height:
+            plot += p9.geom_rect(
+                p9.aes(xmin="start", xmax="end"),
+                shade.to_pandas(),
+                ymin=-np.inf,
+                ymax=np.inf,
+                fill=SHADE,
+                alpha=0.5,
+                inherit_aes=False,
+            )
+        subtitle += "; grey where SPM finds a difference"
+    angles = "unit" in frame.columns and frame["unit"][0] in ("deg", "°", "rad")
+    return (
+        plot
+        + p9.geom_ribbon(p9.aes(ymin="low", ymax="high"), alpha=0.2, color="none")
+        + p9.geom_line(size=0.7)
+        + panels(data, "free_y", (2.2, 1.5))
+        + p9.scale_x_continuous(breaks=[0, 50, 100])
+        + p9.labs(
+            x=CYCLE,
+            y=quantity(frame, "Angle" if angles else "Activation" if name == "synergy" else "Amplitude"),
+            subtitle=subtitle,
+        )
+    )

@@ -1,0 +1,105 @@
+"""Figures of synergy fits."""
+
+from typing import Any
+
+import plotnine as p9
+import polars as pl
+
+from ..frames.checks import Columns, Frame, as_frame, as_names, check_choice
+from ..frames.columns import identifiers
+from ..frames.errors import TidyEMGError
+from ..synergy.fit import activations, vaf_curve, weights
+from .style import CYCLE, backwards, canvas, category, panels, theme_tidyemg
+
+
+def _layout(rows: pl.DataFrame, fits: list[str], size: tuple[float, float]) -> tuple[pl.DataFrame, list[Any]]:
+    """Panels by cluster, or by synergy in a row for each count of synergies: only then do equal numbers compare."""
+    if "cluster" in rows.columns:
+        labels = pl.DataFrame({"panel": category(rows, "cluster", "Cluster ")})
+        return labels, panels(labels, size=size, most=5)
+    ranks = rows.select(n=pl.col("synergy").n_unique().over(fits or pl.lit(0)), synergy="synergy")
+    labels = pl.DataFrame({"panel": category(ranks, "synergy", "Synergy "), "row": category(ranks, "n", "Fits with ")})
+    if (n_rows := labels["row"].n_unique()) == 1:
+        return labels, panels(labels, size=size, most=5)
+    width = max(6, 1.8 + size[0] * labels["panel"].n_unique())
+    return labels, [p9.facet_grid("row", "panel"), theme_tidyemg(width, 1 + size[1] * n_rows)]
+
+
+def plot_weights(fit: Frame, *, color: Columns = None) -> p9.ggplot:
+    """Draw each synergy's weights: a bar for the mean and, with several fits, a point for each.
+
+    Takes a fit, its :func:`weights`, or the result of :func:`cluster_synergies`, which gets a panel per cluster.
+
+    Example:
+        >>> te.plot_weights(te.fit_synergies(te.datasets.simulated_cycles(2), 4)).labels.y
+        'Weight (unit length)'
+    """
+    frame = as_frame(fit)
+    rows = as_frame(frame if "weight" in frame.columns else weights(frame), "synergy", "muscle", "weight")
+    depth = 0.5 + rows["muscle"].n_unique() * (0.16 + 0.03 * min(category(rows, color).n_unique(), 4))
+    labels, layout = _layout(rows, identifiers(rows, ("synergy", "muscle", "weight")), (1.6, depth))
+    data = labels.with_columns(
+        muscle=backwards(category(rows, "muscle")), color=category(rows, color), weight=rows["weight"]
+    )
+    means = data.group_by(pl.exclude("weight"), maintain_order=True).agg(pl.col("weight").mean())
+    dodge = p9.position_dodge(0.8, preserve="total")
+    plot = canvas(means, color, x="muscle", y="weight") + p9.geom_col(
+        position=dodge, width=0.8, alpha=0.5, color="none"
+    )
+    if means.height < data.height:
+        plot += p9.geom_point(data=data.to_pandas(), position=dodge, size=0.7, alpha=0.6, stroke=0.1)
+    plot += p9.scale_y_continuous(breaks=[0, 0.5, 1], labels=["0", "0.5", "1"], limits=(0, 1.0001))
+    return plot + p9.coord_flip() + layout + p9.labs(y="Weight (unit length)", x="Muscle")
+
+
+def plot_activations(fit: Frame, *, color: Columns = None) -> p9.ggplot:
+    """Draw each synergy's mean activation over the cycle, one line per recording.
+
+    For group means with a band, give :func:`activations` to :func:`plot_cycles`.
+
+    Example:
+        >>> te.plot_activations(te.fit_synergies(te.datasets.simulated_cycles(2), 4)).labels.x
+        'Gait cycle (%)'
+    """
+    frame = as_frame(fit)
+    rows = as_frame(frame if "value" in frame.columns else activations(frame), "synergy", "value")
+    if "percent" not in rows.columns:
+        raise TidyEMGError(
+            "These activations are continuous. Cut them first: activations(fit).pipe(normalize_time, strides)."
+        )
+    ids = identifiers(rows, ("synergy", "stride", "time", "percent", "value"))
+    rows = rows.group_by(*ids, "synergy", "percent").agg(pl.col("value").mean()).sort(*ids, "synergy", "percent")
+    labels, layout = _layout(rows, ids, (1.8, 1.7))
+    data = labels.with_columns(
+        rows["percent"], rows["value"], color=category(rows, color), line=category(rows, [*ids, "synergy"])
+    )
+    alpha = 1 if rows.n_unique([*ids, "synergy"]) <= 20 else 0.5
+    plot = canvas(data, color, x="percent", y="value", group="line") + p9.geom_line(alpha=alpha)
+    return plot + layout + p9.scale_x_continuous(breaks=[0, 50, 100]) + p9.labs(x=CYCLE, y="Activation (a.u.)")
+
+
+def plot_vaf_curve(fit: Frame, *, measure: str = "vaf", color: Columns = None) -> p9.ggplot:
+    """Draw ``vaf``, ``r2`` or ``r2_grand`` against the rank, with each fit's chosen rank as a large point.
+
+    Fit with ``max_n`` to get the whole curve.
+
+    Example:
+        >>> te.plot_vaf_curve(te.fit_synergies(te.datasets.simulated_cycles(2), max_n=5)).labels.y
+        'VAF (fraction)'
+    """
+    names = {"vaf": "VAF", "r2": "R²", "r2_grand": "R² about the grand mean"}
+    check_choice("measure", measure, names)
+    frame = as_frame(fit, "n_synergies", *as_names(color), what="fit")
+    rows = vaf_curve(frame.with_row_index("__fit__").with_columns(__chosen__="n_synergies"))
+    data = rows.select(rank="n_synergies", y=measure, line="__fit__", color=category(rows, color))
+    plot = canvas(data, color, x="rank", y="y", group="line")
+    if data.height > frame.height:
+        plot += p9.geom_line(alpha=0.5)
+    return (
+        plot
+        + p9.geom_point(size=0.5, alpha=0.5)
+        + p9.geom_point(data=data.filter(rows["__chosen__"] == rows["n_synergies"]).to_pandas(), size=2.5, alpha=0.8)
+        + p9.scale_x_continuous(breaks=sorted(set(data["rank"])))
+        + p9.labs(x="Number of synergies", y=f"{names[measure]} (fraction)")
+        + theme_tidyemg(6, 4)
+    )

@@ -1,0 +1,86 @@
+"""Collimore, Aiello, Pohlig and Awad (2021, doi:10.3389/fnagi.2021.678525): the index and age."""
+
+import warnings
+
+import polars as pl
+
+import tidyemg as te
+
+from ..datasets.published import load
+from ..frames.checks import Frame, as_frame
+from ._agreement import with_agreement
+
+
+def recipe(emg: Frame, strides: Frame) -> pl.DataFrame:
+    """From raw EMG and strides to each person's synergy fit, for :func:`~tidyemg.dmc`.
+
+    The last 30 strides are used. The paper does not say how amplitudes were scaled; here it is by each muscle's peak.
+
+    Example:
+        >>> sim = te.simulate_cohort(1)
+        >>> te.studies.collimore2021.recipe(sim.emg, te.make_strides(sim.events))["n_strides"].item()
+        30
+    """
+    return (
+        te.envelope(emg, highpass=40, lowpass=4)
+        .pipe(te.resample, 1000)
+        .pipe(te.normalize_time, te.select_strides(strides, last=30), points=101)
+        .pipe(te.normalize_amplitude, "peak")
+        .pipe(te.fit_synergies, te.threshold_rule(vaf=0.90, min_gain=0.05))
+    )
+
+
+def models(scores: Frame = None) -> dict[str, pl.DataFrame]:
+    """The four models of Tables 2 and 3, on Table 1 or on your own ``subgroup``, ``n_synergies`` and ``dmc``.
+
+    Both predictors are centred. ``binomial_1`` and ``_2`` model being young (YA), without and with the interaction.
+    ``multinomial_1`` and ``_2`` take the old-old (OO) as reference.
+
+    Example:
+        >>> round(te.studies.collimore2021.models()["binomial_1"]["r2_nagelkerke"].item(), 3)
+        0.211
+    """
+    predictors = pl.col("n_synergies", "dmc")
+    table = te.datasets.collimore2021() if scores is None else as_frame(scores, "subgroup", "n_synergies", "dmc")
+    table = table.with_columns(predictors - predictors.mean(), young=pl.col("subgroup") == "YA")
+    blocks = {1: "n_synergies + dmc", 2: "n_synergies * dmc"}
+    return {f"binomial_{i}": te.fit_logistic(table, f"young ~ {terms}") for i, terms in blocks.items()} | {
+        f"multinomial_{i}": te.fit_multinomial(table, f"subgroup ~ {terms}", reference="OO")
+        for i, terms in blocks.items()
+    }
+
+
+def reproduce() -> pl.DataFrame:
+    """Compute each of the paper's 105 printed results from its Table 1: ``published``, ``computed``, ``agrees``.
+
+    A value agrees if it is within one unit of its last printed digit, and a count if it is equal.
+
+    Example:
+        >>> te.studies.collimore2021.reproduce().filter(~pl.col("agrees")).rows()
+        [('summary', None, 'impaired', 'count', 12.0, 11.0, False)]
+    """
+    table = te.datasets.collimore2021().with_columns(impaired=pl.col("dmc") < 90)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*expected counts", te.TidyEMGWarning)  # true, and the paper's choice
+        results = [("chi_square", te.chisq_test(table, "impaired ~ subgroup").drop("term"))]
+    for name, fit in models().items():
+        results += [
+            (name, te.glance(fit)),
+            (name, te.tidy(fit).with_columns(wald_chi2=pl.col("statistic") ** 2)),
+            (name, te.lr_test(fit).select("term", lr_statistic="statistic", lr_p_value="p_value")),
+        ]
+    summary = te.describe(table, "n_synergies + dmc + impaired ~ subgroup").rename(
+        {"subgroup": "level", "outcome": "term"}
+    )
+    results += [
+        ("summary", summary.with_columns(percent=100 * pl.col("mean"))),
+        ("summary", table.select(term=pl.lit("impaired"), count=pl.col("impaired").sum())),
+    ]
+    values = {
+        (name, row.get("level"), row.get("term"), quantity): value
+        for name, frame in results
+        for row in frame.iter_rows(named=True)
+        for quantity, value in row.items()
+    }
+    printed = load("collimore2021_published", text=("published",))
+    return with_agreement(printed, [values[key] for key in printed.drop("published").iter_rows()])

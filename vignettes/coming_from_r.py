@@ -1,0 +1,131 @@
+# %% [markdown]
+# # Coming from R and SPSS
+#
+# Statistical verbs take a frame and an R formula, keep R's defaults, and return a frame of unrounded numbers.
+# Each takes `by=`, and several outcomes as in `"y1 + y2 ~ group"`.
+#
+# | tidyemg | R | SPSS |
+# |---|---|---|
+# | `describe(d, "y ~ g")` | `summary`, `sd`, `IQR` | `MEANS` |
+# | `t_test(d, "y ~ g")`, `"y ~ 1"` | `t.test` | `T-TEST` |
+# | `t_test_summary(d, "mean ~ g", sd=)` | from summaries | Summary T Test |
+# | `wilcox_test` | `wilcox.test` | `NPAR TESTS /M-W`, `/WILCOXON` |
+# | `kruskal_test`, `dunn_test` | `kruskal.test`, `rstatix::dunn_test` | `NPTESTS` |
+# | `friedman_test` | `friedman.test` | `NPAR TESTS /FRIEDMAN` |
+# | `shapiro_test`, `levene_test` | `shapiro.test`, `car::leveneTest` | `EXAMINE` |
+# | `chisq_test`, `fisher_test` | `chisq.test`, `fisher.test` | `CROSSTABS` |
+# | `cor_test(method=, partial=)` | `cor.test` | `CORRELATIONS`, `PARTIAL CORR` |
+# | `anova_test(within=)` | `afex::aov_ez` | `GLM` |
+# | `contrast_test(compare, at=)` | `pairs(emmeans(...))` | `/EMMEANS COMPARE` |
+# | `fit_linear`, `fit_mixed` | `lm`, `lmerTest::lmer` | `REGRESSION`, `MIXED` |
+# | `fit_logistic(firth=)` | `glm`, `brglm2` | `LOGISTIC REGRESSION` |
+# | `fit_multinomial` | `nnet::multinom` | `NOMREG` |
+# | `tidy`, `glance`, `augment`, `predict` | broom, `predict` | the output tables, `/SAVE` |
+# | `lr_test`, `compare_models` | `drop1`, `anova(m1, m2)` | likelihood-ratio tests, blocks |
+# | `roc_auc`, `roc_curve` | `pROC::ci.auc`, `coords` | `ROC` |
+# | `icc` | `psych::ICC` | `RELIABILITY /ICC` |
+# | `power_t_test`, `power_anova` | `pwr` | `POWER` |
+# | `adjust_p` | `p.adjust` | |
+#
+# ## Where defaults differ
+#
+# | topic | here | elsewhere |
+# |---|---|---|
+# | t-test | Welch | SPSS prints Student's first: `equal_var=True` |
+# | more than two groups | every pair, each on its own variances | `pairwise.t.test` pools them: use `contrast_test` |
+# | Cohen's d | on the pooled SD, or the SD of differences | rstatix averages the variances for Welch's test |
+# | Wilcoxon | exact below 50 without ties | SPSS's asymptotic p: `exact=False, correct=False` |
+# | Hodges-Lehmann shift | the median of the differences | R searches for a root when its p is not exact |
+# | Dunn's z | `group1` minus `group2` | rstatix has the other sign |
+# | rank correlations | asymptotic p | R is exact without ties: `exact=True` |
+# | χ² of a 2 × 2 table | Yates' correction | SPSS's first line: `correct=False` |
+# | Levene | about the median | SPSS's first line: `center="mean"` |
+# | ANOVA | type III; every variable is a factor | `aov` is type I and takes numbers as covariates |
+# | sphericity | `p_value` is uncorrected, `p_gg` corrected | afex prints the corrected one |
+# | intervals of effect sizes | two-sided | effectsize's are one-sided for η² and V |
+# | logistic intervals | Wald | `confint` profiles the likelihood |
+# | separation | a warning names the term; `converged` is false | R warns only of fitted values near 0 or 1 |
+# | collinear terms | an error that names them | R drops one and prints `NA` |
+# | multinomial reference | the first level | SPSS takes the last: `reference=` |
+# | ROC direction | higher scores mean the event | pROC chooses from the data: `direction=` |
+# | quartiles | type 7 | SPSS uses type 6 |
+# | order of levels | Enum order, else by character code, capitals first | R sorts by the locale |
+#
+# ## A repeated design
+#
+# The examples use a **simulated** table: 24 people, each measured before and after, in five strides.
+
+# %%
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+import tidyemg as te
+
+FIGURES = Path("figures/coming_from_r")
+pl.Config(tbl_cols=12, float_precision=3, fmt_str_lengths=80, tbl_width_chars=120)
+rng = np.random.default_rng(1)
+people = pl.DataFrame({"subject": [f"P{i:02}" for i in range(24)], "age": ["young"] * 14 + ["old"] * 10})
+cells = people.with_columns(own=rng.normal(0, 0.5, 24)).join(pl.DataFrame({"time": ["before", "after"]}), how="cross")
+strides = cells.with_columns(day=rng.normal(0, 0.3, 48)).join(pl.DataFrame({"stride": range(1, 6)}), how="cross")
+shift = (pl.col("age") == "young") * (1.2 - 0.7 * (pl.col("time") == "after"))
+strides = strides.with_columns(pl.col("time").cast(pl.Enum(["before", "after"])), noise=rng.normal(0, 0.3, 240)).select(
+    "subject", "age", "time", "stride", y=5 + shift + pl.col("own") + pl.col("day") + pl.col("noise")
+)
+
+# %% [markdown]
+# Strides are not people. A test between subjects refuses a frame that has several rows of one.
+
+# %%
+try:
+    te.t_test(strides, "y ~ age")
+except te.TidyEMGError as error:
+    print(error)
+
+# %% [markdown]
+# So average first. Rows are paired by `subject`, never by position.
+
+# %%
+means = strides.group_by("subject", "age", "time").agg(pl.col("y").mean())
+anova = te.anova_test(means, "y ~ age * time", within="time")
+print(te.report_text(anova, effect=True))
+te.report_table(anova, title="Mixed ANOVA (simulated data)")
+
+# %%
+contrasts = te.contrast_test(means, "y ~ age * time", "time", at="age", within="time")
+print(contrasts.select("age", "group1", "group2", "estimate", "df", "p_value"))
+te.save_plot(
+    te.plot_groups(means, "y ~ time", facet="age", tests=contrasts), FIGURES / "groups.png", caption="Simulated data"
+)
+
+# %% [markdown]
+# Or model the strides. Nesting `time` in `subject` keeps the degrees of freedom those of the people.
+
+# %%
+model = te.fit_mixed(strides, "y ~ age * time + (1 | subject/time)")
+print(te.tidy(model).select("term", "estimate", "std_error", "df", "p_value"))
+print(te.tidy(model, effects="random").select("term", "estimate"))
+te.save_plot(te.plot_forest(model), FIGURES / "forest.png", caption="Simulated data")
+
+# %% [markdown]
+# ## Families of p-values
+#
+# `adjust=` covers the pairs of **one outcome in one group of `by=`**, as in rstatix. With two levels there is one
+# pair, so it changes nothing. `adjust_p` takes the whole frame as the family, or each group of its own `by=`.
+
+# %%
+tests = te.t_test(means, "y ~ age", by="time")
+print(tests.select("time", "p_value", "p_adjusted").with_columns(over_both=te.adjust_p(tests)["p_adjusted"]))
+
+# %% [markdown]
+# ## Reliability, power and a first table
+#
+# `report_table` returns a great_tables object: `.as_raw_html()` and `.as_latex()` give its source.
+
+# %%
+print(te.icc(strides.filter(time="before"), "y ~ stride").select("method", "estimate", "sem", "mdc"))
+print(te.power_t_test(effect_size=[0.5, 0.8], power=0.8))
+first = te.table_one(means.filter(time="before"), "y ~ age")
+print(first)
+te.report_table(first, title="At baseline (simulated data)")
