@@ -4,6 +4,12 @@ from .datasets.simulate import simulate_cohort as simulate_cohort
 from .frames.errors import TidyEMGError as TidyEMGError
 from .frames.errors import TidyEMGWarning as TidyEMGWarning
 from .gait.cutting import normalize_time as normalize_time
+from .gait.detection import events_from_force as events_from_force
+from .gait.detection import events_from_markers as events_from_markers
+from .gait.flags import flag_strides as flag_strides
+from .gait.measures import normalize_speed as normalize_speed
+from .gait.measures import stride_measures as stride_measures
+from .gait.measures import stride_peaks as stride_peaks
 from .gait.strides import make_strides as make_strides
 from .gait.strides import select_strides as select_strides
 from .io.events import read_events as read_events
@@ -36,6 +42,8 @@ from .signal.filters import highpass as highpass
 from .signal.filters import lowpass as lowpass
 from .signal.filters import notch as notch
 from .signal.filters import rectify as rectify
+from .signal.gaps import fill_gaps as fill_gaps
+from .signal.quality import check_quality as check_quality
 from .signal.resampling import resample as resample
 from .stats.adjust import adjust_p as adjust_p
 from .stats.anova import anova_test as anova_test

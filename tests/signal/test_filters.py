@@ -81,7 +81,7 @@ def test_amplitude_against_a_reference():
     for reference in (pl.col("session") == "pre", x.filter(session="pre"), x.filter(session="pre").drop("session")):
         assert values(te.normalize_amplitude(x, reference=reference), session="post").tolist() == [1.5, 3]
     assert values(te.normalize_amplitude(x, by="subject"), session="pre") == pytest.approx([1 / 6, 1 / 3])
-    with refuses("no rows for subject A, muscle TA"):
+    with refuses("no rows for subject A, .*muscle TA"):
         te.normalize_amplitude(x, reference=x.with_columns(subject=pl.lit("B")))
     with refuses("in V and in mV"):
         te.normalize_amplitude(x.with_columns(unit=pl.lit("V")), reference=x.with_columns(unit=pl.lit("mV")))

@@ -10,7 +10,16 @@ SIGNAL = (*SERIES_NAMES, "stride", "time", "percent", "value", "unit")
 EVENTS = ("event", "time")
 STRIDES = ("stride", "start", "toe_off", "end")
 STRIDE_MEASURES = (
-    *("stride_time", "stance_time", "swing_time", "cadence", "stride_length", "step_width", "speed"),
+    *(
+        "stride_time",
+        "stance_time",
+        "swing_time",
+        "cadence",
+        "stride_length",
+        "step_width",
+        "speed",
+        "speed_normalized",
+    ),
     *("flagged", "reason"),
 )
 SCORES = ("vaf1", "n_muscles", "n_strides", "muscles")

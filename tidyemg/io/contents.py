@@ -3,14 +3,17 @@
 A format module has two functions: ``recognises(source) -> bool`` and ``read(source) -> Contents``.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import accumulate
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 
-from ..frames.errors import Notes
+from ..frames.errors import Notes, TidyEMGError
+from .paths import watch
 from .text import Text, decode
 
 KINDS = ("emg", "force", "marker", "angle", "other")
@@ -18,7 +21,7 @@ KINDS = ("emg", "force", "marker", "angle", "other")
 
 @dataclass
 class Source:
-    """A file and the options for reading it. ``want`` is "signal", "events" or "table"."""
+    """A file and the options for reading it. ``want`` is "emg", "channels", "events" or "table"."""
 
     path: Path
     want: str
@@ -36,6 +39,11 @@ class Source:
     @cached_property
     def text(self) -> Text:
         return Text(decode(self.path.read_bytes(), self.encoding, self.note), self.decimal, self.note)
+
+    def beside(self, path: Path) -> Path | None:
+        """Another file that this one's reading depends on, if it exists."""
+        watch(path)
+        return path if path.is_file() else None
 
     def note(self, template: str, n: int = 1, detail: str = "") -> None:
         """Record a repair for the reader's warning."""
@@ -68,6 +76,24 @@ def even_time(n: int, rate: float, start: float = 0.0) -> np.ndarray:
     if not 0 < rate < np.inf:
         raise ValueError(f"its sampling rate is given as {rate}")
     return (np.arange(n) + round(start * rate, 6)) / rate
+
+
+def axes(
+    name: str, xyz: Iterable[np.ndarray | pl.Series], time: np.ndarray, unit: str | None, kind: str
+) -> list[Channel]:
+    """A vector as three channels."""
+    return [Channel(f"{name}_{axis}", values, time, unit, kind) for axis, values in zip("xyz", xyz)]
+
+
+def forward_fill(cells: list[str], width: int) -> list[str]:
+    """A row in which a name stands only above the first of its columns."""
+    return list(accumulate((cells + [""] * width)[:width], lambda last, cell: cell or last))
+
+
+def check_length(held: int, promised: int | str | None) -> None:
+    """Refuse a file with fewer rows than its header says."""
+    if promised and held < int(promised):
+        raise TidyEMGError(f"it is truncated: the header promises {promised} rows, and it holds {held}. Copy it again.")
 
 
 def event_frame(rows: list[tuple[str, str | None, float]]) -> pl.DataFrame:

@@ -24,12 +24,12 @@ def is_unit(cell: str) -> bool:
     return re.fullmatch(_UNITS, cell.strip("[]() "), re.IGNORECASE) is not None
 
 
-def split_unit(header: str) -> tuple[str, str | None]:
+def split_unit(header: str, any_unit: bool = False) -> tuple[str, str | None]:
     """Part "TA (mV)" or "time_ms" into a name and a unit."""
     found = re.fullmatch(r"(.+?)\s*[(\[]([^()\[\]]+)[)\]]", header) or re.fullmatch(
         rf"(.+?)(?:[ _.,/]+(?:in )?)({'|'.join(PER_SECOND)}|[muµμ]V)", header, re.IGNORECASE
     )
-    if found and is_unit(found[2]):
+    if found and (any_unit or is_unit(found[2])):
         return found[1], found[2].strip()
     joined = re.fullmatch(r"(time)(ms|sec|s)", header, re.IGNORECASE)
     return (joined[1], joined[2]) if joined else (header, None)

@@ -59,7 +59,9 @@ _AMBIGUOUS = {
 }
 _FILLER = {"emg", "voltage", "analog", "sensor", "leg", "muscle", "m", "raw", "avanti", "trigno", "im", "mv", "uv"}
 _VOLTS = re.compile(r"[muµμ]?v|micro ?v(olts?)?|volts?", re.IGNORECASE)
-_NOT_EMG = re.compile(r"switch|sync|trig(?!no)|acc\b|gyro|\bmag\b|ekg \d$|ecg|goni|force|moment", re.IGNORECASE)
+_NOT_EMG = re.compile(
+    r"switch|sync|trig(?!no)|acc\b|gyro|\bmag\b|ekg \d$|ecg|goni|force|moment|^[fm]\d?[xyz]\d?$", re.IGNORECASE
+)
 _FORCE = re.compile(r"(force.*|grf.*|ground_force.*_v[xyz]|.*\bf\d?[xyz]\d?|fp\d?\.for[xyz])", re.IGNORECASE)
 Reading = tuple[str | None, str]
 
@@ -161,7 +163,7 @@ def standardize_muscles(x: Frame, names: Mapping[str, str] | None = None) -> pl.
             for label in unclear
         )
         raise TidyEMGError(
-            f"{listing(causes, 20, '; ')}. Say which with names={{{unclear[0]!r}: 'left soleus'}}, or filter it out."
+            f"{listing(causes, 20, '; ')}. Say which with names={{{unclear[0]!r}: '...'}}, or filter it out."
         )
     sides, muscles = ({label: found[0][part] for label, found in options.items()} for part in (0, 1))
     side = pl.col("muscle").replace_strict(sides, default=None, return_dtype=pl.String)

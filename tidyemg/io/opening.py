@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from contextvars import ContextVar
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
@@ -14,16 +13,14 @@ from ..frames.checks import check_choice
 from ..frames.errors import Notes, TidyEMGError, listing, located
 from .contents import Source
 from .headers import side_of
-from .paths import Paths, find_files
+from .paths import Paths, find_files, watch
 
 SIZE_LIMIT = 4 * 2**30  # bytes; an hour of 32 channels at 2 kHz is about 2.5 GB as text
 #: Modules of ``io/formats``, in the order in which they are asked. Binary formats come first.
 FORMATS = (
-    "parquet",
-    "delimited",
+    *("parquet", "c3d", "edf", "matlab", "rdata", "excel"),
+    *("delsys", "vicon", "qualisys", "bts", "anc", "dflow", "opensim", "noraxon", "delimited"),
 )
-#: While set, it is told of each path or pattern that a reader is given, so that a batch knows what a result rests on.
-watcher: ContextVar[Callable[[Paths], None] | None] = ContextVar("watcher", default=None)
 
 
 def recognise(source: Source) -> ModuleType:
@@ -55,8 +52,7 @@ def read_files(path: Paths, want: str, read: Callable[[Source], pl.DataFrame], *
     """Read each file of a pattern, add the pattern's fields as columns, and stack the results."""
     check_choice("decimal", options.get("decimal"), (None, ".", ","))
     check_choice("time_unit", options.get("time_unit"), (None, "s", "ms"))
-    if (watch := watcher.get()) is not None:
-        watch(path)
+    watch(path)
     frames = []
     with Notes() as notes:
         for file, fields in find_files(path, notes):

@@ -125,7 +125,7 @@ def read_emg(
                 )
         return frame
 
-    return read_files(path, "signal", read, time_unit=time_unit, decimal=decimal, encoding=encoding, sheet=sheet)
+    return read_files(path, "emg", read, time_unit=time_unit, decimal=decimal, encoding=encoding, sheet=sheet)
 
 
 def read_channels(
@@ -166,7 +166,7 @@ def read_channels(
         found = _select(contents, channels, kinds + ["maybe"] * ("other" in kinds), rate, "channels")
         return found.rename({"name": "channel"})
 
-    return read_files(path, "signal", read, time_unit=time_unit, decimal=decimal, encoding=encoding, sheet=sheet)
+    return read_files(path, "channels", read, time_unit=time_unit, decimal=decimal, encoding=encoding, sheet=sheet)
 
 
 def list_channels(
@@ -200,7 +200,7 @@ def list_channels(
         rows = [row(channel) for channel in contents.channels or _long_channels(contents.long)]
         return pl.DataFrame(rows, schema_overrides=schema) if rows else pl.DataFrame(schema=schema)
 
-    return read_files(path, "signal", read, time_unit=time_unit, decimal=decimal, encoding=encoding, sheet=sheet)
+    return read_files(path, "channels", read, time_unit=time_unit, decimal=decimal, encoding=encoding, sheet=sheet)
 
 
 def _long_channels(long: pl.DataFrame | None) -> list[Channel]:

@@ -56,6 +56,7 @@ class Text:
     def __init__(self, data: bytes, decimal: str | None, note: Note) -> None:
         self.data, self._decimal, self._note = data, decimal, note
         self.head: list[str] = []
+        self._skipped = 0  # lines of the file above this text
         self._offsets = [0]
         while len(self.head) < _HEAD_LINES and self._offsets[-1] < len(data):
             end = data.find(b"\n", self._offsets[-1]) + 1 or len(data)
@@ -75,6 +76,12 @@ class Text:
             if not spaced and sum(mark in line for line in lines) >= max(len(lines) / 2, 1):
                 return mark
         return " " if any(re.search(r"\S +-?[\d.]", line) for line in lines) else "\t"
+
+    def part(self, start: int, end: int) -> "Text":
+        """A section of the text, between two byte offsets."""
+        part = Text(self.data[start:end], self._decimal, self._note)
+        part.separator, part._skipped = self.separator, self.data.count(b"\n", 0, start)
+        return part
 
     def split(self, line: str) -> list[str]:
         """A line's cells, trimmed, without the empty ones at its end."""
@@ -165,6 +172,7 @@ class Text:
 
     def strings(self, body: bytes, first: int, width: int) -> tuple[list[pl.Series], pl.Series]:
         """The trimmed cells as columns of text, and the line number of each row."""
+        first += self._skipped
         if b'"' in body or self.separator == " ":
             source = body.decode().split("\n")
             source = [line.strip() for line in source] if self.separator == " " else source

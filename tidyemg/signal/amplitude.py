@@ -55,7 +55,7 @@ def reference_split(frame: pl.DataFrame, reference: Frame, by: Columns) -> tuple
 
 def match_reference(groups: Runs, sources: Runs) -> list[int]:
     """For each group of a signal, the group of the reference that has the same keys."""
-    found = match_rows(groups.keys, sources.keys, groups.keys.columns, (len(groups), len(sources)))
+    found = match_rows(groups.keys, sources.keys, sources.keys.columns, (len(groups), len(sources)))
     if not all(found):
         raise TidyEMGError(
             f"The reference has no rows for {groups.where(found.index([]))}. "

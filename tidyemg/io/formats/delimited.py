@@ -41,6 +41,11 @@ def read(source: Source) -> Contents:
     )
     titled = source.want == "events" and not _names_a_clock(header) and (len(header) != width or width == 1)
     if not header or titled or any(is_number(cell) and not cell.isdigit() for cell in header):
+        if narrow := [cells for i, cells in every if i < first and len(cells) > 1 and _names_a_clock(cells[:1])]:
+            raise TidyEMGError(
+                f"line {first + 1} has more cells than the {len(narrow[-1])} of the header. If commas both separate "
+                "the cells and mark the decimals, save the file with semicolons or tabs."
+            )
         if source.want != "events":
             raise TidyEMGError("it has no header above its numbers. Add one (time, then a name for each channel).")
         first, header = (line if header and not titled else first), [f"column_{j + 1}" for j in range(width)]

@@ -1,0 +1,134 @@
+"""Each real file against the values that were read from it independently."""
+
+import json
+
+import numpy as np
+import polars as pl
+import pytest
+from helpers import quiet, real, refuses, values, warns
+from polars.testing import assert_frame_equal
+
+import tidyemg as te
+
+MALFORMED = "formats/emg_bids/emg_Multimodal/sub-01/emg/sub-01_task-pullstand_emg.edf"
+# Files that do not show which channels are EMG, and the channels to ask for.
+UNLABELLED = {
+    "formats/motek_dflow/Stationary0001.txt": "emg_labels",
+    "formats/qualisys/pointer_a.tsv": "analog_labels",
+    "formats/edf_bdf/test_generator_datarec_generator_2.bdf": "edf_labels",
+}
+C3D = [
+    "formats/bts/BTS",
+    "formats/qualisys/FP_Type3",
+    *(f"formats/c3d/{n}" for n in ("Gait", "PiG_Motion3_FF", "Res16bits")),
+]
+C3D += [f"gait_lab/{name}" for name in ("Qualisys", "test_small", "treadmill_events")]
+
+
+def expected():
+    return {name: facts for name, facts in json.loads(real("expected.json").read_text()).items() if name[0] != "_"}
+
+
+def check_signal(name, facts):
+    muscles = [label for label in facts.get(UNLABELLED.get(name), []) if "Annotations" not in label] or None
+    if muscles or not facts["emg_labels"]:
+        with refuses(f"{name}.*muscles="):
+            te.read_emg(real(name))
+        if not muscles:
+            return
+    parts = te.read_emg(real(name), muscles=muscles).partition_by("muscle")
+    labels = muscles or facts["emg_labels"]
+    assert len(parts) == len(labels)
+    if "label_form" not in facts:
+        assert all(part["muscle"][0].startswith(label) for part, label in zip(parts, labels))
+    assert [part.height for part in parts] == np.broadcast_to(facts["samples_per_channel"], len(parts)).tolist()
+    rates = [(part.height - 1) / (part["time"][-1] - part["time"][0]) for part in parts]
+    assert rates == pytest.approx(np.broadcast_to(facts["sampling_rate_hz"], len(parts)), rel=1e-4)
+    first, scale = parts[0], 1 / 2048 if "volts_rule" in facts else 1
+    assert first["time"][0] == pytest.approx(facts["first_time_s"] or 0)
+    assert first["value"][:3].to_list() == pytest.approx(np.multiply(facts["first_values"], scale), rel=1e-6)
+    assert first["value"].sum() == pytest.approx(facts["first_channel_sum"] * scale, rel=1e-6, abs=1e-8)
+    assert (first["unit"][0] if "unit" in first.columns else None) == ("V" if scale != 1 else facts["unit"])
+
+
+def check_events(name, facts):
+    events = te.read_events(real(facts.get("file", name)))
+    events = events.filter(event="heel_strike") if "rows" in facts else events
+    assert (events.height, events["time"][0]) == (facts["count"], pytest.approx(facts["first_time_s"]))
+    for ours, (time, label, side) in zip(events.iter_rows(named=True), facts.get("all_sorted", [])):
+        event = "heel_strike" if label in ("Foot Strike", "LHS", "RHS") else "toe_off"
+        assert (ours["time"], ours["event"], ours["side"][0]) == (time, event, (side or label)[0].lower())
+
+
+def test_every_file_gives_its_values(subtests):
+    for name, facts in expected().items():
+        with subtests.test(name), quiet():
+            if name == MALFORMED:
+                with refuses("pullstand_emg.edf.*header is malformed"):
+                    te.read_emg(real(name))
+                continue
+            check_signal(name, facts)
+            if facts["events"]:
+                check_events(name, facts["events"])
+
+
+@pytest.mark.parametrize("name", C3D)
+def test_c3d_equals_ezc3d(name):
+    import ezc3d
+
+    theirs = ezc3d.c3d(str(real(f"{name}.c3d")), extract_forceplat_data=True)
+    with quiet():  # Res16bits.c3d has data beyond its last frame
+        ours = te.read_channels(real(f"{name}.c3d"))
+    for i, plate in enumerate(theirs["data"]["platform"]):
+        force = [values(ours, channel=f"force{i + 1}_{axis}") for axis in "xyz"]
+        np.testing.assert_allclose(force, plate["force"], atol=1e-3)
+    label = theirs["parameters"]["POINT"]["LABELS"]["value"][1]
+    np.testing.assert_allclose(
+        [values(ours, channel=f"{label}_{a}") for a in "xyz"], theirs["data"]["points"][:3, 1], atol=1e-3
+    )
+
+
+def test_rdata_equals_its_text_files():
+    assert_frame_equal(te.read_emg(real("walking/RAW_DATA.RData")), te.read_emg(real("walking/emg/{subject}.txt")))
+    assert_frame_equal(
+        te.read_events(real("walking/RAW_DATA.RData")), te.read_events(real("walking/cycles/{subject}.txt"))
+    )
+
+
+def test_what_is_doubtful_is_said():
+    with warns("hold.* less than"):
+        te.read_emg(real("formats/delsys_emgworks/truncated_trigno_sample.csv"))
+    with warns("disagree on the unit|shorter") as caught:
+        te.read_emg(real("formats/emg_bids/emg_ConcurrentIndependentUnits/sub-01/emg/*.edf"))
+    assert "V against uV" in str(caught[0].message)
+
+
+def test_a_subjects_name_stays_out_of_marker_labels():
+    listed = te.list_channels(real("formats/vicon_csv/abridged_data.csv"))
+    assert listed.filter(kind="marker")["channel"][0] == "HV_x"
+    assert listed.group_by("kind").agg(pl.col("rate").first()).sort("kind").rows()[::2] == [
+        ("emg", 300),
+        ("marker", 100),
+    ]
+
+
+@pytest.mark.parametrize("share", [0.0005, 0.01, 0.5, 0.97])
+def test_truncated_files_are_refused_by_name(share, tmp_path):
+    names = [f"{name}.c3d" for name in C3D[2:4]] + [
+        "walking/RAW_DATA.RData",
+        "treadmill/EMG_processing_tutorial_DATA.mat",
+    ]
+    names += [
+        f"formats/{n}"
+        for n in (
+            "edf_bdf/trigno_emg.edf",
+            "bts/one_track.emt",
+            "motion_analysis_anc/Gait.anc",
+            "qualisys/pointer_a.tsv",
+        )
+    ]
+    for name in [*names, "cerebral_palsy/EMG_filt_CP4_T0_06.mot", "cerebral_palsy/CP4_T0_06_gapFilled.trc"]:
+        raw, cut = real(name).read_bytes(), tmp_path / real(name).name
+        cut.write_bytes(raw[: int(len(raw) * share)])
+        with refuses(cut.name):
+            te.read_channels(cut)

@@ -1,0 +1,151 @@
+"""The bytes of a C3D file (c3d.org): header, parameters and the data block.
+
+They are parsed here and not by ezc3d, so that sizes are checked before anything is allocated and a damaged file
+cannot crash the interpreter. The tests hold the result to ezc3d's.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ...frames.errors import TidyEMGError
+
+_BLOCK, _INTEL, _DEC, _MIPS = 512, 84, 85, 86
+_WORD = 65536
+
+
+class C3D:
+    """``points`` is frames × points × (x, y, z, residual), and ``analogs`` samples × channels, both as stored."""
+
+    def __init__(self, raw: bytes) -> None:
+        self.raw = raw
+        start = (raw[0] - 1) * _BLOCK
+        if len(raw) < start + 4 or raw[start + 3] not in (_INTEL, _DEC, _MIPS):
+            raise ValueError("its C3D parameters are missing")
+        self._processor = raw[start + 3]
+        self._order = ">" if self._processor == _MIPS else "<"
+        self._parameters = self._read_parameters(start + 4)
+        self.words = np.frombuffer(raw, f"{self._order}u2", 256).tolist()
+        self.scale, header_rate = self.floats(12, 1)[0], self.floats(20, 1)[0]
+        self.rate = shortest(self.number("POINT:RATE") or header_rate)
+        if not 0 < self.rate < 1e7:
+            raise ValueError(f"its frame rate is given as {self.rate}")
+        self._read_data()
+
+    def floats(self, offset: int, n: int) -> np.ndarray:
+        if self._processor != _DEC:
+            return np.frombuffer(self.raw, f"{self._order}f4", n, offset)
+        halves = np.frombuffer(self.raw, "<u2", 2 * n, offset).reshape(n, 2)
+        with np.errstate(invalid="ignore"):
+            return halves[:, ::-1].copy().view("<f4").ravel() / np.float32(4)
+
+    def _read_parameters(self, at: int) -> dict[str, Any]:
+        raw, groups, found = self.raw, {}, []
+        while size := abs(int.from_bytes(raw[at : at + 1], signed=True)):
+            group = int.from_bytes(raw[at + 1 : at + 2], signed=True)
+            name, at = raw[at + 2 : at + 2 + size].decode("latin-1").upper(), at + 2 + size
+            if group == 0 or not name.isprintable():
+                break
+            step = int(np.frombuffer(raw, f"{self._order}u2", 1, at)[0])
+            if group < 0:
+                groups[-group] = name
+            else:
+                value, end = self._value(at + 2)
+                found.append((group, name, value))
+                step = step and max(step, end - at + 1 + raw[end] if end - at >= _WORD else 0)
+            if step == 0:
+                break
+            at += step
+        return {f"{groups.get(group)}:{name}": value for group, name, value in found}
+
+    def _value(self, at: int) -> tuple[Any, int]:
+        kind, rank = int.from_bytes(self.raw[at : at + 1], signed=True), self.raw[at + 1]
+        shape, at = list(self.raw[at + 2 : at + 2 + rank]), at + 2 + rank
+        n = math.prod(shape)
+        end = at + n * abs(kind)
+        if end > len(self.raw) or kind not in (-1, 1, 2, 4):
+            raise ValueError("a C3D parameter is cut short or of no known type")
+        if kind == -1:
+            width = shape[0] if shape else 1
+            cells = (self.raw[at + i * width : at + (i + 1) * width] for i in range(min(math.prod(shape[1:]), _WORD)))
+            return [_text(cell) for cell in cells], end
+        return self.floats(at, n) if kind == 4 else np.frombuffer(self.raw, f"{self._order}i{kind}", n, at), end
+
+    def get(self, name: str) -> list[Any]:
+        """A parameter's values, flat, with those of NAME2, NAME3 and so on, which hold what is beyond 255."""
+        values, part = list(self._parameters.get(name, [])), 2
+        while f"{name}{part}" in self._parameters:
+            values += list(self._parameters[f"{name}{part}"])
+            part += 1
+        return values
+
+    def each(self, name: str, n: int, default: Any) -> list[Any]:
+        """Exactly ``n`` values of a parameter."""
+        return (self.get(name) + [default] * n)[:n]
+
+    def number(self, name: str) -> Any:
+        """A single number, or 0. Counts are unsigned."""
+        value = self.each(name, 1, 0)[0]
+        return int(value) % _WORD if isinstance(value, np.integer) else 0 if isinstance(value, str) else value
+
+    def _declared_frames(self) -> tuple[int, int, bool]:
+        """The first frame, the count, and whether that is sure: the header's own fields stop at 65,535."""
+        first, last = self.words[3:5]
+        fields = [self.get(f"TRIAL:ACTUAL_{end}_FIELD") for end in ("START", "END")]
+        if all(len(field) == 2 for field in fields):
+            start, end = (int(low) % _WORD + int(high) % _WORD * _WORD for low, high in fields)
+            if end >= _WORD - 1 and start <= end:
+                return start, end - start + 1, True
+        if (long := int(max(self.number("POINT:LONG_FRAMES"), self.number("POINT:FRAMES")))) >= _WORD:
+            return first, long, True
+        if last == _WORD - 1:
+            return first, max(last - first + 1, int(self.number("POINT:FRAMES"))), False
+        return first, (last - first + 1) % _WORD, False
+
+    def _read_data(self) -> None:
+        n_points, per_frame = self.words[1], self.words[2]
+        n_analogs = int(self.number("ANALOG:USED")) if per_frame else 0
+        ratio = round(self.number("ANALOG:RATE") / self.rate) or self.words[9]
+        if n_analogs and ratio * n_analogs % _WORD != per_frame:
+            ratio, rest = divmod(per_frame, n_analogs)
+            if rest or not ratio:
+                raise ValueError("its header and its parameters disagree on the analog channels")
+        width, start = 4 * n_points + n_analogs * ratio, (self.words[8] - 1) * _BLOCK
+        size = width * (4 if self.scale < 0 else 2)
+        first, frames, sure = self._declared_frames()
+        if start < _BLOCK:
+            raise ValueError("its header does not say where the data start")
+        held = max(len(self.raw) - start, 0) // size if size else frames
+        if held < frames:
+            raise TidyEMGError(
+                f"it is truncated: the header promises {frames} frames, and it holds {held}. Copy it again."
+            )
+        if size and not sure and not self.get("ROTATION:DATA_START"):
+            # Zeros fill the last block, so the frames that hold something mark the end.
+            used = -(-(len(self.raw) - _BLOCK - start + len(self.raw[-_BLOCK:].rstrip(b"\0"))) // size)
+            if self.words[4] == _WORD - 1:
+                frames = max(frames, min(used, held))
+            else:
+                frames += (held - frames) // _WORD * _WORD
+        self.unread = held - frames if size and self.raw[start + frames * size :][_BLOCK:].strip(b"\0") else 0
+        if self.scale < 0:
+            data = self.floats(start, frames * width)
+        else:
+            data = np.frombuffer(self.raw, f"{self._order}i2", frames * width, start)
+        data = data.reshape(frames, width)
+        self.start, self.analog_rate = max(first - 1, 0) / self.rate, self.rate * ratio
+        self.points = data[:, : 4 * n_points].reshape(frames, n_points, 4)
+        self.analogs = data[:, 4 * n_points :].reshape(frames * ratio, n_analogs)
+
+
+def _text(cell: bytes) -> str:
+    try:
+        return cell.decode().strip(" \0")
+    except UnicodeDecodeError:
+        return cell.decode("cp1252", errors="replace").strip(" \0")
+
+
+def shortest(value: Any) -> float:
+    """The decimal that a float32 stands for: 7.31, not 7.309999942."""
+    return float(str(np.float32(value)))

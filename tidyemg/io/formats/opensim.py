@@ -1,0 +1,63 @@
+"""OpenSim: ``.sto`` and ``.mot`` tables, and ``.trc`` markers."""
+
+import re
+
+from ...frames.errors import TidyEMGError
+from ..contents import Channel, Contents, Source, axes, check_length, even_time
+from ..headers import distinct
+from ..muscles import analog_kinds, plain_kinds
+from ..text import Text, is_number, number
+
+
+def recognises(source: Source) -> bool:
+    return source.text.find("endheader|PathFileType", 100) is not None
+
+
+def _markers(text: Text) -> list[Channel]:
+    rows = text.rows(12)
+    at = next(i for i, (_, cells) in enumerate(rows) if cells[0].lower() == "datarate")
+    told = dict(zip(map(str.lower, rows[at][1]), rows[at + 1][1]))
+    names = distinct([name.rpartition(":")[2] for name in rows[at + 2][1][2:] if name])
+    first = next(line for line, cells in rows[at + 3 :] if is_number(cells[0]))
+    _, clock, *columns = text.table(first, 2 + 3 * len(names))
+    check_length(len(clock), told.get("numframes"))
+    time, columns = even_time(len(clock), number(told["datarate"]), clock[0]), [c.to_numpy() for c in columns]  # type: ignore[misc]
+    if abs(time[-1] - clock[-1]) > 0.6 / number(told["datarate"]):
+        time = clock.to_numpy()
+    return [
+        c
+        for i, name in enumerate(names)
+        for c in axes(name, columns[3 * i : 3 * i + 3], time, told.get("units"), "marker")
+    ]
+
+
+def read(source: Source) -> Contents:
+    text = source.text
+    end = text.find("endheader", 100)
+    if end is None:
+        return Contents(_markers(text))
+    told = dict(re.findall(r"(?m)^\W*(\w+)[=\s]+(\w+)", "\n".join(text.head[:end]).lower()))
+    line, header = next(row for row in text.rows(110) if row[0] > end)
+    if header[0].lower() != "time":
+        raise TidyEMGError(
+            f"its first column is `{header[0]}`, but an OpenSim table starts with time. Export it again."
+        )
+    time, *columns = text.table(line + 1, len(header))
+    check_length(len(time), told.get("nrows") or told.get("datarows"))
+    names, blank = distinct(header[1:]), [None] * len(columns)
+    kinds = analog_kinds(names, blank)
+    all_emg = 2 * kinds.count("emg") > len(kinds)
+    channels = []
+    for name, column, kind, plain in zip(names, columns, kinds, plain_kinds(names, blank)):
+        if plain == "force" and not re.search(r"_p[xyz]$", name):
+            channels.append(Channel(name, column, time, "N", "force"))
+        elif (
+            kind != "emg"
+            and told.get("indegrees") == "yes"
+            and not all_emg
+            and not re.search(r"_[tp][xyz]$|torque|moment", name)
+        ):
+            channels.append(Channel(name, column, time, "deg", "angle"))
+        else:
+            channels.append(Channel(name, column, time, None, plain if all_emg else kind))
+    return Contents(channels)

@@ -1,0 +1,66 @@
+"""Vicon Nexus CSV: sections for devices, trajectories, model outputs and events, timed by frame and sub-frame."""
+
+import re
+
+import numpy as np
+import polars as pl
+
+from ...frames.errors import TidyEMGError
+from ..contents import Channel, Contents, Source, event_frame, forward_fill
+from ..headers import distinct
+from ..muscles import analog_kinds
+from ..text import Text, number
+
+_TITLES = "Devices|Trajectories|Model Outputs|Joints|Segments|Events|Gait Cycle Parameters"
+
+
+def recognises(source: Source) -> bool:
+    titled = source.text.find(rf'({_TITLES})["\s,;]*$', 20) is not None
+    return titled and source.text.find(r"Frame\W+Sub ?Frame|Subject\W+Context") is not None
+
+
+def _sections(text: Text) -> dict[str, list[Text]]:
+    titles = list(re.finditer(rf'(?i)\n[ "]*({_TITLES})[" \t,;\r]*(?=\n)'.encode(), b"\n" + text.data))
+    sections: dict[str, list[Text]] = {}
+    for title, end in zip(titles, [*(later.start() for later in titles[1:]), len(text.data)]):
+        sections.setdefault(title[1].decode().lower(), []).append(text.part(title.start(), end))
+    return sections
+
+
+def _channels(title: str, text: Text) -> list[Channel]:
+    rows = text.rows(12)
+    at = next(i for i, (_, cells) in enumerate(rows) if cells[0].lower() == "frame")
+    line, header = rows[at]
+    width, has_units = len(header), not rows[at + 1][1][0]
+    rate, devices = number(rows[1][1][0]), forward_fill(rows[at - 1][1] if at > 2 else [], width)[2:]
+    units = ((rows[at + 1][1] if has_units else []) + [""] * width)[2:width]
+    frame, sub, *columns = text.table(rows[at + 1][0] + 1 if has_units else line + 1, width)
+    if frame.null_count() or sub.null_count():
+        raise TidyEMGError(f"a row of its {title} section has no frame number. Export it again.")
+    time = ((frame.to_numpy() - 1) * (sub.to_numpy().max() + 1) + sub.to_numpy()) / rate
+    if title == "devices":
+        labels, kinds = distinct(header[2:], devices), analog_kinds(header[2:], units, devices)
+    else:  # "Name:LHEE" has the subject's name in front
+        labels = distinct([f"{device.rpartition(':')[2]}_{axis.lower()}" for device, axis in zip(devices, header[2:])])
+        kinds = ["marker" if title == "trajectories" else "angle" if unit == "deg" else "other" for unit in units]
+        columns = [column.fill_null(np.nan) for column in columns]
+    return [Channel(label, c, time, unit or None, kind) for label, c, unit, kind in zip(labels, columns, units, kinds)]
+
+
+def _events(text: Text) -> pl.DataFrame:
+    line = text.find("Subject") or 0
+    header = [name.lower() for name in text.cells(line)]
+    wanted = [header.index(name) for name in ("name", "context", "time (s)")]
+    columns, _ = text.strings(text.body(line + 1), line + 1, len(header))
+    return event_frame([(name, side, number(time)) for name, side, time in zip(*(columns[i] for i in wanted))])
+
+
+def read(source: Source) -> Contents:
+    sections = _sections(source.text)
+    if source.want == "events":
+        return Contents(events=pl.concat(map(_events, sections["events"])) if "events" in sections else None)
+    timed = [(title, part) for title, parts in sections.items() for part in parts if part.find(r"Frame\W+Sub")]
+    channels = [channel for title, part in timed for channel in _channels(title, part)]
+    for channel, label in zip(channels, distinct([channel.label for channel in channels])):
+        channel.label = label
+    return Contents(channels)

@@ -1,0 +1,63 @@
+"""Finding and filling gaps."""
+
+import numpy as np
+import polars as pl
+
+from ..frames.checks import Frame, check_number
+from ..frames.clock import check_axis
+from ..frames.errors import Notes
+from ..frames.runs import stack
+from ..frames.series import map_series, sampled, series_keys, split_series, unit_last
+
+
+def stretches(mask: np.ndarray) -> np.ndarray:
+    """The start and end (exclusive) of each stretch of True."""
+    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+
+
+def bridge(time: np.ndarray, values: np.ndarray, longest: float) -> np.ndarray:
+    """Fill inner stretches of NaN that last at most ``longest`` seconds, with a cubic that does not overshoot."""
+    known = np.isfinite(values)
+    inner = [(a, b) for a, b in stretches(~known) if a > 0 and b < len(values) and time[b] - time[a] <= longest + 1e-9]
+    if not inner:
+        return values
+    from scipy.interpolate import PchipInterpolator
+
+    rows, filled = np.concatenate([np.arange(*gap) for gap in inner]), values.copy()
+    filled[rows] = PchipInterpolator(time[known], values[known])(time[rows])
+    return filled
+
+
+def fill_gaps(x: Frame, longest: float = 0.05) -> pl.DataFrame:
+    """Fill gaps of at most ``longest`` seconds, whether they are NaN, null or absent rows, and warn with the count.
+
+    The filling is a shape-preserving cubic (Fritsch and Carlson 1980). It restores a marker's path, but in raw EMG
+    it only lets a filter run: the activity in the gap stays lost. Longer gaps, and those at the ends, remain.
+
+    Example:
+        >>> x = pl.DataFrame({"subject": "A", "muscle": "TA", "time": [0.0, 0.01, 0.02], "value": [1.0, None, 3.0]})
+        >>> import warnings
+        >>> with warnings.catch_warnings(action="ignore"):
+        ...     te.fill_gaps(x)["value"].to_list()
+        [1.0, 2.0, 3.0]
+    """
+    check_number("longest", longest)
+    runs = split_series(sampled(x))
+
+    def fill(i: int) -> dict[str, np.ndarray]:
+        time, values = runs.array(i, "time"), runs.array(i, "value")
+        steps, left = check_axis(time), 0
+        if len(steps):
+            absent = np.maximum(np.rint(steps / np.quantile(steps, 0.5, method="lower")).astype(int) - 1, 0)
+            long = absent * steps / (absent + 1) > longest + 1e-9
+            left, at = int(long.sum()), np.r_[0, np.cumsum(np.where(long, 0, absent) + 1)]
+            time, given, values = np.interp(np.arange(at[-1] + 1), at, time), values, np.full(at[-1] + 1, np.nan)
+            values[at] = given
+        filled = bridge(time, values, longest)
+        before, after = (len(stretches(~np.isfinite(v))) for v in (values, filled))
+        notes.add("Filled {n} gaps: {where}.", runs.where(i), before - after)
+        notes.add("Left {n} gaps that are too long or at an end: {where}.", runs.where(i), after + left)
+        return {"time": time, "value": filled}
+
+    with Notes() as notes:
+        return unit_last(stack(series_keys(runs), map_series(runs, fill)))
