@@ -92,6 +92,10 @@ def test_units_and_code_pages(save):
         (b"\x89PNG\r\n\x1a\n\0\0\0", "neither text nor"),
         (CLEAN.replace("0.5", "oops"), "line 2, column 2 holds 'oops'"),
         (CLEAN.replace("-0.75", "1..2"), "line 4, column 2"),
+        (CLEAN.replace("0.001", "#DIV/0!"), "line 3, column 1"),
+        ("time,TA,SO\n0,1,(1.25)\n0.001,2,(2)\n", "line 2, column 3"),
+        ("muscle,time,value\nTA,0,1\nTA,0.001,2\n,,3\n", "row 3 of its data has no `muscle`"),
+        ("time,Soléaire été".encode() + b"\xeb\n0,1\n", "line 1 is not.*encoding="),
         (CLEAN[:-9], "truncated"),
         (CLEAN.replace(".", ","), "more cells"),
         (CLEAN.replace(",", ";").replace("0.5", "0,5"), "both a point and a comma.*decimal="),
@@ -181,6 +185,20 @@ def test_sides_labels_and_doubtful_cycle_files(save):
         assert te.read_events(save("1,414\t2,074\n"))["time"][0] == 1.414
     with refuses("stance's duration"):
         te.read_events(save("1.4\t0.6\n2.4\t0.6\n"))
+
+
+def test_remarks_totals_and_stray_words_are_reported(save):
+    with warns("1 column of remarks"):
+        assert te.read_emg(save("time,TA,Remarks\n0,1,ok\n0.001,2,bad\n")).columns == [
+            "subject",
+            "muscle",
+            "time",
+            "value",
+        ]
+    with warns("closing row"):
+        assert te.read_table(save("subject,mass\n,kg\na,70\nTotal,70\n")).rows() == [("a", 70)]
+    with warns("mass holds '70 kg'"):
+        te.read_table(save("subject,mass\na,70 kg\nb,71\nc,72\n"))
 
 
 def test_subject_sheets(save, tmp_path):

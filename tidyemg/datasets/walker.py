@@ -31,7 +31,7 @@ _PEAKS, _WIDTHS = np.array([0.10, 0.42, 0.70, 0.90]), np.array([0.075, 0.085, 0.
 class Walker:
     """What stays the same for a person from trial to trial."""
 
-    weights: np.ndarray  # synergies × muscles, of unit length
+    weights: np.ndarray  # synergies × muscles
     peaks: np.ndarray
     gains: np.ndarray
     merging: float
@@ -43,9 +43,8 @@ class Walker:
         usual = np.array(list(WEIGHTS.values()))
         own = usual * rng.lognormal(0, 0.15, usual.shape) + 0.04 * rng.random(usual.shape)
         rows = [list(WEIGHTS).index(muscle) for muscle in muscles]
-        w = own[rows].T
         return cls(
-            w / np.linalg.norm(w, axis=1, keepdims=True),
+            (own / np.linalg.norm(own, axis=0))[rows].T,
             _PEAKS + rng.normal(0, 0.012, 4),
             rng.lognormal(np.log(0.2), 0.3, len(usual))[rows],
             float(np.clip(merging + rng.normal(0, 0.06), 0, 1)),

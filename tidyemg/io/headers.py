@@ -8,8 +8,9 @@ IDENTIFIERS = ("subject", "trial", "side", "condition", "group", "session", "vis
 LONG = ("muscle", "channel", "value", "unit", "stride", "percent", "event")
 PER_SECOND = {"s": 1, "sec": 1, "secs": 1, "second": 1, "seconds": 1, "ms": 1e3, "msec": 1e3, "millis": 1e3}
 PER_SECOND |= {"milliseconds": 1e3, "us": 1e6, "µs": 1e6, "μs": 1e6, "min": 1 / 60}
-_UNITS = r"[muµμnk]?v|microv|volts?|n|n[ .·]?m{1,2}|[cm]?m|deg|°|rad|g|%|deg/s|°/s|m/s|a\.?u\.?|hz|" + "|".join(
-    PER_SECOND
+_UNITS = (
+    r"[muµμnk]?v|microv|volts?|n|n[ .·]?m{1,2}|[cm]?m|deg|°|rad|k?g|y|yrs?|years|%|deg/s|°/s|m/s|a\.?u\.?|hz|"
+    + "|".join(PER_SECOND)
 )
 _TIME = re.compile(r"time|t|times|time ?stamp|zeit|temps|tiempo|tempo|tijd|onset", re.IGNORECASE)
 _COUNTER = re.compile(r"(sub ?)?(frames?|samples?|index|row|item)[ _]?(#|no|nr|number)?|unnamed: \d+|#|", re.IGNORECASE)
@@ -48,6 +49,11 @@ def standard_name(header: str) -> tuple[str, str | None]:
 def is_counter(name: str) -> bool:
     """Whether a column only numbers the rows."""
     return _COUNTER.fullmatch(name) is not None
+
+
+def is_remark(name: str) -> bool:
+    """Whether a column holds free text, which must not split the data."""
+    return name.lower().removesuffix("s") in ("marker", "comment", "note", "remark", "description")
 
 
 def side_of(word: str | None) -> str | None:

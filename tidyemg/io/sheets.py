@@ -8,12 +8,13 @@ from ..frames.checks import require
 from ..frames.errors import TidyEMGError
 from .contents import Source
 from .formats import excel, parquet
+from .headers import is_unit
 from .opening import read_files
 from .paths import Paths
 from .text import Text, is_missing, is_number, to_numbers
 
 
-def _typed(column: pl.Series, text: Text) -> pl.Series:
+def _typed(column: pl.Series, text: Text, source: Source) -> pl.Series:
     """Numbers if every cell is one and none has a leading zero; true and false; else text."""
     missing = is_missing(column)
     filled = column.filter(~missing)
@@ -28,10 +29,12 @@ def _typed(column: pl.Series, text: Text) -> pl.Series:
         if numbers.filter(~missing).null_count() == 0:
             whole = not filled.str.contains(r"(?i)[.,ei]").any()
             return numbers.cast(pl.Int64) if whole else numbers
+    if 0 < len(odd := [cell for cell in filled if not is_number(cell)]) < len(filled) / 2:
+        source.note("Kept {n} columns of mostly numbers as text: {where}.", 1, f"{column.name} holds {odd[0]!r}")
     return column.set(column.is_in(["", "NA", "#N/A"]).fill_null(True), None)
 
 
-def _from_text(text: Text, subject: str | None) -> pl.DataFrame:
+def _from_text(text: Text, subject: str | None, source: Source) -> pl.DataFrame:
     rows = [(i, cells) for i, cells in text.rows(200) if not re.match(r"#(?!\s*$)", cells[0])]
     if not rows:
         raise TidyEMGError("it has only comments. Check that it is the right file.")
@@ -43,13 +46,21 @@ def _from_text(text: Text, subject: str | None) -> pl.DataFrame:
     names = [" ".join(name.split()) or f"column_{i + 1}" for i, name in enumerate(header)]
     if len(set(names)) < len(names):
         raise TidyEMGError(f"its header has `{max(names, key=names.count)}` more than once. Rename one of them.")
+    under = next((row for row in rows if row[0] > line), None)
+    if under and all(cell in ("", "-") or is_unit(cell) for cell in under[1]) and not under[1][0].strip("-"):
+        line = under[0]
     columns, _ = text.strings(text.body(line + 1), line + 1, len(names))
+    if len(columns[0]) and re.fullmatch("total|sum|mean|average", columns[0][-1], re.IGNORECASE):
+        source.note("Left out {n} closing rows of totals: {where}.")
+        columns = [column.head(-1) for column in columns]
     if not len(columns[0]):
         raise TidyEMGError("it has a header but no rows. Check that it is the right file.")
     return pl.DataFrame(
-        (column.replace("", None) if name.lower() == (subject or "subject").lower() else _typed(column, text)).alias(
-            name
-        )
+        (
+            column.replace("", None)
+            if name.lower() == (subject or "subject").lower()
+            else _typed(column.alias(name), text, source)
+        ).alias(name)
         for name, heading, column in zip(names, header, columns)
         if heading or not is_missing(column).all()
     )
@@ -96,7 +107,7 @@ def read_table(
         elif parquet.recognises(source):
             frame = parquet.load(source)
         else:
-            frame = _from_text(excel.as_text(source) if excel.recognises(source) else source.text, subject)
+            frame = _from_text(excel.as_text(source) if excel.recognises(source) else source.text, subject, source)
         name = (
             subject
             if subject in frame.columns

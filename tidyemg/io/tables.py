@@ -7,7 +7,7 @@ import polars as pl
 from ..frames.checks import as_floats
 from ..frames.errors import TidyEMGError, listing
 from .contents import Channel, Contents, Source
-from .headers import IDENTIFIERS, PER_SECOND, is_counter, parse_event, standard_name
+from .headers import IDENTIFIERS, PER_SECOND, is_counter, is_remark, parse_event, standard_name
 from .muscles import plain_kinds
 from .wide import from_wide
 
@@ -33,6 +33,9 @@ def interpret(columns: list[pl.Series], headers: list[str], source: Source) -> C
     names, units = name_columns(headers)
     frame = pl.DataFrame([column.alias(name) for column, name in zip(columns, names)])
     frame = frame.select(c for c in frame if not (is_counter(c.name) and _counts_rows(c)))
+    if remarks := [c for c in frame.columns if is_remark(c) and frame.schema[c] == pl.String]:
+        source.note("Left out {n} columns of remarks: {where}.", len(remarks), listing(remarks))
+        frame = frame.drop(remarks)
     keys = [c for c, kind in frame.schema.items() if c in ("subject", "muscle") or kind in (pl.Categorical, pl.Enum)]
     frame = frame.with_columns(frame[c].cast(pl.String) for c in keys)
     if "time" in frame.columns:
@@ -52,6 +55,10 @@ def _signal(frame: pl.DataFrame, units: dict[str, str | None], source: Source) -
     if "stride" in frame.columns:
         frame = frame.with_columns(pl.col("stride").cast(pl.Int64))
     if "value" in frame.columns and {"muscle", "channel"} & set(frame.columns):
+        for name in {"subject", "muscle", "channel", "stride"} & set(frame.columns):
+            if frame[name].null_count():
+                row = frame[name].is_null().arg_true()[0] + 1
+                raise TidyEMGError(f"row {row} of its data has no `{name}`. Fill it in, or remove that row.")
         if units["value"] and "unit" not in frame.columns:
             frame = frame.with_columns(unit=pl.lit(units["value"]))
         return Contents(long=as_floats(frame, "value"))

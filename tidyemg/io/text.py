@@ -15,10 +15,15 @@ MISSING = ("", "na", "n/a", "nan", "-nan", "null", "#n/a", "none", "-", ".")
 _NUMBER = re.compile(r"[-+−]?(\d[\d.,'’ \u00a0\u202f]*|[.,]\d+)([eE][-+]?\d+)?|[-+]?inf", re.IGNORECASE)
 _BOMS = ((codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"))
 _HEAD_LINES = 500
+_NO_COMMENT = r"^#(\d|N/A|[A-Z/0]+[!?])"  # a numbered id, or a spreadsheet's error
 
 
 def is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(cell) is not None
+
+
+def is_comment(line: str) -> bool:
+    return line.startswith("#") and not re.match(_NO_COMMENT, line)
 
 
 def number(cell: str) -> float:
@@ -40,6 +45,10 @@ def decode(raw: bytes, encoding: str | None, note: Note) -> bytes:
     except UnicodeDecodeError:
         if encoding is not None:
             raise TidyEMGError(f"it is not {encoding} text, or it is cut short. Check it, or pass encoding=.") from None
+        mostly = raw.decode(errors="replace")
+        if sum(map(len, re.findall("[\x80-\u07ff]+", mostly))) > mostly.count("\ufffd"):
+            line = mostly.count("\n", 0, mostly.index("\ufffd")) + 1
+            raise TidyEMGError(f"it looks like UTF-8, but line {line} is not. Mend it, or pass encoding=.") from None
         text = raw.decode("cp1252", errors="replace")
         if not re.sub("[µ°²³±]", "", text).isascii():
             note("Read {n} files as Windows-1252 text; if their letters look wrong, pass encoding=: {where}.")
@@ -90,7 +99,7 @@ class Text:
             cells = next(csv.reader([line], delimiter=self.separator, skipinitialspace=True), [])
         else:
             cells = line.split(self.separator)
-        cells = [cell.strip() for cell in cells]
+        cells = [cell.replace("\u00a0", " ").strip() for cell in cells]
         while cells and not cells[-1]:
             cells.pop()
         return cells
@@ -176,7 +185,7 @@ class Text:
         if b'"' in body or self.separator == " ":
             source = body.decode().split("\n")
             source = [line.strip() for line in source] if self.separator == " " else source
-            kept = ("\n" if line.startswith("#") else line + "\n" for line in source)
+            kept = ("\n" if is_comment(line) else line + "\n" for line in source)
             reader = csv.reader(kept, delimiter=self.separator, skipinitialspace=True, strict=False)
             found = [(reader.line_num + first, row) for row in reader]
             rows = pl.DataFrame(found, schema={"line": pl.Int64, "cells": pl.List(pl.String)}, orient="row")
@@ -185,7 +194,7 @@ class Text:
             rows = lines.with_row_index("line", first + 1).with_columns(pl.col("cells").str.split(self.separator))
         cells = pl.col("cells")
         rows = rows.with_columns(cells.list.eval(pl.element().str.strip_chars()))
-        comment = cells.list.first().str.contains(r"^#($|[^\dN]|N[^/])")
+        comment = cells.list.first().str.starts_with("#") & ~cells.list.first().str.contains(_NO_COMMENT)
         rows = rows.filter((cells.list.join("") != "") & ~comment)
         if (long := rows.filter(cells.list.slice(width).list.join("") != "")).height:
             raise TidyEMGError(

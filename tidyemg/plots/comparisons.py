@@ -112,7 +112,11 @@ def plot_groups(
         2.3, data["x"].n_unique() * (0.25 + 0.08 * max(len(line) for x in data["x"].unique() for line in x.split("\n")))
     )
     y = axis_label(parsed.outcomes[0]) if len(parsed.outcomes) == 1 else "Value (in each outcome's unit)"
-    return plot + panels(data, "free_y", (width, 2.5), 3) + p9.labs(x=plain(term), y=y)
+    return (
+        plot
+        + panels(data, "free_y" if len(parsed.outcomes) > 1 else "fixed", (width, 2.5), 3)
+        + p9.labs(x=plain(term), y=y)
+    )
 
 
 def plot_dmc(scores: Frame, group: str = "group", *, threshold: float = 90, tests: Frame = None) -> p9.ggplot:

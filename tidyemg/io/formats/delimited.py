@@ -2,9 +2,9 @@
 
 from ...frames.errors import TidyEMGError
 from ..contents import Contents, Source
-from ..headers import IDENTIFIERS, is_unit, parse_event, standard_name
+from ..headers import IDENTIFIERS, is_remark, is_unit, parse_event, standard_name
 from ..tables import interpret
-from ..text import MISSING, is_number
+from ..text import MISSING, is_comment, is_number
 
 _TEXT = (*IDENTIFIERS, "muscle", "channel", "unit", "event")
 
@@ -20,11 +20,15 @@ def _names_a_clock(cells: list[str]) -> bool:
 
 def read(source: Source) -> Contents:
     every = source.text.rows(200)
-    rows = [(i, cells) for i, cells in every if not cells[0].startswith("#")]
+    rows = [(i, cells) for i, cells in every if not is_comment(cells[0])]
     body = [cells for _, cells in rows[len(rows) // 2 :][-20:]]
     width = max(map(len, body), default=0)
     filled = [[row[j] for row in body if j < len(row) and row[j].lower() not in MISSING] for j in range(width)]
-    numeric = [j for j, cells in enumerate(filled) if cells and sum(map(is_number, cells)) >= len(cells) / 2]
+    numeric = [
+        j
+        for j, cells in enumerate(filled)
+        if cells and sum(is_number(cell.strip("()-")) for cell in cells) >= len(cells) / 10
+    ]
 
     def is_data(cells: list[str]) -> bool:
         present = [cells[j] for j in numeric if j < len(cells) and cells[j]]
@@ -61,5 +65,6 @@ def read(source: Source) -> Contents:
             )
     text = [j for j, name in enumerate(header) if standard_name(name)[0] in _TEXT]
     text += [j for j, cells in enumerate(filled[: len(header)]) if cells and j not in numeric]
-    text += [j for j, name in enumerate(header) if name.lower() in ("marker", "comment", "comments", "note", "notes")]
+    text = [j for j in text if standard_name(header[j])[0] not in ("time", "percent", "stride")]
+    text += [j for j, name in enumerate(header) if is_remark(name)]
     return interpret(source.text.table(first, len(header), text), header, source)

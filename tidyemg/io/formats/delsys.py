@@ -27,7 +27,11 @@ def _channel(label: str, name: str, values: pl.Series, clock: pl.Series | float,
     else:
         time = even_time(n, clock)
     return Channel(
-        label, values.head(n), time, unit or None, "emg" if re.search(r"\bd?EMG\b(?! ?RMS)", name) else "other"
+        label,
+        values.head(n),
+        time,
+        unit or None,
+        "emg" if re.search(r"\bd?EMG\b(?! ?RMS)", name, re.IGNORECASE) else "other",
     )
 
 

@@ -24,7 +24,8 @@ def as_text(source: Source) -> Text:
     book = fastexcel.read_excel(source.path.read_bytes())
     names, sheet = book.sheet_names, source.sheet
     if sheet is None:
-        filled = [name for name in names if book.load_sheet(name, header_row=None, n_rows=1).width] or names
+        shapes = {name: book.load_sheet(name, header_row=None, n_rows=2, dtypes="string").height for name in names}
+        filled = [name for name in names if shapes[name] > 1] or names
         source.note(
             "Read the first sheet of {n} workbooks that have more; see sheet=: {where}.",
             len(filled) > 1,

@@ -1,0 +1,132 @@
+# %% [markdown]
+# # Import and quality
+#
+# `read_emg`, `read_events` and `read_channels` recognise a file's format from its content. `list_channels` shows
+# what a file holds, and `read_table` reads a subject sheet.
+#
+# | format | gives | tested on real files |
+# |---|---|---|
+# | delimited text, wide or long; cycle files | EMG, channels, events | yes |
+# | C3D | EMG, plate forces (types 1 to 4), markers, model angles, events | yes; type 1 plates, no |
+# | Delsys EMGworks and Trigno Discover CSV | EMG, other sensors | yes |
+# | Vicon Nexus CSV | devices, trajectories, model outputs, events | devices and trajectories |
+# | Noraxon CSV | EMG, markers as events | no |
+# | Qualisys TSV | analog channels, markers, events | analog channels |
+# | BTS `.emt` | tracks, events | EMG tracks |
+# | Motion Analysis `.anc` | analog channels, in volts | yes |
+# | Motek D-Flow | channels, events | yes |
+# | OpenSim `.sto`, `.mot`, `.trc` | envelopes, forces, angles, markers | yes; angles, no |
+# | EDF, BDF, with BIDS sidecars | EMG, channels, events | yes |
+# | MATLAB `.mat` | fields named like `emg`, `labels`, `fs`, `time`, `heelStrikes` | version 5; 7.3, no |
+# | RData of musclesyneRgies | EMG, events | yes |
+# | Parquet, Excel, SPSS `.sav` (sheets only) | as delimited text | no |
+#
+# What is not tested on real files is tested on files written to the format's description, except type 1 plates and
+# OpenSim angles. Export Cometa recordings as C3D.
+#
+# - Each channel keeps its own rate, and the trial its own clock.
+# - Where a file does not show which channels are EMG, the error lists them for `muscles=`.
+# - Names and birth dates in a header never reach a frame. The file's own name does, as `subject`.
+# - Encodings, separators, decimal commas, titles, comments and units in headers are worked out. What stays
+#   ambiguous is reported with the argument that settles it: `encoding=`, `decimal=`, `time_unit=`, `rate=`, `sheet=`.
+# - A file that holds less than its header promises is refused. Delsys headers describe the recording and not the
+#   export, so there it is a warning. Plain text that was cut exactly at a line's end cannot be told from whole.
+# - The size limit is 4 GiB a file.
+#
+# ## From a laboratory's C3D to synergies for each leg
+#
+# ```python
+# path = "walks/{subject}.c3d"
+# strides = te.read_events(path).pipe(te.make_strides)
+# fit = (
+#     te.read_emg(path)
+#     .pipe(te.standardize_muscles)
+#     .pipe(te.envelope)
+#     .pipe(te.normalize_time, strides)
+#     .pipe(te.normalize_amplitude)
+#     .pipe(te.fit_synergies)
+# )
+# ```
+#
+# If the file has no events, take them from `te.read_channels(path).pipe(te.events_from_force)`.
+#
+# ## A spoilt export
+#
+# The rest of this page uses a **simulated** trial with planted faults, saved as a European spreadsheet saves it.
+
+# %%
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+import tidyemg as te
+
+FIGURES = Path("figures/import_and_quality")
+pl.Config(tbl_cols=12, float_precision=3, fmt_str_lengths=50, tbl_width_chars=120)
+sim = te.simulate_cohort(1, muscles=["TA", "SO", "GM", "VL", "RF"], n_strides=10, mechanics=True)
+t = pl.col("time")
+export = sim.emg.pivot("muscle", index="time", values="value").select(
+    (t * 1000).round().alias("Time (ms)"),
+    (pl.col("TA") + 3 * t.is_between(5.2, 5.22)).alias("Voltage.RTA (mV)"),
+    (pl.col("SO") + 0.06 * (2 * np.pi * 50 * t).sin()).alias("Right Soleus (mV)"),
+    pl.col("GM").alias("RGM (mV)"),
+    (pl.col("VL") * ~t.is_between(8.2, 8.4)).alias("RVL (mV)"),
+    (pl.col("RF") * 0).alias("RRF (mV)"),
+)
+folder = tempfile.TemporaryDirectory()
+path = Path(folder.name) / "S01.csv"
+path.write_text("Simulated walk\n\n" + export.write_csv(separator=";", decimal_comma=True), encoding="utf-16")
+
+print(te.list_channels(path))
+raw = te.read_emg(path)
+folder.cleanup()
+
+# %% [markdown]
+# Labels become a `side` and a standard `muscle`. An ambiguous one is never guessed.
+
+# %%
+try:
+    te.standardize_muscles(raw)
+except te.TidyEMGError as error:
+    print(error)
+emg = te.standardize_muscles(raw, {"GM": "gastrocnemius_medialis"})
+
+# %% [markdown]
+# ## Events and stride measures
+#
+# Events come from the vertical force or from the foot markers. On a split belt, a foot that strays onto the other
+# belt delays that side's toe-off from force; the markers are not misled.
+
+# %%
+by_force = te.events_from_force(sim.channels, right="force_z").pipe(te.make_strides)
+by_markers = te.events_from_markers(sim.channels).filter(side="right").pipe(te.make_strides)
+print(f"The two methods' toe-offs differ by {(by_force['toe_off'] - by_markers['toe_off']).abs().median():.3f} s.")
+measures = te.stride_measures(by_force, sim.channels, belt_speed=1.2)
+print(measures.select("stride", "stride_time", "stance_time", "cadence", "stride_length", "step_width").head(3))
+
+# %% [markdown]
+# ## What is bad
+#
+# `check_quality` judges channels and `flag_strides` judges strides. Neither removes anything.
+
+# %%
+quality = te.check_quality(emg)
+strides = te.flag_strides(by_force, emg)
+print(quality.select("muscle", "flagged", "reason", "hum_share", "modulation"))
+print(strides.filter("flagged").select("stride", "start", "reason"))
+te.save_plot(te.plot_signal(emg, strides, quality=quality), FIGURES / "flags.png", caption="Simulated data")
+
+# %% [markdown]
+# You decide what goes. Here the dead channel and the flagged strides do, and the hum is filtered out. For NaN in a
+# marker or a signal, `fill_gaps` bridges short gaps on request.
+
+# %%
+cycles = (
+    emg.join(quality.filter(~pl.col("flat")), on=["subject", "side", "muscle"], how="semi")
+    .pipe(te.notch, 50)
+    .pipe(te.envelope)
+    .pipe(te.normalize_time, strides.filter(~pl.col("flagged")))
+)
+te.save_plot(te.plot_cycles(cycles), FIGURES / "clean.png", caption="Simulated data")
