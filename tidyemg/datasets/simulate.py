@@ -66,6 +66,7 @@ def simulate_cohort(
     groups: int | Mapping[str, int] = 6,
     *,
     merging: Mapping[str, float] | None = None,
+    extra: Mapping[str, Sequence[str]] | None = None,
     conditions: Mapping[str, Sequence[str]] | None = None,
     beta: Drive | Frame = None,
     muscles: Sequence[str] | None = None,
@@ -73,6 +74,7 @@ def simulate_cohort(
     rate: float = 1000,
     tonic: float = 0.03,
     mechanics: bool = False,
+    label_groups: bool = False,
     seed: int = 0,
 ) -> Cohort:
     """Simulate raw EMG of walking, from four known synergies.
@@ -85,6 +87,7 @@ def simulate_cohort(
         groups: The number of people, or ``{group: size}``.
         merging: For each group, how far (0 to 1) the four activations are blended into one. More merging means
             simpler control and a higher VAF₁. By default the groups get 0.12, 0.20, 0.28 and so on.
+        extra: For a group, the muscles of a fifth synergy in mid-stance that only this group has.
         conditions: Within-subject factors, such as ``{"session": ["before", "after"]}``.
         beta: A common 15 to 35 Hz drive for pairs of muscles, as ``{("GL", "SO"): 0.3}``. The strength is the SD of
             the modulation that both share. A frame with ``pair`` ("GL-SO"), ``strength`` and any of ``subject``,
@@ -94,6 +97,7 @@ def simulate_cohort(
         rate: The sampling rate of the EMG, in Hz.
         tonic: The steady share of the activity. At 1 there are no bursts.
         mechanics: Also fill ``channels``: vertical force, hip and knee angles, and foot markers on a 1.2 m/s belt.
+        label_groups: Give ``emg`` a ``group`` column, which saves joining ``subjects`` to a large frame.
         seed: The same seed gives the same cohort.
 
     Returns:
@@ -112,7 +116,10 @@ def simulate_cohort(
         check_choice("merging", group, sizes)
         check_number("merging", blend[group], 0, 1, closed=True)
         check_count("groups", sizes[group])
-    for muscle in names:
+    fifth = {group: list(members) for group, members in (extra or {}).items()}
+    for group in fifth:
+        check_choice("extra", group, sizes)
+    for muscle in itertools.chain(names, *fifth.values()):
         check_choice("muscles", muscle, walker.WEIGHTS)
     if not names or not sizes:
         raise TidyEMGError("A cohort needs at least one group and one muscle.")
@@ -125,7 +132,9 @@ def simulate_cohort(
         raise TidyEMGError(f"`beta` has a column `{stray[0]}` that is not among the conditions. Add it or drop it.")
     labels = [group for group, size in sizes.items() for _ in range(size)]
     ids = [f"S{i + 1:0{max(2, len(str(len(labels))))}}" for i in range(len(labels))]
-    people = [Walker.draw(np.random.default_rng([seed, i]), names, blend[g]) for i, g in enumerate(labels)]
+    people = [
+        Walker.draw(np.random.default_rng([seed, i]), names, blend[g], fifth.get(g, [])) for i, g in enumerate(labels)
+    ]
     cells = [dict(zip(factors, cell)) for cell in itertools.product(*factors.values())]
     trials = list(itertools.product(range(len(ids)), range(len(cells))))
 
@@ -144,6 +153,7 @@ def simulate_cohort(
         emg = [
             {"muscle": name, "time": time, "value": gain * row * band_noise(rng, len(time), rate, walker.CARRIER, True)}
             | {"unit": "mV"}
+            | ({"group": labels[i]} if label_groups else {})
             for name, gain, row in zip(names, person.gains, level)
         ]
         offs = strikes[1:-2] + np.diff(strikes[1:-1]) * walker.STANCE
@@ -171,7 +181,8 @@ def _long(parts: list[dict[str, Any]]) -> pl.DataFrame:
         return pl.DataFrame()
     arrays = [name for name, value in parts[0].items() if isinstance(value, np.ndarray)]
     keys = pl.DataFrame([{name: value for name, value in part.items() if name not in arrays} for part in parts])
-    return stack(keys, [{name: part[name] for name in arrays} for part in parts]).select(list(parts[0]))
+    long = stack(keys, [{name: part[name] for name in arrays} for part in parts])
+    return pl.DataFrame([long[name] for name in parts[0]])
 
 
 def simulated_cycles(groups: int | Mapping[str, int] = 6, *, n_strides: int = 10, seed: int = 0) -> pl.DataFrame:
@@ -181,10 +192,7 @@ def simulated_cycles(groups: int | Mapping[str, int] = 6, *, n_strides: int = 10
 
     Example:
         >>> te.datasets.simulated_cycles({"young": 1, "old": 1}).columns
-        ['subject', 'muscle', 'stride', 'time', 'percent', 'value', 'group']
+        ['subject', 'group', 'muscle', 'stride', 'time', 'percent', 'value']
     """
-    sim = simulate_cohort(groups, n_strides=n_strides, seed=seed)
-    cycles = normalize_amplitude(normalize_time(envelope(sim.emg), make_strides(sim.events)))
-    if isinstance(groups, Mapping):
-        return cycles.join(sim.subjects.select("subject", "group"), on="subject", maintain_order="left")
-    return cycles
+    sim = simulate_cohort(groups, n_strides=n_strides, label_groups=isinstance(groups, Mapping), seed=seed)
+    return normalize_amplitude(normalize_time(envelope(sim.emg), make_strides(sim.events)))

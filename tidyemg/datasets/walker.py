@@ -24,7 +24,7 @@ WEIGHTS = {
     "FL": (0.4, 0.1, 0.6, 0.0),
     "AL": (0.0, 0.1, 0.9, 0.0),
 }
-_PEAKS, _WIDTHS = np.array([0.10, 0.42, 0.70, 0.90]), np.array([0.075, 0.085, 0.07, 0.06])
+_PEAKS, _WIDTHS = np.array([0.10, 0.42, 0.70, 0.90, 0.26]), np.array([0.075, 0.085, 0.07, 0.06, 0.05])
 
 
 @dataclass(frozen=True)
@@ -39,13 +39,16 @@ class Walker:
     posture: float
 
     @classmethod
-    def draw(cls, rng: np.random.Generator, muscles: list[str], merging: float) -> "Walker":
+    def draw(cls, rng: np.random.Generator, muscles: list[str], merging: float, extra: list[str]) -> "Walker":
         usual = np.array(list(WEIGHTS.values()))
         own = usual * rng.lognormal(0, 0.15, usual.shape) + 0.04 * rng.random(usual.shape)
         rows = [list(WEIGHTS).index(muscle) for muscle in muscles]
+        if extra:  # a fifth synergy, which takes over its muscles
+            taken = np.isin(list(WEIGHTS), extra)
+            own = np.c_[own * np.where(taken, 0.3, 1)[:, None], taken * rng.lognormal(0, 0.15, len(taken))]
         return cls(
             (own / np.linalg.norm(own, axis=0))[rows].T,
-            _PEAKS + rng.normal(0, 0.012, 4),
+            _PEAKS[: own.shape[1]] + rng.normal(0, 0.012, own.shape[1]),
             rng.lognormal(np.log(0.2), 0.3, len(usual))[rows],
             float(np.clip(merging + rng.normal(0, 0.06), 0, 1)),
             rng.normal(1.08, 0.05),
@@ -54,10 +57,10 @@ class Walker:
 
     def activations(self, rng: np.random.Generator, phase: np.ndarray, tonic: float) -> np.ndarray:
         """Synergies × time. ``phase`` counts strides from 0, and each stride's bursts vary in size and timing."""
-        n = int(phase[-1]) + 3
-        sizes, shifts = rng.lognormal(0, 0.15, (4, n)), rng.normal(0, 0.012, (4, n))
-        bursts = np.empty((4, len(phase)))
-        for k in range(4):
+        shape = len(self.peaks), int(phase[-1]) + 3
+        sizes, shifts = rng.lognormal(0, 0.15, shape), rng.normal(0, 0.012, shape)
+        bursts = np.empty((shape[0], len(phase)))
+        for k in range(shape[0]):
             stride = np.rint(phase - self.peaks[k]).astype(int)
             away = phase - stride - self.peaks[k] - shifts[k, stride + 1]
             bursts[k] = sizes[k, stride + 1] * np.exp(-0.5 * (away / _WIDTHS[k]) ** 2)
@@ -89,7 +92,7 @@ def vertical_force(phase: np.ndarray, weight: float) -> np.ndarray:
     return weight * (1.1 * np.sin(np.pi * u) + 0.36 * np.sin(3 * np.pi * u))
 
 
-def joint_angles(phase: np.ndarray, posture: float) -> dict[str, np.ndarray]:
+def joint_angles(phase: np.ndarray, posture: np.ndarray) -> dict[str, np.ndarray]:
     """Hip and knee flexion in degrees."""
     u = phase % 1
     swing, loading = (np.exp((np.cos(2 * np.pi * (u - at)) - 1) / width) for at, width in ((0.72, 0.45), (0.15, 0.2)))

@@ -25,7 +25,10 @@ STRIDE_MEASURES = (
 SCORES = ("vaf1", "n_muscles", "n_strides", "muscles")
 SYNERGY_FIT = ("n_synergies", "vaf", "r2", "vaf1", "n_muscles", "n_strides", "converged")
 SPM = ("threshold", "df", "df_residual", "fwhm", "n", "n_clusters", "n_masked", "p_value", "method")
+WEIGHTS = ("synergy", "muscle", "weight")
+CLUSTERS = ("cluster", "silhouette", "doubled")
 COHERENCE = ("frequency", "coherence", "phase", "n_segments", "limit", "power1", "power2")
+POOLED = ("n_subjects", "share_above", "statistic", "df", "p_value")
 
 
 def identifiers(frame: pl.DataFrame, data: Iterable[str]) -> list[str]:

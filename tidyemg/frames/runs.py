@@ -110,26 +110,49 @@ def split(frame: pl.DataFrame, keys: Sequence[str], order: str | None = None) ->
     return Runs(frame, table[moves], moved)
 
 
+def _are_long(counts: Sequence[int] | np.ndarray) -> bool:
+    return bool(np.sum(counts) >= _LONG_RUN * len(counts) > 0)
+
+
 def repeat_rows(keys: pl.DataFrame, counts: Sequence[int] | np.ndarray) -> list[pl.Series]:
-    """The columns of ``keys``, with row ``i`` repeated ``counts[i]`` times."""
-    if np.sum(counts) >= _LONG_RUN * len(counts) > 0:
-        return [pl.concat([c.new_from_index(i, int(n)) for i, n in enumerate(counts)], rechunk=False) for c in keys]
-    rows = pl.Series(np.repeat(np.arange(len(counts), dtype=np.uint32), counts))
-    return [column.gather(rows) for column in keys]
+    """The columns of ``keys``, with row ``i`` repeated ``counts[i]`` times.
+
+    A label takes 16 bytes a row, so long runs of one label are all views of one block.
+    """
+    if not _are_long(counts):
+        rows = pl.Series(np.repeat(np.arange(len(counts), dtype=np.uint32), counts))
+        return [column.gather(rows) for column in keys]
+    columns = []
+    for column in keys:
+        labels = column.to_list()
+        longest = {labels[i]: i for i in np.argsort(counts).tolist()}
+        blocks = {label: column.new_from_index(i, int(counts[i])) for label, i in longest.items()}
+        columns.append(pl.concat([blocks[label].head(int(n)) for label, n in zip(labels, counts)], rechunk=False))
+    return columns
 
 
 def stack(keys: pl.DataFrame, parts: Sequence[Mapping[str, Any] | pl.DataFrame]) -> pl.DataFrame:
     """Stack one part per row of ``keys``. A part is a frame, or a dict of arrays or of scalars."""
     if isinstance(parts[0], pl.DataFrame):
         frames = [part for part in parts if isinstance(part, pl.DataFrame)]
-        body, counts = pl.concat(frames, how="vertical_relaxed"), [part.height for part in frames]
+        body, counts = pl.concat(frames, how="vertical_relaxed").get_columns(), [part.height for part in frames]
     else:
         arrays = {name: [np.atleast_1d(part[name]) for part in parts] for name in parts[0]}
-        body = pl.DataFrame({name: np.concatenate(pieces) for name, pieces in arrays.items()})
         counts = [len(piece) for piece in next(iter(arrays.values()))]
-    if clash := [name for name in keys.columns if name in body.columns]:
+        if _are_long(counts):  # no copy, and the same chunks in every column, so that Polars need not make one
+            body = [pl.concat([pl.Series(name, p) for p in pieces], rechunk=False) for name, pieces in arrays.items()]
+        else:
+            body = [pl.Series(name, np.concatenate(pieces)) for name, pieces in arrays.items()]
+    if clash := [column.name for column in body if column.name in keys.columns]:
         raise TidyEMGError(f"The identifier `{clash[0]}` has the name of a result column. Rename or drop it first.")
     return pl.DataFrame([*repeat_rows(keys, counts), *body])
+
+
+def with_column(frame: pl.DataFrame, new: pl.Series) -> pl.DataFrame:
+    """Replace or add a column, cut into the frame's own chunks: ``with_columns`` would copy all the others."""
+    sizes = frame.to_series().chunk_lengths()
+    new = pl.concat([new.slice(int(end - n), n) for end, n in zip(np.cumsum(sizes), sizes)], rechunk=False)
+    return pl.DataFrame(list(({column.name: column for column in frame} | {new.name: new}).values()))
 
 
 def match_rows(left: pl.DataFrame, right: pl.DataFrame, on: Sequence[str], n: tuple[int, int]) -> list[list[int]]:

@@ -11,7 +11,7 @@ from .checks import Frame, as_floats, as_frame, series_name
 from .clock import check_axis, check_values, sampling_rate
 from .columns import SIGNAL, identifiers
 from .errors import TidyEMGError
-from .runs import Runs, split, stack
+from .runs import Runs, split, stack, with_column
 
 T = TypeVar("T")
 
@@ -114,8 +114,7 @@ def transform(x: Frame, change: Callable[[np.ndarray, float], np.ndarray]) -> pl
 
 
 def with_values(frame: pl.DataFrame, values: np.ndarray) -> pl.DataFrame:
-    """The frame with other values, and no copy of its other columns."""
-    return pl.DataFrame([pl.Series("value", values) if c.name == "value" else c for c in frame])
+    return with_column(frame, pl.Series("value", values))
 
 
 def sampled(x: Frame) -> pl.DataFrame:

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from ..frames.checks import Frame, check_count, series_name
+from ..frames.checks import Frame, check_count, check_number, series_name
 from ..frames.errors import Notes, TidyEMGError, place
-from ..frames.runs import Runs, stack
+from ..frames.runs import Runs, stack, with_column
 from ..frames.series import map_series, sampled, samples, series_keys, signal_ids, split_series, unit_last
 from .strides import meet, split_strides
 
@@ -79,7 +79,7 @@ def _assemble(keys: pl.DataFrame, cuts: list[Cut], runs: Runs, other: np.ndarray
     long = stack(keys, parts)
     if long.is_empty():
         raise TidyEMGError("No stride lies inside the recorded part of any channel. Check the events and the gaps.")
-    return long.with_columns(runs.frame["stride"].gather(long["stride"]))
+    return with_column(long, runs.frame["stride"].gather(long["stride"]))
 
 
 def normalize_time(x: Frame, strides: Frame, *, points: int | tuple[int, int] = 101) -> pl.DataFrame:
@@ -122,3 +122,44 @@ def normalize_time(x: Frame, strides: Frame, *, points: int | tuple[int, int] = 
         return Cut(columns, np.repeat(rows, len(percent)), lost)
 
     return cut(x, strides, cutter)
+
+
+def cut_windows(x: Frame, strides: Frame, windows: Mapping[str, tuple[float, float]]) -> pl.DataFrame:
+    """Cut named windows, given in seconds from each stride's start, with no interpolation.
+
+    A window starts at the nearest sample and holds round(duration × rate) samples. One that leaves the recording is
+    dropped with a warning.
+
+    Example:
+        >>> sim = te.simulate_cohort(1, n_strides=3)
+        >>> windows = te.cut_windows(sim.emg, te.make_strides(sim.events), {"late_swing": (-0.4, -0.05)})
+        >>> windows.columns, windows.height == 11 * 3 * 350
+        (['subject', 'muscle', 'stride', 'window', 'time', 'value', 'unit'], True)
+    """
+    if not isinstance(windows, Mapping) or not windows or any(np.shape(span) != (2,) for span in windows.values()):
+        raise TidyEMGError('`windows` must map names to (start, end) in seconds, as {"late_swing": (-0.4, -0.05)}.')
+    for name, (start, end) in windows.items():
+        check_number(f"the start of {name}, in seconds,", start, -20, 20)
+        check_number(f"the end of {name}, in seconds,", end, start, 20)
+    names = sorted(windows)
+
+    def cutter(time: np.ndarray, values: np.ndarray, rate: float, at: dict[str, np.ndarray]) -> Cut:
+        picks, rows, which, lost = [], [], [], []
+        holes = np.flatnonzero(~np.isfinite(values))
+        for k, name in enumerate(names):
+            start, end = windows[name]
+            if (n := round((end - start) * rate)) < 2:
+                raise TidyEMGError(f"the window {name} holds fewer than two samples at {rate:g} Hz. Make it longer.")
+            first = np.rint((at["start"] + start - time[0]) * rate).astype(int)
+            whole = (first >= 0) & (first + n <= len(time))
+            whole &= np.searchsorted(holes, first) == np.searchsorted(holes, first + n)
+            picks.append((first[whole, None] + np.arange(n)).ravel())
+            rows.append(np.repeat(np.flatnonzero(whole), n))
+            which.append(np.full(whole.sum() * n, k, np.uint32))
+            lost += [(name, t) for t in at["start"][~whole]]
+        taken = np.concatenate(picks)
+        columns = {"window": np.concatenate(which), "time": time[taken], "value": values[taken]}
+        return Cut(columns, np.concatenate(rows), {"Dropped {n} windows that leave the recording: {where}.": lost})
+
+    long = cut(x, strides, cutter)
+    return with_column(long, pl.Series("window", names, pl.String).gather(long["window"]))

@@ -11,6 +11,7 @@ import polars as pl
 
 from ..frames.checks import check_choice
 from ..frames.errors import Notes, TidyEMGError, listing, located
+from ..frames.runs import repeat_rows
 from .contents import Source
 from .headers import side_of
 from .paths import Paths, find_files, watch
@@ -77,5 +78,6 @@ def _with_fields(frame: pl.DataFrame, fields: dict[str, str]) -> pl.DataFrame:
                 f"the path gives {name} {fields[name]}, but the file has its own: {listing(inside.sort())}. "
                 f"Write * in place of {{{name}}} to use the file's."
             )
-    constants = [pl.Series(name, [value]).new_from_index(0, frame.height) for name, value in fields.items()]
+    sizes = frame.to_series().chunk_lengths()
+    constants = repeat_rows(pl.DataFrame([fields] * len(sizes)), sizes) if fields else []
     return pl.DataFrame([*constants, *(column for column in frame if column.name not in fields)])

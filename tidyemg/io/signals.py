@@ -5,7 +5,8 @@ import polars as pl
 
 from ..frames.checks import as_names, check_choice, check_number
 from ..frames.errors import TidyEMGError, listing
-from ..frames.runs import split
+from ..frames.runs import split, stack
+from ..frames.series import unit_last
 from .contents import KINDS, Channel, Contents, Source
 from .headers import side_of
 from .opening import read_files, recognise
@@ -32,15 +33,10 @@ def _clock(time: np.ndarray | pl.Series | None, n: int, rate: float | None) -> n
 
 
 def _stack(channels: list[tuple[Channel, str]], rate: float | None) -> pl.DataFrame:
-    with_units = any(channel.unit for channel, _ in channels)
-    frames = []
-    for channel, name in channels:
-        n = len(channel.values)
-        texts = channel.ids | {"name": name} | ({"unit": channel.unit} if with_units else {})
-        columns = [pl.Series(key, [text], pl.String).new_from_index(0, n) for key, text in texts.items()]
-        data = [pl.Series("time", _clock(channel.time, n, rate)), pl.Series("value", channel.values).cast(pl.Float64)]
-        frames.append(pl.DataFrame([*columns[: len(channel.ids) + 1], *data, *columns[len(channel.ids) + 1 :]]))
-    return pl.concat(frames, rechunk=False)
+    keys = pl.DataFrame([c.ids | {"name": name, "unit": c.unit} for c, name in channels], infer_schema_length=None)
+    parts = [{"time": _clock(c.time, len(c.values), rate), "value": c.values} for c, _ in channels]
+    keys = keys if keys["unit"].null_count() < keys.height else keys.drop("unit")
+    return unit_last(stack(keys, [pl.DataFrame(part).cast(pl.Float64) for part in parts]))
 
 
 def _from_long(long: pl.DataFrame, wanted: Labels, rate: float | None) -> pl.DataFrame:

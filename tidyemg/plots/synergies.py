@@ -8,6 +8,7 @@ import polars as pl
 from ..frames.checks import Columns, Frame, as_frame, as_names, check_choice
 from ..frames.columns import identifiers
 from ..frames.errors import TidyEMGError
+from ..synergy.clustering import cluster_split
 from ..synergy.fit import activations, vaf_curve, weights
 from .style import CYCLE, backwards, canvas, category, panels, theme_tidyemg
 
@@ -15,10 +16,13 @@ from .style import CYCLE, backwards, canvas, category, panels, theme_tidyemg
 def _layout(rows: pl.DataFrame, fits: list[str], size: tuple[float, float]) -> tuple[pl.DataFrame, list[Any]]:
     """Panels by cluster, or by synergy in a row for each count of synergies: only then do equal numbers compare."""
     if "cluster" in rows.columns:
-        labels = pl.DataFrame({"panel": category(rows, "cluster", "Cluster ")})
-        return labels, panels(labels, size=size, most=5)
-    ranks = rows.select(n=pl.col("synergy").n_unique().over(fits or pl.lit(0)), synergy="synergy")
-    labels = pl.DataFrame({"panel": category(ranks, "synergy", "Synergy "), "row": category(ranks, "n", "Fits with ")})
+        apart = cluster_split(rows, None) if "subject" in rows.columns else [c for c in fits if c != "cluster"]
+        labels = pl.DataFrame({"panel": category(rows, "cluster", "Cluster "), "row": category(rows, apart)})
+    else:
+        ranks = rows.select(n=pl.col("synergy").n_unique().over(fits or pl.lit(0)), synergy="synergy")
+        labels = pl.DataFrame(
+            {"panel": category(ranks, "synergy", "Synergy "), "row": category(ranks, "n", "Fits with ")}
+        )
     if (n_rows := labels["row"].n_unique()) == 1:
         return labels, panels(labels, size=size, most=5)
     width = max(6, 1.8 + size[0] * labels["panel"].n_unique())
@@ -35,7 +39,7 @@ def plot_weights(fit: Frame, *, color: Columns = None) -> p9.ggplot:
         'Weight (unit length)'
     """
     frame = as_frame(fit)
-    rows = as_frame(frame if "weight" in frame.columns else weights(frame), "synergy", "muscle", "weight")
+    rows = as_frame(frame if "weight" in frame.columns else weights(frame), "muscle", "weight")
     depth = 0.5 + rows["muscle"].n_unique() * (0.16 + 0.03 * min(category(rows, color).n_unique(), 4))
     labels, layout = _layout(rows, identifiers(rows, ("synergy", "muscle", "weight")), (1.6, depth))
     data = labels.with_columns(

@@ -5,7 +5,7 @@ import polars as pl
 
 from ..frames.checks import Columns, Frame, check_choice, select_rows, series_name, split_columns
 from ..frames.errors import TidyEMGError
-from ..frames.runs import Runs, match_rows
+from ..frames.runs import Runs, find_runs, match_rows
 from ..frames.series import as_signal, check_series, map_series, signal_ids, split_series, with_values
 
 METHODS = ("peak", "mean", "sd", "range")
@@ -46,9 +46,9 @@ def reference_split(frame: pl.DataFrame, reference: Frame, by: Columns) -> tuple
             raise TidyEMGError("`reference` selects no rows. Check the spelling of the level in the condition.")
     else:
         source = as_signal(reference)
-        people = source["subject"].n_unique()
-        shared = [c for c in ids if c in source.columns]
-        ids = [c for c in shared if c in ("subject", "side") or source.n_unique(["subject", c]) > people]
+        found = find_runs(source, [c for c in ids if c in source.columns], source.height)[0]
+        people = found["subject"].n_unique()
+        ids = [c for c in found.columns if c in ("subject", "side") or found.n_unique(["subject", c]) > people]
     keys = [c for c in split_columns(frame, by, ids, ("value", "time", "percent")) if c != series_name(frame)]
     return source, split_columns(source, [*keys, series_name(frame)])
 
@@ -86,8 +86,8 @@ def normalize_amplitude(x: Frame, method: str = "peak", *, reference: Frame = No
     source, keys = reference_split(frame, reference, by)
     groups = _groups(frame, keys)
     sources = groups if source is frame else _groups(source, keys)
-    if "unit" in frame.columns and "unit" in source.columns and (reference is not None or by is not None):
-        _check_units(pl.concat([f.select(pl.col(*keys, "unit").cast(pl.String)).unique() for f in (frame, source)]))
+    if reference is not None or by is not None:
+        check_units([frame, source], keys)
     matches = match_reference(groups, sources)
     out = np.empty(frame.height)
 
@@ -99,11 +99,15 @@ def normalize_amplitude(x: Frame, method: str = "peak", *, reference: Frame = No
     return with_values(groups.frame.drop("unit", strict=False), out)
 
 
-def _check_units(units: pl.DataFrame) -> None:
+def check_units(frames: list[pl.DataFrame], keys: list[str]) -> None:
+    """Refuse to bring together values that are in different units."""
+    if not all("unit" in frame.columns for frame in frames):
+        return
+    units = pl.concat(find_runs(frame, [*keys, "unit"], frame.height)[0].cast(pl.String) for frame in frames)
     units = units.drop_nulls("unit").unique().sort(units.columns)
     mixed = units.filter(units.drop("unit").is_duplicated())
     if mixed.height:
         raise TidyEMGError(
-            f"One scale would serve values in {mixed['unit'][0]} and in {mixed['unit'][1]} "
+            f"This would mix values in {mixed['unit'][0]} and in {mixed['unit'][1]} "
             f"({', '.join(map(str, mixed.row(0)[:-1]))}). Convert them to one unit first."
         )

@@ -7,6 +7,7 @@ import polars as pl
 from scipy import signal
 
 from ..frames.checks import Frame, check_number
+from ..frames.errors import TidyEMGError
 from ..frames.series import rebuild
 
 
@@ -32,3 +33,28 @@ def resample(x: Frame, rate: float) -> pl.DataFrame:
         return {"time": time[0] + np.arange(len(values)) / rate, "value": values}
 
     return rebuild(x, change)
+
+
+def integrate(x: Frame, interval: float = 0.02) -> pl.DataFrame:
+    """Integrate over consecutive intervals of so many seconds, as Guo et al. (2022) do.
+
+    Each sample counts for one sampling period, and is shared out where an interval ends inside it. ``time`` is the
+    middle of each interval's samples. A last, incomplete interval has no integral.
+
+    Example:
+        >>> x = pl.DataFrame({"subject": "A", "muscle": "TA", "time": [0.0, 0.01, 0.02, 0.03], "value": [1, 3, 5, 5]})
+        >>> te.integrate(x, 0.02).select(pl.col("time", "value").round(6)).rows()
+        [(0.005, 0.04), (0.025, 0.1)]
+    """
+    check_number("interval", interval)
+
+    def change(time: np.ndarray, values: np.ndarray, rate: float) -> dict[str, np.ndarray]:
+        size = interval * rate
+        if size < 1 - 1e-9 or size > len(values):
+            raise TidyEMGError(f"an interval of {interval:g} s must lie between one sample and the whole recording.")
+        edges = np.arange(int(len(values) / size + 1e-9) + 1) * size
+        sums = np.diff(np.interp(edges, np.arange(len(values) + 1), np.r_[0, np.cumsum(values)]))
+        return {"time": time[0] + (edges[:-1] + (size - 1) / 2) / rate, "value": sums / rate}
+
+    sums = rebuild(x, change)
+    return sums.with_columns(pl.col("unit").cast(pl.String) + " s") if "unit" in sums.columns else sums

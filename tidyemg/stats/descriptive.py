@@ -1,15 +1,27 @@
 """Descriptive statistics and change scores."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from ..frames.checks import Columns, Frame, as_names
+from ..frames.checks import Columns, Frame, as_names, check_number
 from ..frames.errors import TidyEMGError, listing
 from .cases import Case, run_cases
 from .formula import Terms, labels, parse
+
+
+def _summarise(d: Frame, formula: str, by: Columns, summary: Callable[[np.ndarray], dict[str, float]]) -> pl.DataFrame:
+    parsed = parse(formula)
+    keys = [*as_names(by), *(parsed.variables[name].column for name in parsed.predictors)]
+    outcomes = replace(parsed, fixed=Terms((), True), variables={c: parsed.variables[c] for c in parsed.outcomes})
+
+    def row(case: Case) -> pl.DataFrame:
+        return pl.DataFrame([{"outcome": case.outcome, "n": case.data.height} | summary(case.numbers())]).fill_nan(None)
+
+    return run_cases(d, outcomes, keys, None, row)
 
 
 def describe(d: Frame, formula: str, *, by: Columns = None) -> pl.DataFrame:
@@ -22,18 +34,13 @@ def describe(d: Frame, formula: str, *, by: Columns = None) -> pl.DataFrame:
         >>> te.describe(te.datasets.collimore2021(), "dmc ~ subgroup").select("subgroup", pl.col("mean").round(1)).rows()
         [('OO', 88.9), ('YA', 100.0), ('YO', 96.4)]
     """
-    parsed = parse(formula)
-    keys = [*as_names(by), *(parsed.variables[name].column for name in parsed.predictors)]
-    outcomes = replace(parsed, fixed=Terms((), True), variables={c: parsed.variables[c] for c in parsed.outcomes})
 
-    def summary(case: Case) -> pl.DataFrame:
-        x = case.numbers()
+    def summary(x: np.ndarray) -> dict[str, float]:
         sd, (low, q1, median, q3, high) = x.std(ddof=1) if len(x) > 1 else np.nan, np.quantile(x, np.arange(5) / 4)
-        row = {"outcome": case.outcome, "n": len(x), "mean": x.mean(), "sd": sd, "se": sd / np.sqrt(len(x))}
-        row |= {"median": median, "q1": q1, "q3": q3, "iqr": q3 - q1, "min": low, "max": high}
-        return pl.DataFrame([row]).fill_nan(None)
+        row = {"mean": x.mean(), "sd": sd, "se": sd / np.sqrt(len(x))}
+        return row | {"median": median, "q1": q1, "q3": q3, "iqr": q3 - q1, "min": low, "max": high}
 
-    return run_cases(d, outcomes, keys, None, summary)
+    return _summarise(d, formula, by, summary)
 
 
 def change_scores(
@@ -64,3 +71,26 @@ def change_scores(
         return pl.DataFrame(people | {"before": first, "after": second, "change": second - first})
 
     return run_cases(d, parsed, by, subject, change)
+
+
+def circular_mean(d: Frame, formula: str, *, period: float = 100, by: Columns = None) -> pl.DataFrame:
+    """The circular ``mean`` and ``sd`` of each outcome (Fisher 1993), grouped as in :func:`describe`.
+
+    The mean of 95% and 5% of a cycle is 0%, not 50%. Values that cancel have no mean.
+
+    Example:
+        >>> te.circular_mean(pl.DataFrame({"coa": [90, 20]}), "coa")["mean"].round(6).item()
+        5.0
+    """
+    check_number("period", period)
+
+    def summary(x: np.ndarray) -> dict[str, float]:
+        pull, scale = np.exp(2j * np.pi * x / period).mean(), period / (2 * np.pi)
+        if abs(pull) < 1e-9:
+            return {"mean": np.nan, "sd": np.nan}
+        return {
+            "mean": round(np.angle(pull), 14) * scale % period,
+            "sd": np.sqrt(max(-2 * np.log(abs(pull)), 0)) * scale,
+        }
+
+    return _summarise(d, formula, by, summary)

@@ -62,12 +62,13 @@ def long_activations(matrix: Matrix, h: np.ndarray, synergies: pl.Series) -> pl.
     return pl.DataFrame([numbers, *pl.concat([at] * len(h)), pl.Series("value", h.ravel())])
 
 
-def _fit_row(matrix: Matrix, curve: Curve, rank: int) -> pl.DataFrame:
-    factors, m = curve.fit(rank), len(matrix.muscles)
-    order = peak_order(matrix, factors.activations)
-    numbers = pl.Series("synergy", np.arange(1, rank + 1))
+def fit_row(curve: Curve, rank: int, numbers: pl.Series | None = None) -> pl.DataFrame:
+    """One row of a fit. Unless the synergies have ``numbers``, they get them in the order of their peaks."""
+    matrix, factors, m = curve.matrix, curve.fit(rank), len(curve.x)
+    order = peak_order(matrix, factors.activations) if numbers is None else np.arange(rank)
+    numbers = pl.Series("synergy", np.arange(1, rank + 1)) if numbers is None else numbers
     w = {
-        "synergy": np.repeat(numbers, m),
+        "synergy": numbers.gather(np.repeat(np.arange(rank), m)),
         "muscle": pl.concat([matrix.muscles] * rank),
         "weight": factors.weights[order].ravel(),
     }
@@ -138,7 +139,7 @@ def fit_synergies(
         notes.add("In {n} fits no rank up to max_n met the rule, so max_n was used: {where}.", where, chosen is None)
         rank = chosen or top
         notes.add("{n} fits did not converge; see `converged`: {where}.", where, not curve.fit(rank).converged)
-        return _fit_row(matrix, curve, rank)
+        return fit_row(curve, rank)
 
     with Notes() as notes:
         units, rows = map_matrices(cycles, by, work, "fit_synergies")

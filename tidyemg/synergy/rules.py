@@ -3,9 +3,12 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
-from ..frames.checks import check_number
+import numpy as np
+
+from ..frames.checks import check_count, check_number
 from ..frames.errors import TidyEMGError
 from .curve import Curve
+from .nnls import nnls
 
 
 class Rule(ABC):
@@ -56,3 +59,118 @@ def threshold_rule(*, vaf: float | None = None, r2: float | None = None, min_gai
     if min_gain is not None:
         check_number("min_gain", min_gain, 0, 1, closed=True)
     return ThresholdRule(measure, threshold, min_gain)
+
+
+@dataclass(frozen=True)
+class LinearRule(Rule):
+    mse: float
+
+    def default_max_n(self, n_muscles: int) -> int:
+        return n_muscles - round(n_muscles / 4)
+
+    def choose(self, curve: Curve) -> int | None:
+        ranks = np.arange(1, curve.max_n + 1)
+        r2 = np.array([curve.quality("r2_grand", int(rank)) for rank in ranks])
+        for start in range(len(ranks) - 2):
+            line = np.polynomial.Polynomial.fit(ranks[start:], r2[start:], 1)
+            if ((line(ranks[start:]) - r2[start:]) ** 2).mean() <= self.mse:
+                return start + 1
+        return max(len(ranks) - 1, 1)  # a line goes through any two points
+
+
+def linear_rule(*, mse: float = 1e-4) -> Rule:
+    """The smallest rank from which the ``r2_grand`` curve is a straight line, to a mean squared residual of ``mse``.
+
+    This is the rule of Cheung et al. (2005) as musclesyneRgies applies it. The answer depends on ``max_n``, which by
+    default is m − round(m / 4) for m muscles, as there.
+
+    Example:
+        >>> te.fit_synergies(te.datasets.simulated_cycles(1), te.linear_rule())["n_synergies"].item()
+        4
+    """
+    check_number("mse", mse)
+    return LinearRule(mse)
+
+
+@dataclass(frozen=True)
+class CrossValidationRule(Rule):
+    folds: int
+
+    def default_max_n(self, n_muscles: int) -> int:
+        return n_muscles - 1
+
+    def choose(self, curve: Curve) -> int | None:
+        from .nmf import Problem
+
+        if (curve.matrix.n_strides or 0) < self.folds:
+            raise TidyEMGError(
+                f"{self.folds} folds need cycles of at least {self.folds} strides. Use fewer, or another rule."
+            )
+        lengths, x = curve.matrix.lengths, curve.x
+        fold = np.repeat(np.random.default_rng(curve.seed).permutation(len(lengths)) % self.folds, lengths)
+        problems = [Problem(x[:, fold != f], curve.restarts, curve.seed) for f in range(self.folds)]
+
+        def errors(rank: int) -> np.ndarray:
+            """Each stride's error when each muscle is predicted from the others, with weights from other strides."""
+            squares = np.zeros(x.shape[1])
+            for f, problem in enumerate(problems):
+                w, held = problem.fit(rank).weights, x[:, fold == f]
+                for i in range(len(x)):
+                    squares[fold == f] += (held[i] - w[:, i] @ nnls(np.delete(w, i, 1), np.delete(held, i, 0))) ** 2
+            return np.add.reduceat(squares, curve.matrix.starts)
+
+        best, least = 1, errors(1)
+        for rank in range(2, curve.max_n + 1):
+            if rank > best + 2:
+                break
+            if (found := errors(rank)).mean() < least.mean() - least.std(ddof=1) / np.sqrt(len(least)):
+                best, least = rank, found
+        return None if best == curve.max_n > 1 else best
+
+
+def cross_validation_rule(*, folds: int = 5) -> Rule:
+    """The rank that best predicts strides which the fit has not seen. It needs no threshold.
+
+    A held-out stride always fits better with more synergies, so each of its muscles is predicted from the others
+    (bi-cross-validation; Owen and Perry 2009). A higher rank wins only if it lowers that error by more than one
+    standard error over strides. A synergy of a single muscle cannot be predicted in this way, and is not counted.
+
+    Example:
+        >>> te.fit_synergies(te.datasets.simulated_cycles(1), te.cross_validation_rule())["n_synergies"].item()
+        4
+    """
+    check_count("folds", folds, 2)
+    return CrossValidationRule(folds)
+
+
+@dataclass(frozen=True)
+class ShuffleRule(Rule):
+    draws: int
+
+    def choose(self, curve: Curve) -> int | None:
+        from .nmf import Problem
+
+        rng = np.random.default_rng(curve.seed)
+        nulls = [Problem(rng.permuted(curve.x, axis=1), curve.restarts, curve.seed) for _ in range(self.draws)]
+        before = np.mean([null.fit(1).error for null in nulls])
+        for rank in range(1, curve.max_n):
+            after = np.mean([null.fit(rank + 1).error for null in nulls])
+            if curve.fit(rank).error - curve.fit(rank + 1).error <= before - after:
+                return rank
+            before = after
+        return None
+
+
+def shuffle_rule(*, draws: int = 3) -> Rule:
+    """The last rank that adds more VAF than it does in shuffled data. It needs no threshold.
+
+    Each muscle is shuffled in time on its own, which keeps its amplitudes and destroys all coordination (after
+    Cheung et al. 2009). ``draws`` shuffles are averaged. The rule is cautious: it misses a synergy that explains
+    less than one uncoordinated muscle does.
+
+    Example:
+        >>> te.fit_synergies(te.datasets.simulated_cycles(1), te.shuffle_rule())["n_synergies"].item()
+        4
+    """
+    check_count("draws", draws)
+    return ShuffleRule(draws)

@@ -10,7 +10,7 @@ _KINDS = {"emg": "emg", "point": "marker", "angle": "angle", "force": "force"}
 
 
 def recognises(source: Source) -> bool:
-    return source.text.find("BTS ASCII format", 5) is not None
+    return source.text.find(r"BTS\s+ASCII\s+format", 5) is not None
 
 
 def read(source: Source) -> Contents:

@@ -36,6 +36,8 @@ def read(source: Source) -> Contents:
         return fits and 2 * len(present) >= len(numeric) and any(map(is_number, present))
 
     first = next((i for i, cells in rows if is_data(cells)), None)
+    if first is None and numeric:  # no row is clean, so let the parser name the first bad cell
+        first = next((i for i, cells in rows if is_number(cells[0])), None)
     if first is None:
         raise TidyEMGError("it has no rows of numbers. Check that it is the right file, and whole.")
     above = [(i, cells) for i, cells in every if i < first and len(cells) >= width - 1]

@@ -1,0 +1,72 @@
+"""Figures of clusters' shares and of SPM tests."""
+
+import numpy as np
+import plotnine as p9
+import polars as pl
+
+from ..frames.checks import Frame, as_frame
+from ..frames.columns import SPM, identifiers
+from ..stats.models.tidiers import augment, tidy
+from .style import CYCLE, GREY, PALETTE, SHADE, canvas, category, panels
+
+
+def plot_shares(shares: Frame) -> p9.ggplot:
+    """Draw the result of :func:`cluster_shares` as stacked bars, labelled with the counts of synergies.
+
+    Example:
+        >>> fit = te.fit_synergies(te.datasets.simulated_cycles({"young": 2, "old": 2}), 4)
+        >>> te.plot_shares(te.cluster_shares(te.cluster_synergies(fit, restarts=10))).labels.x
+        'Cluster'
+    """
+    rows = as_frame(shares, "cluster", "share", "n_synergies", what="result of cluster_shares()").filter(
+        pl.col("share") > 0
+    )
+    at = rows.columns.index("cluster")
+    group = rows.columns[at + 1]
+    labels = {
+        "x": category(rows, "cluster"),
+        "color": category(rows, group),
+        "panel": category(rows, rows.columns[:at]),
+    }
+    data = rows.select(**labels, y=pl.col("share") * 100, n="n_synergies")
+    return (
+        canvas(data, group, x="x", y="y")
+        + p9.geom_col(width=0.75, color="white")
+        + p9.geom_text(p9.aes(label="n"), position=p9.position_stack(vjust=0.5), color="white", size=8)
+        + panels(data, size=(0.8 + 0.3 * data["x"].n_unique(), 2.6), most=3)
+        + p9.labs(x="Cluster", y="Share of its synergies (%)")
+    )
+
+
+def plot_spm(spm: Frame) -> p9.ggplot:
+    """Draw each test's statistic along the cycle, with its threshold dashed and its clusters shaded.
+
+    Example:
+        >>> cycles = te.datasets.simulated_cycles({"young": 4, "old": 4}).filter(muscle="TA")
+        >>> te.plot_spm(te.spm_test(cycles, "value ~ group")).labels.y
+        'SPM{t}'
+    """
+    tests = as_frame(spm, "curve", "clusters", "method", what="result of spm_test()")
+    tests = tests.with_columns(panel=category(tests, [c for c in identifiers(tests, SPM) if tests[c].n_unique() > 1]))
+    is_f = "ANOVA" in tests["method"][0]
+    data, regions = augment(tests).select("panel", "percent", "statistic"), tidy(tests).select("panel", "start", "end")
+    limits = pl.concat(tests.select("panel", at=pl.col("threshold") * sign) for sign in ([1] if is_f else [1, -1]))
+    plot = canvas(data, x="percent", y="statistic")
+    if regions.height:
+        plot += p9.geom_rect(
+            p9.aes(xmin="start", xmax="end"),
+            regions.to_pandas(),
+            ymin=-np.inf,
+            ymax=np.inf,
+            fill=SHADE,
+            alpha=0.5,
+            inherit_aes=False,
+        )
+    return (
+        plot
+        + p9.geom_hline(p9.aes(yintercept="at"), limits.to_pandas(), linetype="dashed", color=GREY)
+        + p9.geom_path(color=PALETTE[0], size=0.7, na_rm=True)
+        + panels(data)
+        + p9.scale_x_continuous(breaks=[0, 50, 100])
+        + p9.labs(x=CYCLE, y="SPM{F}" if is_f else "SPM{t}")
+    )

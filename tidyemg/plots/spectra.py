@@ -1,0 +1,106 @@
+"""Figures of coherence, the cumulant density and power spectra."""
+
+import numpy as np
+import plotnine as p9
+import polars as pl
+
+from ..frames.checks import Columns, Frame, as_frame, as_names, series_name
+from ..frames.columns import COHERENCE, POOLED, identifiers
+from .style import GREY, SHADE, canvas, category, panels, quantity
+
+
+def _lines(rows: pl.DataFrame, data: list[str], panel: str, color: Columns, facet: Columns) -> pl.DataFrame:
+    """A label for each row's panel, facet, colour and line. Windows get facets of their own unless they are colours."""
+    if facet is None and "window" in rows.columns and "window" not in as_names(color):
+        facet = "window"
+    names = {"panel": panel, "facet": facet, "color": color, "line": identifiers(rows, data)}
+    return pl.DataFrame(
+        {role: category(rows, columns, wrap=200 if role == "line" else 28) for role, columns in names.items()}
+    )
+
+
+def _opacity(data: pl.DataFrame) -> float:
+    return float(np.clip(3 * data.n_unique(["panel", "facet", "color"]) / data["line"].n_unique(), 0.25, 1))
+
+
+def plot_coherence(
+    coh: Frame,
+    *,
+    color: Columns = None,
+    facet: Columns = None,
+    band: tuple[float, float] = (15, 35),
+    frequencies: tuple[float, float] = (0, 55),
+) -> p9.ggplot:
+    """Draw single or pooled coherence spectra, a panel per pair, with the ``band`` shaded and the limit dashed.
+
+    Example:
+        >>> sim = te.simulate_cohort(1, n_strides=10)
+        >>> windows = te.rectify(sim.emg).pipe(te.cut_windows, te.make_strides(sim.events), {"stance": (0.05, 0.4)})
+        >>> te.plot_coherence(te.coherence(windows, [("GM", "SO")])).labels.x
+        'Frequency (Hz)'
+    """
+    rows = as_frame(coh, "pair", "frequency", "coherence", "limit", what="coherence frame")
+    rows = as_frame(rows.filter(pl.col("frequency").is_between(*frequencies)), what="range of frequencies")
+    data = _lines(rows, [*COHERENCE, *POOLED], "pair", color, facet).hstack(
+        rows.select("frequency", "coherence", "limit")
+    )
+    return (
+        canvas(data, color, x="frequency", y="coherence", group="line")
+        + p9.annotate("rect", xmin=band[0], xmax=band[1], ymin=-np.inf, ymax=np.inf, fill=SHADE, alpha=0.3)
+        + p9.geom_line(p9.aes(y="limit"), linetype="dashed", color=GREY, size=0.3)
+        + p9.geom_line(alpha=_opacity(data), size=0.6)
+        + p9.expand_limits(y=0)
+        + panels(data, "free_y", (2.6, 1.5))
+        + p9.labs(
+            x="Frequency (Hz)",
+            y="Coherence (0 to 1)",
+            subtitle=f"Shaded: {band[0]:g} to {band[1]:g} Hz. Dashed: the limit",
+        )
+    )
+
+
+def plot_cumulant(density: Frame, *, color: Columns = None, facet: Columns = None) -> p9.ggplot:
+    """Draw the result of :func:`cumulant` in units of its limit. Records with cross-talk are dotted and counted.
+
+    Example:
+        >>> sim = te.simulate_cohort(1, n_strides=10)
+        >>> windows = te.rectify(sim.emg).pipe(te.cut_windows, te.make_strides(sim.events), {"stance": (0.05, 0.4)})
+        >>> te.plot_cumulant(te.cumulant(windows, [("GM", "SO")])).labels.subtitle
+        'Dashed: the limits. Cross-talk (dotted) in 0 of 1'
+    """
+    own = ["lag", "cumulant", "limit", "crosstalk"]
+    rows = as_frame(density, "pair", *own, what="cumulant frame")
+    values = rows.select("crosstalk", x=pl.col("lag") * 1000, y=pl.col("cumulant") / pl.col("limit"))
+    data = _lines(rows, own, "pair", color, facet).hstack(values)
+    counts = f"{data.filter('crosstalk')['line'].n_unique()} of {data['line'].n_unique()}"
+    return (
+        canvas(data, color, x="x", y="y", group="line", linetype="crosstalk")
+        + p9.geom_hline(yintercept=[-1, 1], linetype="dashed", color=GREY, size=0.3)
+        + p9.geom_line(alpha=_opacity(data), size=0.5)
+        + p9.scale_linetype_manual({False: "solid", True: "dotted"}, guide=None)
+        + panels(data, "free_y", (2.6, 1.5))
+        + p9.labs(
+            x="Lag (ms)",
+            y="Cumulant (multiples of the limit)",
+            subtitle=f"Dashed: the limits. Cross-talk (dotted) in {counts}",
+        )
+    )
+
+
+def plot_spectrum(spectrum: Frame, *, color: Columns = None, facet: Columns = None) -> p9.ggplot:
+    """Draw the result of :func:`power_spectrum` or :func:`median_spectrum`, a panel per muscle.
+
+    Example:
+        >>> te.plot_spectrum(te.power_spectrum(te.simulate_cohort(1, n_strides=3).emg)).labels.y
+        'Power (mV²/Hz)'
+    """
+    rows = as_frame(spectrum, "frequency", "power", what="spectrum")
+    data = _lines(rows, ["frequency", "power", "n"], series_name(rows), color, facet).hstack(
+        rows.select("frequency", "power")
+    )
+    return (
+        canvas(data, color, x="frequency", y="power", group="line")
+        + p9.geom_line(alpha=_opacity(data), size=0.5)
+        + panels(data, "free_y", (2.6, 1.8), 3)
+        + p9.labs(x="Frequency (Hz)", y=quantity(rows, "Power")[:-1] + "²/Hz)")
+    )

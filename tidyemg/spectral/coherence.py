@@ -1,0 +1,147 @@
+"""Coherence of pairs of muscles, its shuffled null, and the cumulant density."""
+
+from typing import Any
+
+import numpy as np
+import polars as pl
+from scipy import fft, ndimage, special
+
+from ..frames.checks import Frame, check_count, check_number
+from ..frames.errors import TidyEMGError
+from .segments import Pairs, Segments, map_pairs
+
+_CROSSTALK_ABOVE, _CROSSTALK_LAG, _CROSSTALK_P = 60, 0.002, 0.001  # Hz, seconds, and the test's size
+
+
+def confidence_limit(n_segments: Any, alpha: float) -> Any:
+    """What the coherence of independent signals exceeds with probability alpha (Rosenberg et al. 1989)."""
+    return 1 - alpha ** (1 / (n_segments - 1))
+
+
+def _cross(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    return np.vecdot(a, b, axis=0) / len(a)
+
+
+def _squared(cross: np.ndarray, a: Segments, b: Segments) -> np.ndarray:
+    return np.minimum((cross.real**2 + cross.imag**2) / np.maximum(a.power * b.power, 1e-300), 1)
+
+
+def _columns(a: Segments, b: Segments, values: np.ndarray, phase: np.ndarray, limit: Any) -> dict[str, Any]:
+    n = len(values)
+    spectrum = {"frequency": a.frequencies, "coherence": values, "phase": phase}
+    return spectrum | {
+        "n_segments": np.full(n, len(a.strides)),
+        "limit": np.full(n, limit),
+        "power1": a.power,
+        "power2": b.power,
+    }
+
+
+def coherence(windows: Frame, pairs: Pairs = None, *, taper: str = "hamming", alpha: float = 0.05) -> pl.DataFrame:
+    """The coherence of pairs of muscles, from one segment per stride (Halliday et al. 1995).
+
+    Each segment loses its mean and is tapered. Spectra are averaged over the strides, and coherence is
+    ``|Sxy|² / (Sxx Syy)``, as ``scipy.signal.coherence`` gives for the same segments.
+
+    Args:
+        windows: From :func:`cut_windows`.
+        pairs: Such as ``[("GL", "SO")]``. By default every pair, in sorted order.
+        taper: A window of SciPy's, in its periodic form.
+        alpha: Independent signals exceed ``limit`` this often, except at 0 Hz and the Nyquist frequency.
+
+    Returns:
+        ``pair``, ``frequency``, ``coherence``, ``phase``, ``n_segments``, ``limit``, and each muscle's spectral density
+        as ``power1`` and ``power2``. The phase is in radians, and falls with frequency if the second muscle lags.
+
+    Example:
+        >>> sim = te.simulate_cohort(1, n_strides=20)
+        >>> windows = te.rectify(sim.emg).pipe(te.cut_windows, te.make_strides(sim.events), {"stance": (0.05, 0.4)})
+        >>> te.coherence(windows, [("GM", "SO")]).select("pair", "n_segments", pl.col("limit").round(3)).row(0)
+        ('GM-SO', 20, 0.146)
+    """
+    check_number("alpha", alpha, 0, 1)
+
+    def work(a: Segments, b: Segments) -> dict[str, Any]:
+        cross = _cross(a.transforms, b.transforms)
+        return _columns(a, b, _squared(cross, a, b), np.angle(cross), confidence_limit(len(a.strides), alpha))
+
+    return map_pairs(windows, pairs, taper, work)
+
+
+def shuffled_coherence(
+    windows: Frame, pairs: Pairs = None, *, draws: int = 200, taper: str = "hamming", alpha: float = 0.05, seed: int = 0
+) -> pl.DataFrame:
+    """The coherence left when each stride of one muscle meets another stride of the other: a shuffle predictor.
+
+    A common drive does not survive the shuffle (Perkel et al. 1967), but a burst that repeats in every stride does.
+    The result has the columns of :func:`coherence`, with the mean over the ``draws`` as ``coherence``, their
+    1 − ``alpha`` quantile as ``limit``, and no phase.
+
+    Example:
+        >>> sim = te.simulate_cohort(1, n_strides=20)
+        >>> windows = te.rectify(sim.emg).pipe(te.cut_windows, te.make_strides(sim.events), {"stance": (0.05, 0.4)})
+        >>> te.shuffled_coherence(windows, [("GM", "SO")])["coherence"][1] > 0.5
+        True
+    """
+    check_number("alpha", alpha, 0, 1)
+    check_count("draws", draws, int(np.ceil(1 / alpha)))
+    check_count("seed", seed, 0)
+
+    def work(a: Segments, b: Segments) -> dict[str, Any]:
+        if (n := len(a.strides)) < 5:
+            raise TidyEMGError(f"{n} strides are too few to shuffle. Use at least five.")
+        rng, null, partner = np.random.default_rng(seed), [], np.empty(n, int)
+        for _ in range(draws):
+            ring = rng.permutation(n)
+            partner[ring] = np.roll(ring, 1)  # no stride keeps its own partner
+            null.append(_squared(_cross(a.transforms, b.transforms[partner]), a, b))
+        limit = np.quantile(null, 1 - alpha, axis=0, method="weibull")
+        return _columns(a, b, np.mean(null, axis=0), np.full(len(limit), np.nan), limit)
+
+    return map_pairs(windows, pairs, taper, work).with_columns(pl.col("phase").fill_nan(None))
+
+
+def _has_crosstalk(a: Segments, b: Segments) -> bool:
+    """Whether the cumulant of the high frequencies has its peak near zero lag, by a t-test across strides."""
+    # A Hann taper, applied as three taps, keeps the segments' edges from looking like a shared high frequency.
+    x, y = (ndimage.convolve1d(s.transforms, [-0.25, 0.5, -0.25], axis=1) for s in (a, b))
+    sharp = fft.irfft(x.conj() * y * (a.frequencies > _CROSSTALK_ABOVE), a.size)
+    n, near, peak = len(sharp), int(_CROSSTALK_LAG * a.rate), int(np.abs(sharp.mean(axis=0)).argmax())
+    needed = special.stdtrit(n - 1, 1 - _CROSSTALK_P / (4 * near + 2)) * sharp[:, peak].std(ddof=1) / np.sqrt(n)
+    return bool(min(peak, a.size - peak) <= near and abs(sharp[:, peak].mean()) > needed)
+
+
+def cumulant(windows: Frame, pairs: Pairs = None, *, max_lag: float = 0.1, alpha: float = 0.05) -> pl.DataFrame:
+    """The cumulant density, which is the inverse transform of the cross-spectrum (Halliday et al. 1995).
+
+    Returns:
+        ``pair``; ``lag`` in seconds, positive if the second muscle lags; ``cumulant``, a covariance; ``limit``, which
+        independent steady signals exceed in either direction with probability ``alpha``; and ``crosstalk``.
+        A common drive gives a broad peak, and cross-talk a sharp one at zero. So ``crosstalk`` is true if the part
+        above 60 Hz has its peak within 2 ms of zero, and it holds across strides, at p < 0.001.
+
+    Example:
+        >>> sim = te.simulate_cohort(1, n_strides=20)
+        >>> windows = te.rectify(sim.emg).pipe(te.cut_windows, te.make_strides(sim.events), {"stance": (0.05, 0.4)})
+        >>> te.cumulant(windows, [("GM", "SO")])["crosstalk"].any()
+        False
+    """
+    check_number("max_lag", max_lag)
+    check_number("alpha", alpha, 0, 1)
+
+    def work(a: Segments, b: Segments) -> dict[str, Any]:
+        n, reach = len(a.strides), min(round(max_lag * a.rate), (a.size - 1) // 2)
+        # Undo the doubling of a one-sided density, which the inverse transform does by itself.
+        sides = np.ones(len(a.power))
+        sides[1 : (a.size + 1) // 2] = 2
+        each = a.transforms.conj() * b.transforms * (a.rate / sides)
+        lags = np.arange(-reach, reach + 1)
+        sd = np.sqrt((a.power * b.power / sides).sum() / n) * a.rate / a.size
+        return {
+            "lag": lags / a.rate,
+            "cumulant": fft.irfft(each.mean(axis=0), a.size)[lags],
+            "limit": np.full(len(lags), special.ndtri(1 - alpha / 2) * sd),
+            "crosstalk": np.full(len(lags), _has_crosstalk(a, b)),
+        }
+
+    return map_pairs(windows, pairs, "boxcar", work)

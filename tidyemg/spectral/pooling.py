@@ -1,0 +1,152 @@
+"""Pooling coherence over subjects, and its area in a band."""
+
+from collections import Counter
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import polars as pl
+from scipy import fft, special
+
+from ..frames.checks import Columns, Frame, as_floats, as_frame, check_choice, check_number, split_columns
+from ..frames.clock import check_axis, check_values
+from ..frames.columns import COHERENCE, POOLED, identifiers
+from ..frames.errors import TidyEMGError, listing
+from ..frames.runs import split
+from .coherence import confidence_limit
+
+
+def _fisher(values: np.ndarray) -> np.ndarray:
+    return np.arctanh(np.sqrt(np.minimum(values, 1 - 1e-15)))
+
+
+@lru_cache(maxsize=256)
+def _fisher_limit(sizes: tuple[int, ...], alpha: float) -> float:
+    """The quantile of the weighted mean of z under independence, as a coherence.
+
+    A record's z exceeds t with probability cosh(t)^(−2(L − 1)), so the mean's law is a convolution, taken on a grid.
+    """
+    total = sum(sizes)
+    tops = {n: n / total * np.arccosh(1e12 ** (0.5 / (n - 1))) for n in sizes}
+    size = 2 ** int(np.ceil(np.log2(max(2**15, 500 * len(sizes)))))
+    step = 1.01 * sum(tops[n] for n in sizes) / size
+    edges, transform = np.maximum(np.arange(size + 1) - 0.5, 0) * step, np.ones(size // 2 + 1, complex)
+    for n, times in Counter(sizes).items():
+        beyond = np.cosh(np.minimum(edges, tops[n]) * total / n) ** (-2.0 * (n - 1))
+        transform *= fft.rfft(-np.diff(beyond)) ** times
+    below = np.cumsum(np.maximum(fft.irfft(transform, size), 0))
+    return float(np.tanh(np.interp(1 - alpha, below, edges[1:])) ** 2)
+
+
+def _pool(records: dict[str, np.ndarray], method: str, alpha: float) -> dict[str, Any]:
+    """Each array is subjects × frequencies."""
+    sizes, values = records["n_segments"][:, :1], records["coherence"]
+    total, z, k = int(sizes.sum()), _fisher(values), len(sizes)
+    weights, coherency = sizes / total, np.sqrt(values) * np.exp(1j * records["phase"])
+    mean_z, limit = (weights * z).sum(axis=0), confidence_limit(total, alpha)
+    cross = (weights * coherency).sum(axis=0)
+    if method == "fisher":
+        pooled, limit = np.tanh(mean_z) ** 2, _fisher_limit(tuple(sorted(sizes.astype(int).ravel().tolist())), alpha)
+    elif method == "coherency":
+        pooled = np.abs(cross) ** 2
+    else:
+        both = records["power1"] * records["power2"]
+        powers = (weights * records["power1"]).sum(axis=0) * (weights * records["power2"]).sum(axis=0)
+        cross = (weights * coherency * np.sqrt(both)).sum(axis=0)
+        pooled, worth = np.abs(cross) ** 2 / powers, powers / (weights * both).sum(axis=0)
+        if np.abs(worth - 1).mean() > max(0.03, 1 / sizes.min()):  # more than sampling explains
+            limit = confidence_limit(np.maximum(total * worth, 2), alpha)
+    chi2 = 2 * (sizes * (z - mean_z) ** 2).sum(axis=0) if k > 1 else np.nan
+    columns = {"frequency": records["frequency"][0], "coherence": pooled, "phase": np.angle(cross), "n_segments": total}
+    columns |= {"limit": limit, "n_subjects": k, "share_above": (values > records["limit"]).mean(axis=0)}
+    columns |= {"statistic": chi2, "df": k - 1.0, "p_value": special.chdtrc(k - 1, chi2)}
+    return {name: np.broadcast_to(column, len(pooled)) for name, column in columns.items()}
+
+
+def pool_coherence(coh: Frame, by: Columns, *, method: str = "fisher", alpha: float = 0.05) -> pl.DataFrame:
+    """Pool each pair's coherence over the subjects in each group of ``by`` (Amjad et al. 1997).
+
+    Args:
+        coh: From :func:`coherence`, with one record per subject in each pool.
+        by: The identifiers to keep apart, such as ``["group", "window"]``.
+        method: ``"fisher"`` averages z = atanh √coherence, weighted by the segments. That keeps each record's upward
+            bias, so its limit comes from the exact null law of that mean. ``"coherency"`` averages the complex
+            coherency, and ``"spectra"`` the spectra; both lose what differs in phase between people, and have the
+            limit for ΣL segments. Pooled spectra weigh loud subjects more, so where powers differ by more than
+            sampling explains, their limit is that of the effective number of segments.
+        alpha: The size of the limit.
+
+    Returns:
+        ``pair``, ``frequency``, ``coherence``, ``phase``, ``n_segments``, ``limit``, ``n_subjects``, ``share_above``
+        (of subjects above their own limit), and the χ² test that all have equal coherence: ``statistic``, ``df``,
+        ``p_value``. That test is conservative where coherence is near zero.
+
+    Example:
+        >>> sim = te.simulate_cohort(3, n_strides=10)
+        >>> windows = te.rectify(sim.emg).pipe(te.cut_windows, te.make_strides(sim.events), {"stance": (0.05, 0.4)})
+        >>> te.coherence(windows, [("GM", "SO")]).pipe(te.pool_coherence, []).select("n_subjects", "n_segments").row(0)
+        (3, 30)
+    """
+    check_choice("method", method, ("fisher", "spectra", "coherency"))
+    check_number("alpha", alpha, 0, 1)
+    needed = COHERENCE if method == "spectra" else COHERENCE[:5]
+    frame = as_floats(as_frame(coh, "subject", "pair", *needed, what="coherence frame"), *needed)
+    if method != "fisher" and frame["phase"].null_count():
+        raise TidyEMGError(f'Pooling by "{method}" needs the phase, which this frame lacks. Use method="fisher".')
+    keys = [*(c for c in split_columns(frame, by, data=COHERENCE) if c != "pair"), "pair"]
+    pools = split(frame, list(dict.fromkeys([*keys, "subject"])), "frequency").merge(keys)
+
+    def one(i: int) -> dict[str, Any]:
+        rows = pools.rows(i)
+        if (doubled := rows.filter(rows.select("subject", "frequency").is_duplicated())).height:
+            own = rows.filter(subject=doubled["subject"][0])
+            apart = [c for c in identifiers(own, COHERENCE) if own[c].n_unique() > 1]
+            cure = f"Add {listing(apart)} to by=, or filter." if apart else "Remove the doubled rows."
+            raise TidyEMGError(
+                f"subject {own['subject'][0]} has several rows at one frequency, and would count twice. {cure}"
+            )
+        sizes, f = rows["subject"].rle().struct.field("len").to_numpy(), rows["frequency"].to_numpy()
+        if sizes.min() != sizes.max() or np.ptp(f.reshape(len(sizes), -1), axis=0).max() > 1e-4 * f.max():
+            raise TidyEMGError(
+                "the subjects have different frequency grids. Use resample() to give all one rate, and windows of one length."
+            )
+        check_values(rows["coherence"].to_numpy(), f, "frequency")
+        return _pool({name: rows[name].to_numpy().reshape(len(sizes), -1) for name in needed}, method, alpha)
+
+    return pools.stack(pools.map(one)).with_columns(pl.col("phase", "statistic", "p_value").fill_nan(None))
+
+
+def band_area(coh: Frame, low: float = 15, high: float = 35, *, scale: str = "raw") -> pl.DataFrame:
+    """The ``area`` under each coherence spectrum from ``low`` to ``high`` Hz, with its ``n_segments``.
+
+    It is the integral of the straight lines between the grid's points, cut at the band's exact edges, so it does
+    not jump when an edge passes a grid point: a constant c gives c × (high − low). ``scale="fisher"`` integrates
+    atanh √coherence. Coherence is biased up by about 1 / ``n_segments``, so compare areas only at equal counts.
+
+    Example:
+        >>> flat = pl.DataFrame({"pair": "GL-SO", "frequency": [0, 20, 40], "coherence": 0.1, "n_segments": 100})
+        >>> te.band_area(flat)["area"].item()
+        2.0
+    """
+    check_number("low", low, 0, closed=True)
+    check_number("high", high, low)
+    check_choice("scale", scale, ("raw", "fisher"))
+    frame = as_floats(as_frame(coh, "pair", "frequency", "coherence", what="coherence frame"), "frequency", "coherence")
+    runs = split(frame, identifiers(frame, [*COHERENCE, *POOLED]), "frequency")
+
+    def area(i: int) -> pl.DataFrame:
+        f, values = runs.array(i, "frequency"), runs.array(i, "coherence")
+        steps = check_axis(f, "frequency")
+        check_values(values, f, "frequency")
+        slack = 1e-9 * high
+        if low < f[0] - slack or high > f[-1] + slack or steps.max() > 1.5 * steps.min():
+            raise TidyEMGError(
+                f"the band from {low:g} to {high:g} Hz is not covered: the frequencies run from {f[0]:g} to {f[-1]:g} Hz"
+                " or have a gap. Take the area before filtering the rows."
+            )
+        grid = np.r_[low, f[(f > low) & (f < high)], high]
+        size = np.trapezoid(np.interp(grid, f, _fisher(values) if scale == "fisher" else values), grid)
+        n = runs.array(i, "n_segments")[0] if "n_segments" in frame.columns else None
+        return pl.DataFrame({"area": [size], "n_segments": pl.Series([n], dtype=pl.Int64)})
+
+    return runs.stack(runs.map(area))

@@ -1,0 +1,165 @@
+"""Power spectra, their summaries, and the RMS of windows."""
+
+import numpy as np
+import polars as pl
+from scipy import integrate, signal
+
+from ..frames.checks import Columns, Frame, as_floats, as_frame, check_count, series_name, split_columns
+from ..frames.clock import check_axis, check_values
+from ..frames.columns import identifiers
+from ..frames.errors import Notes, TidyEMGError
+from ..frames.runs import Runs, split, stack
+from ..frames.series import as_signal, check_series, rebuild, series_keys, split_series, unit_last
+from ..signal.amplitude import check_units, match_reference, reference_split
+from .segments import make_taper
+
+_SPECTRUM = ("frequency", "power", "unit", "n")
+
+
+def power_spectrum(
+    x: Frame,
+    *,
+    segment: int | None = None,
+    overlap: int | None = None,
+    n_fft: int | None = None,
+    taper: str = "hamming",
+    demean: bool = True,
+) -> pl.DataFrame:
+    """Each series' one-sided spectral density by Welch's (1967) method: ``frequency`` and ``power``, in unit² / Hz.
+
+    Args:
+        x: A signal, or windows, which give a spectrum for each stride.
+        segment: Samples per segment; by default 1024, or the whole of a shorter series.
+        overlap: Samples; by default half a segment.
+        n_fft: The grid's step is rate / ``n_fft``. It may be less than ``segment``, as in MATLAB.
+        taper: A window of SciPy's. MATLAB's ``pwelch`` is ``taper="hamming_symmetric", demean=False``.
+        demean: Remove each segment's mean.
+
+    Example:
+        >>> emg = te.simulate_cohort(1, n_strides=3).emg
+        >>> te.power_spectrum(emg, n_fft=500)["frequency"][:3].to_list()
+        [0.0, 2.0, 4.0]
+    """
+    for name, value, least in (("segment", segment, 2), ("overlap", overlap, 0), ("n_fft", n_fft, 2)):
+        if value is not None:
+            check_count(name, value, least)
+
+    def welch(time: np.ndarray, values: np.ndarray, rate: float) -> dict[str, np.ndarray]:
+        size = segment or min(1024, len(values))
+        if size > len(values) or (overlap or 0) >= size:
+            raise TidyEMGError(f"segments of {size} must fit in its {len(values)} samples, and exceed the overlap.")
+        points = n_fft or size
+        # Wrapping a segment around fewer points gives the same values as every so-many-th of a longer transform.
+        finer = -(-size // points)
+        power = signal.welch(
+            values, rate, make_taper(taper, size), size, overlap, finer * points, demean and "constant"
+        )[1]
+        return {"frequency": np.arange(points // 2 + 1) * rate / points, "power": power[::finer]}
+
+    return rebuild(x, welch)
+
+
+def _spectra(spectrum: Frame, leading: list[str] | None = None) -> Runs:
+    frame = as_floats(as_frame(spectrum, "frequency", "power", what="spectrum"), "frequency", "power")
+    runs = split(frame, list(dict.fromkeys([*(leading or []), *identifiers(frame, _SPECTRUM)])), "frequency")
+    runs.map(
+        lambda i: (
+            check_axis(f := runs.array(i, "frequency"), "frequency"),
+            check_values(runs.array(i, "power"), f, "frequency"),
+        )
+    )
+    return runs
+
+
+def spectrum_summary(spectrum: Frame) -> pl.DataFrame:
+    """Each spectrum's ``median_frequency``, which halves its area, ``mean_frequency`` and ``total_power``.
+
+    Filter on ``frequency`` first to use one band. Both frequencies fall as a muscle tires (De Luca 1997).
+
+    Example:
+        >>> flat = pl.DataFrame({"muscle": "TA", "frequency": [0, 50, 100], "power": 1.0})
+        >>> te.spectrum_summary(flat).row(0)
+        ('TA', 50.0, 50.0, 100.0)
+    """
+    runs = _spectra(spectrum)
+
+    def summary(i: int) -> dict[str, float]:
+        f, power = runs.array(i, "frequency"), runs.array(i, "power")
+        below = integrate.cumulative_trapezoid(power, f, initial=0)
+        if not below[-1] > 0:
+            raise TidyEMGError("the spectrum has no power: the signal is flat. Filter this muscle out.")
+        middles = {
+            "median_frequency": np.interp(below[-1] / 2, below, f),
+            "mean_frequency": np.trapezoid(f * power, f) / below[-1],
+        }
+        return middles | {"total_power": below[-1]}
+
+    return runs.stack(runs.map(summary))
+
+
+def median_spectrum(spectrum: Frame, by: Columns) -> pl.DataFrame:
+    """Each muscle's median ``power`` at each ``frequency``, over the ``n`` spectra in each group of ``by``.
+
+    Spectra on different grids, as from different sampling rates, are interpolated to the one that ends lowest.
+
+    Example:
+        >>> spectra = te.power_spectrum(te.simulate_cohort(3, n_strides=3).emg)
+        >>> te.median_spectrum(spectra, []).columns
+        ['muscle', 'frequency', 'power', 'n', 'unit']
+    """
+    frame = as_frame(spectrum, "frequency", "power", what="spectrum")
+    keys = list(dict.fromkeys([*split_columns(frame, by, data=_SPECTRUM), series_name(frame)]))
+    runs = _spectra(frame, keys)
+    groups = runs.merge(keys)
+    edges = np.searchsorted(runs.bounds, groups.bounds)
+    check_units([frame], keys)
+
+    def median(g: int) -> dict[str, np.ndarray]:
+        each = [(runs.array(i, "frequency"), runs.array(i, "power")) for i in range(edges[g], edges[g + 1])]
+        grid = min((f for f, _ in each), key=lambda f: (f[-1], len(f)))
+        moved = sum(len(f) != len(grid) or not np.allclose(f, grid) for f, _ in each)
+        notes.add("Interpolated {n} spectra to their group's frequency grid: {where}.", groups.where(g), moved)
+        power = np.median([np.interp(grid, f, values) for f, values in each], axis=0)
+        return {"frequency": grid, "power": power, "n": np.full(len(grid), len(each))}
+
+    with Notes() as notes:
+        return unit_last(stack(series_keys(groups), groups.map(median)))
+
+
+def window_rms(windows: Frame, *, reference: Frame = None) -> pl.DataFrame:
+    """The ``rms`` of each window of each stride, and ``rms_percent``, its percentage of a reference peak.
+
+    The peak is each muscle's largest absolute value in a stride, averaged over the reference's strides, as in
+    dos Santos et al. (2020). Without a reference, ``rms_percent`` is null.
+
+    Args:
+        windows: From :func:`cut_windows`, or cycles.
+        reference: Cycles, windows or a signal, or a condition on ``windows``. It meets them as in
+            :func:`normalize_amplitude`, and one peak serves all windows.
+
+    Example:
+        >>> x = pl.DataFrame({"subject": "A", "muscle": "TA", "stride": 1, "time": [0.0, 0.001], "value": [2.0, -2.0]})
+        >>> te.window_rms(x, reference=x.with_columns(pl.col("value") * 4)).row(0)
+        ('A', 'TA', 1, 2.0, 25.0)
+    """
+    frame = as_signal(windows, "stride")
+    runs = split_series(frame)
+    check_series(runs)
+    rms = np.sqrt(np.add.reduceat(runs.frame["value"].to_numpy() ** 2, runs.bounds[:-1]) / runs.lengths)
+    peaks = np.full(len(runs), np.nan)
+    if reference is not None:
+        source, keys = reference_split(frame, reference, None)
+        keys = [c for c in keys if c != "window"]
+        check_units([frame, source], keys)
+        series = split_series(source, [*keys, *(["stride"] if "stride" in source.columns else [])])
+        check_series(series)
+        strides, groups = (
+            series.merge([c for c in series.keys.columns[: len(keys) + 1] if c in (*keys, "stride")]),
+            series.merge(keys),
+        )
+        each = np.maximum.reduceat(np.abs(series.frame["value"].to_numpy()), strides.bounds[:-1])
+        means = np.array([part.mean() for part in np.split(each, np.searchsorted(strides.bounds, groups.bounds[1:-1]))])
+        if not means.all():
+            raise TidyEMGError(f"The reference is flat in {groups.where(int(means.argmin()))}. Filter this muscle out.")
+        peaks = means[match_reference(runs, groups)]
+    return runs.keys.with_columns(rms=rms, rms_percent=pl.Series(100 * rms / peaks, nan_to_null=True))

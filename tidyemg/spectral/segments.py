@@ -1,0 +1,142 @@
+"""Windows as arrays of segments, and the pairs of muscles to compare."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import polars as pl
+from scipy import fft, signal
+
+from ..frames.checks import Frame, series_name, suggest
+from ..frames.clock import sampling_rate
+from ..frames.errors import Notes, TidyEMGError, listing, located
+from ..frames.matrices import split_muscles
+from ..frames.runs import Runs, stack
+from ..frames.series import explained, sampled
+
+Pairs = Sequence[tuple[str, str]] | None
+
+
+def make_taper(name: str, n: int) -> np.ndarray:
+    """A window of SciPy's: periodic, unless its name ends in "_symmetric"."""
+    try:
+        return signal.get_window(name.removesuffix("_symmetric"), n, fftbins=not name.endswith("_symmetric"))
+    except (ValueError, AttributeError, TypeError):
+        raise TidyEMGError(f'{name!r} is not a taper. Try "hamming", "hann" or "boxcar".') from None
+
+
+@dataclass(frozen=True)
+class Segments:
+    """One muscle's tapered Fourier transforms, strides × frequencies, scaled so that their square is a density."""
+
+    name: str
+    strides: np.ndarray
+    starts: np.ndarray
+    rate: float
+    size: int
+    transforms: np.ndarray
+    power: np.ndarray
+
+    @property
+    def frequencies(self) -> np.ndarray:
+        return np.arange(self.size // 2 + 1) * self.rate / self.size
+
+    def only(self, kept: np.ndarray) -> "Segments":
+        rows = self.transforms[kept]
+        return Segments(self.name, self.strides[kept], self.starts[kept], self.rate, self.size, rows, _power(rows))
+
+
+def _power(transforms: np.ndarray) -> np.ndarray:
+    return (transforms.real**2 + transforms.imag**2).mean(axis=0)
+
+
+def _segments(
+    muscles: Runs, i: int, name: str, strides: np.ndarray, lengths: np.ndarray, taper: Callable[[int], np.ndarray]
+) -> Segments:
+    if lengths.min() != lengths.max():
+        raise TidyEMGError(
+            f"its segments hold {lengths.min()} to {lengths.max()} samples. Cut them with cut_windows()."
+        )
+    time, values = (muscles.array(i, column).reshape(len(lengths), -1) for column in ("time", "value"))
+    rate, size, spans = sampling_rate(time[0]), time.shape[1], time[:, -1] - time[:, 0]
+    if np.ptp(spans) > 0.9 / rate:
+        raise TidyEMGError("its segments differ in their sampling rate, or one has a gap in time. Check the signal.")
+    if (values.min(axis=1) == values.max(axis=1)).all():
+        raise TidyEMGError("the signal is flat. Filter this muscle out; see check_quality().")
+    window = taper(size)
+    transforms = fft.rfft((values - values.mean(axis=1, keepdims=True)) * (window / np.sqrt(rate * window @ window)))
+    transforms[:, 1 : (size + 1) // 2] *= np.sqrt(2)
+    return Segments(name, strides, time[:, 0], rate, size, transforms, _power(transforms))
+
+
+def _aligned(a: Segments, b: Segments, notes: Notes, where: str) -> tuple[Segments, Segments]:
+    if a.size != b.size or abs(a.rate - b.rate) * a.size > 0.25 * a.rate:
+        raise TidyEMGError(
+            f"{a.name} and {b.name} have different sampling rates or lengths ({a.rate:g} and {b.rate:g} Hz; {a.size} "
+            f"and {b.size} samples). Use resample() before cut_windows()."
+        )
+    if len(a.strides) != len(b.strides) or (a.strides != b.strides).any():
+        unpaired = len(np.setxor1d(a.strides, b.strides))
+        notes.add(
+            "Dropped {n} segments that only one muscle of a pair has: {where}.", f"{where}, {a.name}-{b.name}", unpaired
+        )
+        if unpaired < len(a.strides) + len(b.strides):
+            a, b = a.only(np.isin(a.strides, b.strides)), b.only(np.isin(b.strides, a.strides))
+    if len(a.strides) < 2 or a.strides[0] != b.strides[0]:
+        raise TidyEMGError(
+            f"{a.name} and {b.name} share fewer than two segments, and the coherence of one is 1 at every frequency. "
+            "Use more strides."
+        )
+    if np.abs(a.starts - b.starts).max() > 1 / a.rate:
+        raise TidyEMGError(
+            f"the segments of {a.name} and {b.name} start at different times. Cut both with the same strides."
+        )
+    return a, b
+
+
+def _checked(pairs: Pairs) -> list[tuple[str, str]] | None:
+    if pairs is None:
+        return None
+    if not pairs or any(isinstance(pair, str) or len(pair) != 2 or pair[0] == pair[1] for pair in pairs):
+        raise TidyEMGError(f'`pairs` must be a list of pairs of two muscles, such as [("GL", "SO")], not {pairs!r}.')
+    return list(dict.fromkeys((first, second) for first, second in pairs))
+
+
+def map_pairs(
+    windows: Frame, pairs: Pairs, taper: str, work: Callable[[Segments, Segments], dict[str, Any]]
+) -> pl.DataFrame:
+    """Stack ``work(a, b)`` over the pairs of each recording. Each muscle is transformed once, for all its pairs."""
+    asked, frame = _checked(pairs), sampled(windows)
+    if "stride" not in frame.columns:
+        raise TidyEMGError("This verb needs one segment per stride, but there is no `stride`. Use cut_windows() first.")
+    name, tapers = series_name(frame), cache(lambda n: make_taper(taper, n))
+    series, unit = split_muscles(frame)
+    muscles = series.merge([*unit, name])
+    units = muscles.merge(unit)
+    edges, first_muscle = np.searchsorted(series.bounds, muscles.bounds), np.searchsorted(muscles.bounds, units.bounds)
+    strides, lengths, names = series.keys["stride"].to_numpy(), series.lengths, muscles.keys[name].to_list()
+
+    def one(u: int) -> list[tuple[str, dict[str, Any]]]:
+        present, where = {names[i]: i for i in range(first_muscle[u], first_muscle[u + 1])}, units.where(u)
+        chosen = asked or list(combinations(present, 2))
+        if not chosen:
+            raise TidyEMGError(f"a pair needs two muscles, but there is only {listing(present)}.")
+        found = {}
+        for muscle in dict.fromkeys(muscle for pair in chosen for muscle in pair):
+            if (i := present.get(muscle)) is None:
+                raise TidyEMGError(
+                    f"there is no {name} `{muscle}` among {listing(present, 30)}.{suggest(muscle, present)}"
+                )
+            with located(f"{name} {muscle}"):
+                own = slice(edges[i], edges[i + 1])
+                found[muscle] = _segments(muscles, i, muscle, strides[own], lengths[own], tapers)
+        return [(f"{a}-{b}", work(*_aligned(found[a], found[b], notes, where))) for a, b in chosen]
+
+    with Notes() as notes, explained(frame):
+        results = units.map(one)
+    keys = units.keys[np.repeat(np.arange(len(units)), [len(found) for found in results])]
+    labels, parts = zip(*(item for found in results for item in found))
+    return stack(keys.with_columns(pl.Series("pair", labels)), parts)

@@ -1,0 +1,70 @@
+"""Guo et al. (2022, doi:10.1109/TNSRE.2022.3206887): synergy structure and age.
+
+The paper prints no table from which a result could be recomputed, so there is no ``reproduce()``.
+"""
+
+from dataclasses import replace
+
+import polars as pl
+
+import tidyemg as te
+
+from ..datasets.simulate import Cohort
+from ..datasets.walker import WEIGHTS
+from ..frames.checks import Columns, Frame
+
+
+def simulate(n: int = 11, *, n_strides: int = 20, seed: int = 0) -> Cohort:
+    """A simulated cohort of the paper's design: ``n`` young and ``n`` old people, 14 muscles, three speeds.
+
+    The old have a fifth synergy, of FL and ME in mid-stance, and a hip that is held 5° more flexed. The speeds are
+    repeats with no planted difference. A drifting hum near 50 Hz is added.
+
+    Example:
+        >>> te.studies.guo2022.simulate(1, n_strides=3).weights.group_by("subject").len().sort("subject")["len"].to_list()
+        [56, 70]
+    """
+    sim = te.simulate_cohort(
+        {"young": n, "old": n},
+        merging={"young": 0.05, "old": 0.05},
+        extra={"old": ["FL", "ME"]},
+        conditions={"speed": ["slow", "normal", "fast"]},
+        muscles=list(WEIGHTS),
+        n_strides=n_strides,
+        mechanics=True,
+        label_groups=True,
+        seed=seed,
+    )
+    t, old = pl.col("time"), sim.subjects.filter(group="old")["subject"].to_list()
+    hum = 0.01 * (314.2 * t + 3 * (0.3 * t).sin()).sin()
+    flexed = 5 * (pl.col("subject").is_in(old) & (pl.col("channel") == "hip_flexion"))
+    return replace(
+        sim,
+        emg=sim.emg.with_columns(pl.col("value") + hum),
+        channels=sim.channels.with_columns(pl.col("value") + flexed),
+    )
+
+
+def envelopes(emg: Frame, *, mains: float = 50) -> pl.DataFrame:
+    """Remove the mains, high-pass 40 Hz, rectify, low-pass 40 Hz, integrate over 20 ms, scale to unit variance.
+
+    Example:
+        >>> te.studies.guo2022.envelopes(te.simulate_cohort(1, n_strides=3).emg)["time"].diff().round(6)[1]
+        0.02
+    """
+    return (
+        te.remove_mains(emg, mains)
+        .pipe(te.envelope, highpass=40, lowpass=40)
+        .pipe(te.integrate, 0.02)
+        .pipe(te.normalize_amplitude, "sd")
+    )
+
+
+def recipe(emg: Frame, *, mains: float = 50, by: Columns = None) -> pl.DataFrame:
+    """From raw EMG to synergies of the continuous signal, at R² ≥ 0.80. ``by=[]`` gives the shared synergies.
+
+    Example:
+        >>> te.studies.guo2022.recipe(te.simulate_cohort(1, n_strides=5).emg)["r2"].item() >= 0.8
+        True
+    """
+    return te.fit_synergies(envelopes(emg, mains=mains), te.threshold_rule(r2=0.80), restarts=20, by=by)

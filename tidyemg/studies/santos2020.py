@@ -1,0 +1,150 @@
+"""dos Santos et al. (2020, doi:10.1038/s41598-020-72839-1): beta coherence, age and fatigue.
+
+The EMG and the force need the identifiers ``group`` and ``session`` ("before" and "after" fatigue). The paper's SL,
+the soleus, is SO here.
+"""
+
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+import tidyemg as te
+
+from ..datasets.published import load
+from ..datasets.simulate import Cohort
+from ..frames.checks import Frame
+from ..spectral.segments import Pairs
+from ._agreement import with_agreement
+
+PAIRS = (("BF", "ST"), ("RF", "VL"), ("GL", "SO"), ("TA", "PL"), ("RF", "BF"), ("TA", "GL"))
+WINDOWS = {"late_swing": (-0.4, -0.05), "early_stance": (0.05, 0.4)}
+_N = 12  # people in each group
+
+
+def simulate(n: int = 12, *, n_strides: int = 100, effect: float = 1, seed: int = 0) -> Cohort:
+    """A simulated cohort of the paper's design: ``n`` young and ``n`` old people, before and after fatigue.
+
+    Three pairs share a beta drive whose strength varies between people. With ``effect=1`` the old have less of it,
+    and fatigue lowers the drive of GL-SO in the young and raises it in the old. With 0 there is no effect at all.
+
+    Example:
+        >>> te.studies.santos2020.simulate(1, n_strides=3).emg.columns
+        ['subject', 'session', 'muscle', 'time', 'value', 'unit', 'group']
+    """
+    # The drive in the young before and after, then in the old before and after.
+    planted = {"GL-SO": (0.15, 0.12, 0.1, 0.125), "TA-PL": (0.14, 0.155, 0.095, 0.11), "RF-VL": (0.14, 0.14, 0.1, 0.1)}
+    rng, rows = np.random.default_rng(seed), []
+    for pair, cells in planted.items():
+        strengths = 0.12 + effect * (np.reshape(cells, (2, 2)) - 0.12)
+        for i in range(2 * n):
+            own = strengths[i // n] * rng.lognormal(0, 0.12) * rng.lognormal(0, 0.05, 2)
+            name = f"S{i + 1:0{max(2, len(str(2 * n)))}}"
+            rows += [(name, session, pair, float(np.clip(s, 0, 1))) for session, s in zip(("before", "after"), own)]
+    return te.simulate_cohort(
+        {"young": n, "old": n},
+        merging={"young": 0.3, "old": 0.3},
+        conditions={"session": ["before", "after"]},
+        beta=pl.DataFrame(rows, ["subject", "session", "pair", "strength"], orient="row"),
+        muscles=sorted({muscle for pair in PAIRS for muscle in pair}),
+        n_strides=n_strides,
+        tonic=0.15,
+        mechanics=True,
+        label_groups=True,
+        seed=seed,
+    )
+
+
+def find_strides(force: Frame, n_strides: int = 100) -> pl.DataFrame:
+    """The middle strides, from the vertical force under the recorded leg: 15 Hz, 50 N.
+
+    Example:
+        >>> sim = te.studies.santos2020.simulate(1, n_strides=5)
+        >>> te.studies.santos2020.find_strides(sim.channels.filter(channel="force_z"), 3)["stride"][:3].to_list()
+        [2, 3, 4]
+    """
+    return (
+        te.events_from_force(force, threshold=50, lowpass=15)
+        .pipe(te.make_strides)
+        .pipe(te.select_strides, middle=n_strides)
+    )
+
+
+def rectified_windows(emg: Frame, strides: Frame) -> pl.DataFrame:
+    """The windows for coherence: high-pass 5 Hz (order 2), Hilbert magnitude, 1000 Hz, two windows of 350 ms.
+
+    Example:
+        >>> sim = te.studies.santos2020.simulate(1, n_strides=3)
+        >>> te.studies.santos2020.rectified_windows(sim.emg, te.make_strides(sim.events))["window"].n_unique()
+        2
+    """
+    return (
+        te.highpass(emg, 5, order=2)
+        .pipe(te.rectify, "hilbert")
+        .pipe(te.resample, 1000)
+        .pipe(te.cut_windows, strides, WINDOWS)
+    )
+
+
+def amplitudes(emg: Frame, strides: Frame) -> pl.DataFrame:
+    """Each window's mean RMS, as a percentage of the stride's peak before fatigue: 20 to 450 Hz, Hilbert, 1000 Hz.
+
+    Example:
+        >>> sim = te.studies.santos2020.simulate(1, n_strides=3)
+        >>> te.studies.santos2020.amplitudes(sim.emg, te.make_strides(sim.events))["rms_percent"].max() < 100
+        True
+    """
+    x = te.bandpass(emg, 20, 450, order=4).pipe(te.rectify, "hilbert").pipe(te.resample, 1000)
+    before = te.normalize_time(x.filter(session="before"), strides, points=501)
+    each = te.cut_windows(x, strides, WINDOWS).pipe(te.window_rms, reference=before)
+    return each.group_by(pl.exclude("stride", "rms", "rms_percent"), maintain_order=True).agg(
+        pl.col("rms_percent").mean()
+    )
+
+
+def recipe(emg: Frame, force: Frame, *, pairs: Pairs = PAIRS, n_strides: int = 100) -> pl.DataFrame:
+    """From raw EMG and vertical force to the age × session ANOVA of each pair's beta area in each window.
+
+    Example:
+        >>> sim = te.studies.santos2020.simulate(2, n_strides=5)
+        >>> anova = te.studies.santos2020.recipe(sim.emg, sim.channels.filter(channel="force_z"), n_strides=5)
+        >>> anova["term"][:3].to_list()
+        ['group', 'session', 'group:session']
+    """
+    return (
+        rectified_windows(emg, find_strides(force, n_strides))
+        .pipe(te.coherence, pairs)
+        .pipe(te.band_area, 15, 35)
+        .pipe(te.anova_test, "area ~ group * session", within="session", by=["pair", "window"])
+    )
+
+
+def _recompute(row: dict[str, Any], means: pl.DataFrame) -> float:
+    if row["basis"] == "F":
+        return row["statistic"] / (row["statistic"] + 2 * _N - 2)
+    if row["basis"] == "t":
+        return row["statistic"] * np.sqrt(2 / _N)
+    own = means.filter(variable=row["variable"]).with_columns(
+        sd=pl.col("spread") * (_N**0.5 if "SE" in row["basis"] else 1)
+    )
+    if row["term"] == "time":  # the mean change, taking a person's two values as uncorrelated
+        change = own.filter(session="after")["mean"] - own.filter(session="before")["mean"]
+        return 2 * _N * change.to_numpy().mean() ** 2 / (own["sd"] ** 2).to_numpy().sum() * 2
+    groups = own.group_by("group").agg(pl.col("mean", "sd").mean(), n=_N)  # sessions taken as fully correlated
+    test = te.t_test_summary(groups, "mean ~ group", sd="sd", equal_var=True).row(0, named=True)
+    return {"t": abs(test["statistic"]), "F": test["statistic"] ** 2, "p_value": test["p_value"]}[row["quantity"]]
+
+
+def reproduce() -> pl.DataFrame:
+    """Recompute what the printed numbers allow: ``published``, ``computed`` and ``agrees``, with each one's ``basis``.
+
+    Partial η² follows from F, Cohen's d from t, and t and p from the means and SEs of Tables 1 and 2. The F of
+    strength (MVIF) and of exertion (Borg) is approximate, since the correlation between sessions is not printed. It
+    is shown with the tables' spreads read as SEs, as they are labelled, and as SDs, which they resemble.
+
+    Example:
+        >>> te.studies.santos2020.reproduce().filter(basis="F")["agrees"].all()
+        True
+    """
+    printed, means = load("santos2020_published", text=("published",)), load("santos2020_means")
+    return with_agreement(printed.drop("statistic"), [_recompute(row, means) for row in printed.iter_rows(named=True)])

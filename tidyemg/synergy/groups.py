@@ -1,0 +1,154 @@
+"""Comparing groups of subjects within clusters of synergies."""
+
+import numpy as np
+import polars as pl
+
+from ..frames.checks import Columns, Frame, check_count
+from ..frames.errors import Notes, TidyEMGError, place
+from ..frames.runs import Runs
+from ..stats.anova import anova_test
+from ..stats.cases import result
+from ..stats.effects import effect
+from ..stats.formula import labels
+from .clustering import split_clusters
+
+_UNTESTABLE = "Left out {n} clusters or muscles in which the groups cannot be compared: {where}."
+
+
+def _members(runs: Runs, i: int, group: str) -> tuple[pl.DataFrame, np.ndarray]:
+    """A cluster's synergies with their subject and group, and their weights."""
+    rows = runs.rows(i)
+    if rows[group].null_count():
+        raise TidyEMGError(f"`{group}` is missing for subject {rows.filter(rows[group].is_null())['subject'][0]}.")
+    m = rows["muscle"].n_unique()
+    return rows.gather_every(m), rows["weight"].to_numpy().reshape(-1, m)
+
+
+def cluster_shares(clusters: Frame, group: str = "group", *, by: Columns = None) -> pl.DataFrame:
+    """Each group's ``n_synergies`` in each cluster and its ``share`` of them (Guo et al. 2022).
+
+    A larger group, or one with more synergies per person, has a larger share of every cluster. So ``n_subjects`` counts
+    the people who have such a synergy, and ``prevalence`` is their fraction of the group.
+
+    Example:
+        >>> fit = te.fit_synergies(te.datasets.simulated_cycles({"young": 3, "old": 1}), 4)
+        >>> te.cluster_shares(te.cluster_synergies(fit, restarts=10)).row(0)
+        (1, 'old', 1, 0.25, 1, 1.0)
+    """
+    runs = split_clusters(clusters, by, group)
+    splits = runs.merge(runs.keys.columns[:-1])
+
+    def one(i: int) -> pl.DataFrame:
+        everyone = splits.rows(int(np.searchsorted(splits.bounds, runs.bounds[i], side="right")) - 1)
+        sizes = everyone.group_by(group).agg(__size__=pl.col("subject").n_unique())
+        own = (
+            _members(runs, i, group)[0]
+            .group_by(group)
+            .agg(n_synergies=pl.len(), n_subjects=pl.col("subject").n_unique())
+        )
+        n, people = (pl.col(name).fill_null(0).cast(pl.Int64) for name in ("n_synergies", "n_subjects"))
+        columns = [n, (n / n.sum()).alias("share"), people, (people / pl.col("__size__")).alias("prevalence")]
+        return sizes.join(own, on=group, how="left").sort(group).select(group, *columns)
+
+    return runs.stack(runs.map(one))
+
+
+def _pairs(members: pl.DataFrame, w: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each pair of synergies from two different subjects, and its scalar product."""
+    a, b = np.triu_indices(len(w), 1)
+    people = members["subject"].to_numpy()
+    a, b = a[people[a] != people[b]], b[people[a] != people[b]]
+    return a, b, (w[a] * w[b]).sum(axis=1)
+
+
+def cluster_similarity(clusters: Frame, group: str = "group", *, by: Columns = None) -> pl.DataFrame:
+    """The scalar product, ``similarity``, of each pair of synergies of two subjects in a cluster.
+
+    ``comparison`` names their groups, as "old-old" or "old-young". Pairs that share a subject are not independent,
+    so test them with :func:`similarity_test`.
+
+    Example:
+        >>> fit = te.fit_synergies(te.datasets.simulated_cycles({"young": 2, "old": 2}), 4)
+        >>> te.cluster_similarity(te.cluster_synergies(fit, restarts=10)).columns
+        ['cluster', 'comparison', 'subject1', 'subject2', 'similarity']
+    """
+    runs = split_clusters(clusters, by, group)
+
+    def one(i: int) -> pl.DataFrame:
+        members, w = _members(runs, i, group)
+        a, b, products = _pairs(members, w)
+        order, names = members[group].rank("dense").to_numpy(), labels(members[group])
+        a, b = np.where(order[a] <= order[b], (a, b), (b, a))
+        people = {"subject1": members["subject"][a], "subject2": members["subject"][b]}
+        return pl.DataFrame({"comparison": names[a] + "-" + names[b], **people, "similarity": products})
+
+    return runs.stack(runs.map(one))
+
+
+def similarity_test(
+    clusters: Frame, group: str = "group", *, draws: int = 9999, seed: int = 0, by: Columns = None
+) -> pl.DataFrame:
+    """Test in each cluster whether synergies are more alike within groups than between them.
+
+    The statistic is the mean scalar product within groups minus that between, and the effect size is that over the
+    products' SD. The one-sided p comes from permuting the groups of whole subjects (Mantel 1967), which keeps the
+    dependence between pairs that an ANOVA of the pairs ignores.
+
+    Example:
+        >>> fit = te.fit_synergies(te.datasets.simulated_cycles({"young": 3, "old": 3}), 4)
+        >>> te.similarity_test(te.cluster_synergies(fit, restarts=10), draws=99)["n"].to_list()
+        [6, 6, 6, 6]
+    """
+    check_count("draws", draws, 19)
+    check_count("seed", seed, 0)
+    runs = split_clusters(clusters, by, group)
+
+    def one(i: int) -> pl.DataFrame:
+        members, w = _members(runs, i, group)
+        people = members.select("subject", group).unique().sort("subject")
+        if people["subject"].is_duplicated().any():
+            raise TidyEMGError(f"`{group}` changes within a subject, but this test compares different people.")
+        codes, person = people[group].rank("dense").to_numpy(), members["subject"].rank("dense").to_numpy() - 1
+        if not 1 < codes.max() < len(codes):
+            notes.add(_UNTESTABLE, runs.where(i))
+            return result([], ["term", "estimate"], "similarity")
+        a, b, products = _pairs(members, w)
+        dealt = np.vstack([codes, np.random.default_rng(seed).permuted(np.tile(codes, (draws, 1)), axis=1)])
+        gaps = np.empty(len(dealt))
+        for at in range(0, len(dealt), 256):
+            same = dealt[at : at + 256, person[a]] == dealt[at : at + 256, person[b]]
+            gaps[at : at + 256] = same @ products / same.sum(axis=1) - ~same @ products / (~same).sum(axis=1)
+        row = {"term": group, "estimate": gaps[0], "statistic": gaps[0], "p_value": (gaps >= gaps[0] - 1e-12).mean()}
+        row |= {"n": len(codes), "method": "Permutation test of subjects"}
+        return result(
+            [row | effect("cohens_d", gaps[0] / (products.std(ddof=1) or np.nan))], ["term", "estimate"], "similarity"
+        )
+
+    with Notes() as notes:
+        return runs.stack(runs.map(one))
+
+
+def weights_test(clusters: Frame, group: str = "group", *, by: Columns = None) -> pl.DataFrame:
+    """A one-way :func:`anova_test` of each muscle's weight in each cluster, as in Guo et al. (2022).
+
+    A subject with several synergies in a cluster counts once, with their mean. The p-values are not adjusted;
+    see :func:`adjust_p`.
+
+    Example:
+        >>> fit = te.fit_synergies(te.datasets.simulated_cycles({"young": 3, "old": 3}), 4)
+        >>> import warnings
+        >>> with warnings.catch_warnings(action="ignore"):
+        ...     te.weights_test(te.cluster_synergies(fit, restarts=10)).columns[:4]
+        ['cluster', 'muscle', 'outcome', 'term']
+    """
+    runs = split_clusters(clusters, by, group)
+    keys, weight = [*runs.keys.columns, "muscle"], pl.col("weight")
+    means = runs.frame.group_by(*keys, "subject", group, maintain_order=True).agg(weight.mean())
+    varies = ((weight.max() - weight.min()).over(*keys, group) > 1e-9).any().over(keys)
+    means = means.with_columns(__testable__=(pl.col(group).n_unique().over(keys) > 1) & varies)
+    with Notes() as notes:
+        for row in means.filter(~pl.col("__testable__")).select(keys).unique().iter_rows(named=True):
+            notes.add(_UNTESTABLE, place(row))
+        if not means["__testable__"].any():
+            raise TidyEMGError(f"No cluster has two levels of `{group}` with enough subjects to compare them.")
+        return anova_test(means.filter("__testable__"), f"weight ~ `{group}`", by=keys)

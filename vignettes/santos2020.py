@@ -1,0 +1,172 @@
+# %% [markdown]
+# # dos Santos et al. 2020: beta coherence, age and fatigue
+#
+# [The paper](https://doi.org/10.1038/s41598-020-72839-1) compares the 15 to 35 Hz coherence of leg muscles in 12
+# young and 12 old adults, before and after fatigue. Its recordings are not public, so **this page runs its analysis
+# on a simulated cohort** with planted effects. Only the last section uses the paper's own numbers.
+#
+# | point | choice here |
+# |---|---|
+# | early stance | 50 to 400 ms, as the figure and the 2.86 Hz resolution say; the text once says 350 |
+# | a window | starts at the nearest sample and holds round(duration × rate) samples |
+# | a segment | one per stride, its mean removed, with a periodic Hamming taper |
+# | the beta area | the integral from exactly 15 to exactly 35 Hz, by straight lines between the grid's points |
+# | the pooled limit | from the null law of the mean z; the limit for ΣL segments is too low for that mean |
+# | the RMS reference | each stride's peak before fatigue, averaged over the strides |
+
+# %%
+from pathlib import Path
+
+import plotnine as p9
+import polars as pl
+
+import tidyemg as te
+from tidyemg.studies import santos2020
+
+FIGURES, SOURCE = Path("figures/santos2020"), "Simulated data"
+pl.Config(tbl_rows=40, tbl_cols=12, float_precision=3, fmt_str_lengths=70, tbl_width_chars=130)
+print(SOURCE)
+sim = santos2020.simulate()
+sessions, cell = pl.col("session").cast(pl.Enum(["before", "after"])), ["pair", "window"]
+
+# %% [markdown]
+# ## Strides
+#
+# Events come from the vertical force, and lengths from the heel markers and the belt's speed.
+
+# %%
+strides = santos2020.find_strides(sim.channels.filter(channel="force_z")).with_columns(side=pl.lit("right"))
+outcomes = ["stride_length", "step_width", "stance_time", "swing_time", "cadence"]
+gait = (
+    te.stride_measures(strides, sim.channels, belt_speed=1.2)
+    .group_by("subject", "session")
+    .agg(pl.col(outcomes).mean())
+    .join(sim.subjects, on="subject")
+    .with_columns(sessions)
+)
+print(te.table_one(gait.filter(session="before"), " + ".join(outcomes) + " ~ group", digits=2))
+gait_anova = te.anova_test(gait, " + ".join(outcomes) + " ~ group * session", within="session")
+print(te.report_text(gait_anova.filter(term="group:session")))
+
+# %% [markdown]
+# ## Coherence
+
+# %%
+strides = strides.drop("side")
+windows = santos2020.rectified_windows(sim.emg, strides)
+one = windows.filter(subject="S01", session="before")
+coh = te.coherence(windows, santos2020.PAIRS).with_columns(sessions)
+te.save_plot(te.plot_coherence(coh.filter(subject="S01"), color="session"), FIGURES / "one_person.png", caption=SOURCE)
+
+# %% [markdown]
+# Bursts that repeat in every stride are coherent with no common drive. Pairing each stride with another keeps the
+# bursts and breaks the drive: here the bursts explain what lies below about 10 Hz, and none of the beta band.
+
+# %%
+pairs = [("GL", "SO"), ("BF", "ST")]
+both = pl.concat(
+    verb(one, pairs).with_columns(strides=pl.lit(name))
+    for name, verb in (("as recorded", te.coherence), ("shuffled", te.shuffled_coherence))
+)
+print(te.band_area(both).select("strides", *cell, "area"))
+te.save_plot(te.plot_coherence(both, color="strides"), FIGURES / "shuffled.png", caption=SOURCE)
+
+# %% [markdown]
+# Cross-talk would show as a sharp peak at zero lag. A beta drive gives a broad, oscillating one.
+
+# %%
+density = te.cumulant(windows, santos2020.PAIRS)
+records = density.group_by("subject", "session", *cell).agg(pl.col("crosstalk").any())
+print(f"Cross-talk is flagged in {records['crosstalk'].sum()} of {records.height} records; the test's size is 0.001.")
+te.save_plot(te.plot_cumulant(te.cumulant(one, pairs)), FIGURES / "cumulant.png", caption=SOURCE)
+
+# %% [markdown]
+# ## Pooled spectra
+#
+# `method="spectra"` and `"coherency"` are the other two ways to pool. Each has its own limit.
+
+# %%
+pooled = te.pool_coherence(coh, ["group", "session", "window"])
+near_20_hz = pooled.filter(pl.col("frequency").is_between(19, 21), pair="GL-SO", window="late_swing")
+print(near_20_hz.select("group", "session", "coherence", "limit", "share_above", "statistic", "p_value"))
+te.save_plot(te.plot_coherence(pooled, color=["group", "session"]), FIGURES / "pooled.png", caption=SOURCE)
+
+# %% [markdown]
+# ## Age at baseline (Figure 1)
+#
+# As in the paper, an outcome is log-transformed where Shapiro-Wilk rejects normality.
+
+# %%
+areas = te.band_area(coh, 15, 35)
+normality = te.shapiro_test(areas, "area", by=[*cell, "group", "session"])
+skewed = normality.group_by(cell).agg(log=(pl.col("p_value") < 0.05).any())
+areas = areas.join(skewed, on=cell).with_columns(y=pl.when("log").then(pl.col("area").log()).otherwise("area"))
+baseline = te.t_test(areas.filter(session="before"), "y ~ group", equal_var=True, by=cell)
+print(te.report_text(baseline, effect=True).select(*cell, "text"))
+driven = areas.filter(pl.col("pair").is_in(["GL-SO", "TA-PL", "RF-VL"]))
+figure = te.plot_groups(
+    driven.filter(session="before"), "area ~ group", facet=["window", "pair"], tests=baseline.drop("outcome")
+)
+te.save_plot(figure + p9.labs(y="Beta area (Hz)"), FIGURES / "1.png", caption=SOURCE)
+
+# %% [markdown]
+# ## Age × fatigue (Figure 2)
+#
+# `santos2020.recipe(emg, force)` goes from the raw signals to this ANOVA in one call, without the transform.
+
+# %%
+anova = te.anova_test(areas, "y ~ group * session", within="session", by=cell)
+found = anova.filter(pl.col("p_value") < 0.05)
+print(te.report_text(found, effect=True).drop("outcome"))
+print(
+    "Observed power:",
+    te.power_anova(groups=2, n=12, effect_size=found["effect_size"].to_list())["power"].round(2).to_list(),
+)
+contrasts = te.contrast_test(
+    areas.filter(pair="GL-SO"), "y ~ group * session", "session", at="group", within="session", by=cell
+)
+print(te.adjust_p(contrasts, "bonferroni", by=cell).select(*cell, "group", "estimate", "p_adjusted", "effect_size"))
+figure = te.plot_groups(driven, "area ~ group", color="session", facet=["window", "pair"])
+te.save_plot(figure + p9.labs(y="Beta area (Hz)"), FIGURES / "2.png", caption=SOURCE)
+
+# %% [markdown]
+# ## Amplitude (Figure 3)
+#
+# No effect on amplitude was planted, beyond the little that a stronger drive adds to the peak.
+
+# %%
+rms = santos2020.amplitudes(sim.emg, strides).with_columns(sessions)
+rms_anova = te.anova_test(rms, "rms_percent ~ group * session", within="session", by=["muscle", "window"])
+print(f"{(rms_anova['p_value'] < 0.05).sum()} of {rms_anova.height} tests have p < .05.")
+shown = rms.filter(pl.col("muscle").is_in(["ST", "GL", "VL"]))
+figure = te.plot_groups(shown, "rms_percent ~ group", color="session", facet=["window", "muscle"])
+te.save_plot(figure + p9.labs(y="RMS (% of the peak before fatigue)"), FIGURES / "3.png", caption=SOURCE)
+
+# %% [markdown]
+# ## Correlations of baselines and of changes (Figure 4)
+
+# %%
+swing = areas.filter(pair="GL-SO", window="late_swing").join(gait.drop("group"), on=["subject", "session"])
+swing = swing.join(
+    rms.filter(muscle="GL", window="late_swing").select("subject", "session", "rms_percent"), on=["subject", "session"]
+)
+others = "stride_length + cadence + rms_percent"
+print(te.report_text(te.cor_test(swing.filter(session="before"), f"area ~ {others}", method="spearman"), effect=True))
+changes = te.change_scores(swing, "area + swing_time ~ session", before="before", after="after", by="group")
+changes = changes.pivot("outcome", index=["subject", "group"], values="change")
+print(te.report_text(te.cor_test(changes, "area ~ swing_time", method="spearman"), effect=True))
+figure = te.plot_scatter(changes.with_columns(pl.col("swing_time") * 1000), "area ~ swing_time", color="group")
+te.save_plot(
+    figure + p9.labs(x="Change in swing time (ms)", y="Change in GL-SO beta area (Hz)"),
+    FIGURES / "4.png",
+    caption=SOURCE,
+)
+
+# %% [markdown]
+# ## The printed numbers
+#
+# Every partial η² follows from its F. Several t, p and d do not follow from the tables, and the spreads of strength
+# (MVIF) and exertion (Borg) come near their F only if they are read as SDs, though they are labelled SEs.
+
+# %%
+print(santos2020.reproduce())
