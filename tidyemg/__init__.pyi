@@ -1,5 +1,7 @@
 from . import datasets as datasets
 from . import studies as studies
+from .batch.files import map_files as map_files
+from .batch.multiverse import multiverse as multiverse
 from .datasets.simulate import simulate_cohort as simulate_cohort
 from .frames.errors import TidyEMGError as TidyEMGError
 from .frames.errors import TidyEMGWarning as TidyEMGWarning
@@ -11,6 +13,8 @@ from .gait.flags import flag_strides as flag_strides
 from .gait.measures import normalize_speed as normalize_speed
 from .gait.measures import stride_measures as stride_measures
 from .gait.measures import stride_peaks as stride_peaks
+from .gait.strength import joint_torque as joint_torque
+from .gait.strength import weaker_side as weaker_side
 from .gait.strides import make_strides as make_strides
 from .gait.strides import select_strides as select_strides
 from .io.events import read_events as read_events
@@ -27,6 +31,10 @@ from .plots.comparisons import plot_forest as plot_forest
 from .plots.comparisons import plot_groups as plot_groups
 from .plots.comparisons import plot_roc as plot_roc
 from .plots.comparisons import plot_scatter as plot_scatter
+from .plots.precision import plot_dmc_interval as plot_dmc_interval
+from .plots.precision import plot_multiverse as plot_multiverse
+from .plots.precision import plot_muscle_influence as plot_muscle_influence
+from .plots.precision import plot_stride_reliability as plot_stride_reliability
 from .plots.signals import plot_cycles as plot_cycles
 from .plots.signals import plot_signal as plot_signal
 from .plots.spectra import plot_coherence as plot_coherence
@@ -37,6 +45,7 @@ from .plots.style import theme_tidyemg as theme_tidyemg
 from .plots.synergies import plot_activations as plot_activations
 from .plots.synergies import plot_vaf_curve as plot_vaf_curve
 from .plots.synergies import plot_weights as plot_weights
+from .report.person import report_person as report_person
 from .report.sentences import report_text as report_text
 from .report.tables import report_table as report_table
 from .report.tables import table_one as table_one
@@ -67,6 +76,7 @@ from .stats.anova import anova_test as anova_test
 from .stats.anova import contrast_test as contrast_test
 from .stats.assumptions import levene_test as levene_test
 from .stats.assumptions import shapiro_test as shapiro_test
+from .stats.correlation import altman_class as altman_class
 from .stats.correlation import cor_test as cor_test
 from .stats.counts import chisq_test as chisq_test
 from .stats.counts import fisher_test as fisher_test
@@ -116,6 +126,9 @@ from .synergy.index import make_norms as make_norms
 from .synergy.matching import match_synergies as match_synergies
 from .synergy.matching import synergy_fractionation as synergy_fractionation
 from .synergy.matching import synergy_merging as synergy_merging
+from .synergy.precision import dmc_interval as dmc_interval
+from .synergy.precision import muscle_influence as muscle_influence
+from .synergy.precision import stride_reliability as stride_reliability
 from .synergy.reuse import fit_activations as fit_activations
 from .synergy.rules import cross_validation_rule as cross_validation_rule
 from .synergy.rules import linear_rule as linear_rule

@@ -129,7 +129,7 @@ def test_noise_passes_the_cumulant_limit_one_time_in_twenty(independent):
 
 def test_the_simulated_drive_has_its_theoretical_coherence():
     strength, n = 0.2, 4096
-    sim = te.simulate_cohort(1, muscles=["GL", "SO"], beta={("GL", "SO"): strength}, tonic=1, n_strides=1500)
+    sim = te.simulate_cohort(1, muscles=["GL", "SO"], beta={("GL", "SO"): strength}, tonic=1, noise=0, n_strides=1500)
     windows = te.rectify(sim.emg).pipe(te.cut_windows, te.make_strides(sim.events), {"w": (0, 0.5)})
     ours = te.coherence(windows).filter(pl.col("frequency").is_between(20, 30))["coherence"].mean()
     # The autocovariance of a rectified Gaussian carrier, times that of the modulation, is each muscle's own noise.

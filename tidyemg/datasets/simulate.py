@@ -73,6 +73,7 @@ def simulate_cohort(
     n_strides: int = 32,
     rate: float = 1000,
     tonic: float = 0.03,
+    noise: float = 0.1,
     mechanics: bool = False,
     label_groups: bool = False,
     seed: int = 0,
@@ -96,6 +97,8 @@ def simulate_cohort(
         n_strides: Complete strides in each recording.
         rate: The sampling rate of the EMG, in Hz.
         tonic: The steady share of the activity. At 1 there are no bursts.
+        noise: The SD of each muscle's own slow fluctuation, on a log scale, which no synergy explains. At 0.3 the true
+            synergies account for about 94% of a 4 Hz envelope, as in real walking.
         mechanics: Also fill ``channels``: vertical force, hip and knee angles, and foot markers on a 1.2 m/s belt.
         label_groups: Give ``emg`` a ``group`` column, which saves joining ``subjects`` to a large frame.
         seed: The same seed gives the same cohort.
@@ -126,6 +129,7 @@ def simulate_cohort(
     check_count("n_strides", n_strides)
     check_count("seed", seed, 0)
     check_number("rate", rate, 200, closed=True)
+    check_number("noise", noise, 0, 2, closed=True)
     check_number("tonic", tonic, 0, 1, closed=True)
     drives, factors = _drive_table(beta, names), dict(conditions or {})
     if stray := [c for row in drives for c in row if c not in ("pair", "strength", "subject", "group", *factors)]:
@@ -146,6 +150,8 @@ def simulate_cohort(
         end = strikes[-2] + _MARGIN * person.stride_time
         time = np.arange(int(end * rate)) / rate
         level = person.weights.T @ person.activations(rng, np.interp(time, strikes, np.arange(len(strikes))), tonic)
+        knots = np.arange(0, end + 0.2, 0.125)
+        level *= [np.interp(time, knots, rng.lognormal(0, noise, len(knots))) for _ in names]
         for row in drives:
             if all((keys | {"group": labels[i]}).get(name, value) == value for name, value in row.items()):
                 drive = 1 + row["strength"] * band_noise(rng, len(time), rate, walker.BETA)

@@ -5,6 +5,7 @@ import sys
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 
@@ -15,9 +16,19 @@ class TidyEMGError(ValueError):
 class TidyEMGWarning(UserWarning):
     """Something was dropped or repaired. The message gives the count."""
 
+    #: From :func:`map_files`: the files that failed, as a frame with the ``reason`` for each.
+    failures: Any = None
+
+
+#: While set, warnings are kept here and not shown, so that a batch can bring them back from its workers.
+gathered: ContextVar[list[str] | None] = ContextVar("gathered", default=None)
+
 
 def warn(message: str | TidyEMGWarning) -> None:
     """Warn at the user's own line, every time: Python would hide the second of two equal warnings."""
+    if (kept := gathered.get()) is not None:
+        kept.append(str(message))
+        return
     frame = sys._getframe(1)
     while frame.f_back and frame.f_globals.get("__name__", "").split(".")[0] in ("tidyemg", "polars", "contextlib"):
         frame = frame.f_back

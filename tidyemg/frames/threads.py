@@ -12,6 +12,7 @@ import polars as pl
 
 T = TypeVar("T")
 _worker = threading.local()
+_BAR_AFTER = 2  # seconds
 
 
 @contextmanager
@@ -38,13 +39,13 @@ def one_blas_thread() -> AbstractContextManager[Any]:
 
 
 def progress(items: Iterable[T], total: int, label: str | None) -> Iterable[T]:
-    """Show a bar once work has taken two seconds, in a terminal or a notebook but never in a log."""
+    """Show a bar once work takes a while, in a terminal or a notebook but never in a log."""
     watched = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
     if label is None or not watched or getattr(_worker, "busy", False):
         return items
     from tqdm import tqdm
 
-    return tqdm(items, total=total, desc=label, delay=2, leave=False)
+    return tqdm(items, total=total, desc=label, delay=_BAR_AFTER, leave=False)
 
 
 def map_threads(work: Callable[[int], T], n: int, label: str | None = None) -> list[T]:

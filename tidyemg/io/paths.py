@@ -3,7 +3,7 @@
 import glob
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextvars import ContextVar
 from pathlib import Path
 from typing import TypeAlias
@@ -13,13 +13,13 @@ from ..frames.errors import Notes, TidyEMGError, listing
 #: A file, a pattern with {name} fields or *, or a list of those.
 Paths: TypeAlias = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 _TOKEN = re.compile(r"(\{[^\W\d]\w*\}|\*)")
-#: While set, it gathers each path and pattern that is read, so that a batch knows what a result rests on.
-watched: ContextVar[list[Paths] | None] = ContextVar("watched", default=None)
+#: While set, it is told of each path or pattern before that is read, so that a batch knows what a result rests on.
+watched: ContextVar[Callable[[Paths], None] | None] = ContextVar("watched", default=None)
 
 
 def watch(path: Paths) -> None:
-    if (paths := watched.get()) is not None:
-        paths.append(path)
+    if (tell := watched.get()) is not None:
+        tell(path)
 
 
 def _regex(parts: list[str], lazy: str) -> re.Pattern[str]:

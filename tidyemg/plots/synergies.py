@@ -16,7 +16,9 @@ from .style import CYCLE, backwards, canvas, category, panels, theme_tidyemg
 def _layout(rows: pl.DataFrame, fits: list[str], size: tuple[float, float]) -> tuple[pl.DataFrame, list[Any]]:
     """Panels by cluster, or by synergy in a row for each count of synergies: only then do equal numbers compare."""
     if "cluster" in rows.columns:
-        apart = cluster_split(rows, None) if "subject" in rows.columns else [c for c in fits if c != "cluster"]
+        apart = (
+            cluster_split(rows.select(fits), None) if "subject" in rows.columns else [c for c in fits if c != "cluster"]
+        )
         labels = pl.DataFrame({"panel": category(rows, "cluster", "Cluster "), "row": category(rows, apart)})
     else:
         ranks = rows.select(n=pl.col("synergy").n_unique().over(fits or pl.lit(0)), synergy="synergy")

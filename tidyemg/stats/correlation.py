@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 from scipy import special, stats
 
-from ..frames.checks import Columns, Frame, as_names, check_choice
+from ..frames.checks import Columns, Frame, as_floats, as_frame, as_names, check_choice
 from ..frames.errors import TidyEMGError
 from .adjust import as_family
 from .cases import EFFECT, ESTIMATE, Case, Row, complete, run_test
@@ -116,3 +116,20 @@ def cor_test(
 
     outcomes = replace(parsed, outcomes=names if parsed.predictors else names[:-1])
     return run_test(d, outcomes, by, subject, test, ["term", *ESTIMATE, *EFFECT, "p_adjusted"], given)
+
+
+def altman_class(d: Frame, column: str = "estimate") -> pl.DataFrame:
+    """Add ``altman_class`` (Altman 1991) from a correlation's absolute value.
+
+    Up to 0.20 it is poor, 0.40 fair, 0.60 moderate, 0.80 good, and above that very good.
+
+    Example:
+        >>> te.altman_class(pl.DataFrame({"estimate": [0.2, -0.5, -0.72]}))["altman_class"].to_list()
+        ['poor', 'moderate', 'good']
+    """
+    frame = as_floats(as_frame(d, column), column)
+    size, classes = frame[column].abs().to_numpy(), ["poor", "fair", "moderate", "good", "very good"]
+    if (size > 1).any():
+        raise TidyEMGError(f"`{column}` has values beyond ±1, so it is not a correlation. Name the right column.")
+    found = [None if np.isnan(r) else classes[np.searchsorted([0.2, 0.4, 0.6, 0.8], r - 1e-12)] for r in size]
+    return frame.with_columns(pl.Series("altman_class", found, pl.Enum(classes)))

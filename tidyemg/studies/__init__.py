@@ -2,4 +2,6 @@
 
 import lazy_loader
 
-__getattr__, __dir__, __all__ = lazy_loader.attach(__name__, ["collimore2021", "guo2022", "santos2020"])
+__getattr__, __dir__, __all__ = lazy_loader.attach(
+    __name__, ["collimore2021", "goudriaan2018", "guo2022", "santos2020"]
+)

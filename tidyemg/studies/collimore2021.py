@@ -84,3 +84,29 @@ def reproduce() -> pl.DataFrame:
     }
     printed = load("collimore2021_published", text=("published",))
     return with_agreement(printed, [values[key] for key in printed.drop("published").iter_rows()])
+
+
+def small_sample_checks() -> dict[str, pl.DataFrame]:
+    """Exact, penalised and ROC versions of the paper's analyses of Table 1, since its old-old group has five people.
+
+    ``fisher`` replaces the χ² test and ``wilcox`` compares the groups exactly. ``firth`` has the penalised
+    likelihood-ratio tests of Table 2's first block, for all older people and for each older group against the young.
+    ``auc`` and ``cutoff`` say how well a low index, and one below 90, picks those people out.
+
+    Example:
+        >>> te.studies.collimore2021.small_sample_checks()["cutoff"]["sensitivity"].round(2).to_list()
+        [0.8, 0.38, 0.5]
+    """
+    table = te.datasets.collimore2021().with_columns(impaired=pl.col("dmc") < 90, older=pl.col("subgroup") != "YA")
+    against = {"all older": ["YO", "OO"], "YO": ["YO"], "OO": ["OO"]}
+    pairs = pl.concat(
+        table.filter(pl.col("subgroup").is_in(["YA", *groups])).with_columns(against_young=pl.lit(name))
+        for name, groups in against.items()
+    )
+    return {
+        "fisher": te.fisher_test(table, "impaired ~ subgroup"),
+        "wilcox": te.wilcox_test(table, "dmc ~ subgroup", exact=True),
+        "firth": te.fit_logistic(pairs, "older ~ n_synergies + dmc", firth=True, by="against_young").pipe(te.lr_test),
+        "auc": te.roc_auc(pairs, "older ~ dmc", direction="lower", by="against_young"),
+        "cutoff": te.roc_curve(pairs, "older ~ dmc", direction="lower", thresholds=[90], by="against_young"),
+    }

@@ -31,6 +31,7 @@ def simulate(n: int = 11, *, n_strides: int = 20, seed: int = 0) -> Cohort:
         conditions={"speed": ["slow", "normal", "fast"]},
         muscles=list(WEIGHTS),
         n_strides=n_strides,
+        noise=0.27,
         mechanics=True,
         label_groups=True,
         seed=seed,

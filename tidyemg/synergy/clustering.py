@@ -42,8 +42,8 @@ def _kmeans(w: np.ndarray, n: int | None, max_n: int, restarts: int, seed: int) 
     return best or (labels, widths)
 
 
-def _peaks(fit: Frame, strides: Frame, each: pl.DataFrame) -> np.ndarray | None:
-    """Where in the cycle (0 to 1) each synergy's mean activation peaks, if the fit tells."""
+def _centres(fit: Frame, strides: Frame, each: pl.DataFrame) -> np.ndarray | None:
+    """Each synergy's centre of activity as a complex number, if the fit has activations."""
     frame = as_frame(fit)
     if "activations" not in frame.columns:
         return None
@@ -54,10 +54,15 @@ def _peaks(fit: Frame, strides: Frame, each: pl.DataFrame) -> np.ndarray | None:
                 "These fits are of continuous signal. Pass strides=, to number the clusters in gait order."
             )
         cycles = normalize_time(cycles, strides)
-    keys = each.columns
-    means = cycles.group_by(*keys, "percent").agg(pl.col("value").sort().mean()).sort("value", "percent")
-    peaks = means.group_by(keys).agg(pl.col("percent").last())
-    return each.join(peaks, on=keys, how="left", nulls_equal=True, maintain_order="left")["percent"].to_numpy() / 100
+    angle, value = pl.col("percent") * np.pi / 50, pl.col("value")
+    pulls = {
+        "__x__": (value * angle.cos()).sort().sum() / value.sum(),
+        "__y__": (value * angle.sin()).sort().sum() / value.sum(),
+    }
+    found = each.join(
+        cycles.group_by(each.columns).agg(**pulls), on=each.columns, how="left", nulls_equal=True, maintain_order="left"
+    )
+    return found["__x__"].to_numpy() + 1j * found["__y__"].to_numpy()
 
 
 def cluster_synergies(
@@ -72,14 +77,14 @@ def cluster_synergies(
 ) -> pl.DataFrame:
     """Cluster everyone's unit weight vectors by k-means, as Guo et al. (2022) do.
 
-    Clusters are numbered in gait order, by the circular mean of their activations' peaks. Given only weights, they
+    Clusters are numbered in gait order, by their activations' centre of activity. Given only weights, they
     are ordered by their synergies' numbers.
 
     Args:
         fit: Fits with the same muscles, or their weights.
         n: The number of clusters. By default, the first local maximum of the mean silhouette, up to ``max_n``.
         restarts: Random starts of k-means.
-        strides: For fits on continuous signal, to find the peaks.
+        strides: For fits on continuous signal, to find that order.
         by: Columns whose levels are clustered apart. By default, those that vary within a subject, such as speed.
 
     Returns:
@@ -98,17 +103,20 @@ def cluster_synergies(
     runs, sets = split_sets(frame, keys)
     vectors = np.vstack(runs.map(lambda i: sets[i].on(sets[0].muscles)))
     each = runs.stack([own.numbers.to_frame() for own in sets])
-    peaks, places = _peaks(fit, strides, each), np.concatenate([(np.arange(len(s.w)) + 0.5) / len(s.w) for s in sets])
+    centres, places = (
+        _centres(fit, strides, each),
+        np.concatenate([(np.arange(len(s.w)) + 0.5) / len(s.w) for s in sets]),
+    )
     groups, cluster, silhouette = split(each, keys), np.empty(each.height, np.int64), np.empty(each.height)
     for i in range(len(groups)):
         rows = slice(*groups.bounds[i : i + 2])
         with located(groups.where(i)):
             labels, silhouette[rows] = _kmeans(vectors[rows], n, max_n, restarts, seed)
         members = [labels == label for label in range(labels.max() + 1)]
-        if peaks is None:
+        if centres is None:
             when = [places[rows][member].mean() for member in members]
         else:
-            when = [np.angle(np.nansum(np.exp(2j * np.pi * peaks[rows][member]))) % (2 * np.pi) for member in members]
+            when = [np.angle(np.nansum(centres[rows][member])) % (2 * np.pi) for member in members]
         cluster[rows] = np.argsort(np.argsort(when, kind="stable"))[labels] + 1
     found = each.with_columns(cluster=cluster, silhouette=silhouette)
     found = found.with_columns(doubled=pl.len().over(*runs.keys.columns, "cluster") > 1)

@@ -1,0 +1,208 @@
+import io
+import os
+import signal
+import subprocess
+import sys
+import time
+from functools import partial
+from pathlib import Path
+
+import polars as pl
+import pytest
+from helpers import noise, refuses, warns
+from polars.testing import assert_frame_equal
+
+import tidyemg as te
+from tidyemg.batch.fingerprint import fingerprint
+from tidyemg.frames import threads
+
+PATTERN = "emg/{subject}_{trial}.csv"
+
+
+@pytest.fixture(autouse=True)
+def archive(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for folder in ("emg", "calls"):
+        Path(folder).mkdir()
+    for i in range(8):
+        noise(400, i).drop("subject").write_csv(f"emg/S{i}_a.csv")
+
+
+def make(cutoff=10, pause=0.0):
+    """A pipeline that workers can unpickle, and that leaves a mark for each call."""
+
+    def score(path):
+        Path("calls", f"{path.stem} {os.getpid()} {time.time_ns()}").touch()
+        time.sleep(pause)
+        return te.read_emg(path).pipe(te.envelope, lowpass=cutoff).pipe(te.vaf1)
+
+    return score
+
+
+def calls():
+    """The files that were computed since the last look."""
+    marks = sorted(Path("calls").iterdir())
+    for mark in marks:
+        mark.unlink()
+    return [mark.name[:2] for mark in marks]
+
+
+def direct(cutoff=10):
+    return te.read_emg(PATTERN).pipe(te.envelope, lowpass=cutoff).pipe(te.vaf1)
+
+
+@pytest.mark.parametrize("n_jobs", [1, 2])
+def test_the_result_equals_one_long_pipe(n_jobs):
+    assert_frame_equal(te.map_files(PATTERN, make(), n_jobs=n_jobs), direct(), check_exact=True)
+
+
+def test_a_table_passes_the_columns_that_the_pipeline_names():
+    table = pl.DataFrame({"path": ["emg/S1_a.csv", "emg/S0_a.csv"], "subject": ["y", "x"], "cutoff": [10, 20]})
+    found = te.map_files(table, lambda path, cutoff: make(cutoff)(path), n_jobs=1)
+    assert found.select("subject", "cutoff", "vaf1").rows() == [
+        ("x", 20, direct(20)["vaf1"][0]),
+        ("y", 10, direct()["vaf1"][1]),
+    ]
+
+
+def test_only_what_changed_is_computed_again():
+    run = partial(te.map_files, PATTERN, results="out", n_jobs=1)
+    first = run(make())
+    assert len(calls()) == 8
+    assert_frame_equal(run(make()), first)
+    assert calls() == []
+    changed = Path("emg/S3_a.csv")
+    before = changed.stat()
+    changed.write_text(changed.read_text().replace("1\n", "2\n", 1))  # the same size, and below the same time
+    os.utime(changed, ns=(before.st_atime_ns, before.st_mtime_ns))
+    assert_frame_equal(run(make()), direct(), check_exact=True)
+    assert calls() == ["S3"]
+    next(Path("out/parts").iterdir()).write_bytes(b"PAR1 damaged")
+    assert_frame_equal(run(make()), pl.read_parquet("out/results.parquet"))
+    assert len(calls()) == 1
+    assert_frame_equal(run(make(20)), direct(20))
+
+
+def test_other_files_that_a_pipeline_reads_count():
+    def pipeline(path, subject):
+        own = te.read_table(f"{subject[:1]}heet.csv")["k"].item()
+        return pl.DataFrame({"k": own + pl.read_csv("fixed.csv").item() + pl.read_csv(f"{subject[:1]}.csv").item()})
+
+    names = ["Sheet.csv", "fixed.csv", "S.csv"]
+    for name in names:
+        Path(name).write_text("k\n0\n")
+    for total, name in enumerate(names, 1):
+        Path(name).write_text("k\n1\n")
+        assert (
+            te.map_files(PATTERN, pipeline, results="out", depends_on="S.csv", n_jobs=1)["k"].to_list() == [total] * 8
+        )
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        "def f(p): return {}",
+        "K = {}\ndef f(p): return K",
+        "def g(): return {}\ndef f(p): return [g() for _ in p]",
+        "def f(p, k={}): return f(k)",
+        "import functools\nf = functools.partial(lambda p, k: k, k={})",
+        "import functools\n@functools.cache\ndef g(): return {}\ndef f(p): return g()",
+        "import polars as pl\nT = pl.DataFrame(dict(a=[{}]))\ndef f(p): return T",
+        "import polars as pl\nE = pl.col('a') > {}\ndef f(p): return E",
+        "import numpy as np\nA = np.full(3, {})\ndef f(p): return A",
+        "import tidyemg as te\nR = te.threshold_rule(vaf=0.{})\ndef f(p): return te.fit_synergies(p, R)",
+        "class C:\n def __init__(s): s.k = {}\n def run(s, p): return s.k\nf = C().run",
+        "class B:\n def k(s): return {}\nclass C(B):\n def __call__(s, p): return s.k()\nf = C()",
+        "import types\nm = types.ModuleType('mine')\nm.k = {}\ndef f(p): return m.k",
+    ],
+)
+def test_the_fingerprint_follows_all_that_a_pipeline_uses(source):
+    def digest(value):
+        names = {"__name__": "__main__"}
+        exec(source.format(value), names)
+        return fingerprint(names["f"])
+
+    assert digest(5) == digest(5) != digest(6)
+
+
+def test_bad_files_and_warnings_are_told_on_every_run():
+    Path("emg/S2_a.csv").write_text("nonsense")
+
+    def pipeline(path):
+        return te.vaf1(te.read_emg(path).with_columns(pl.col("value").abs() - 0.01 * (path.stem == "S5_a")))
+
+    for _ in range(2):
+        with warns("S5_a.csv: Clipped|1 of 8 files failed") as caught:
+            assert te.map_files(PATTERN, pipeline, results="out", n_jobs=1).height == 7
+        failures = caught[1].message.failures
+        assert failures["subject"].item() == "S2" and "no rows of numbers" in failures["reason"].item()
+        assert_frame_equal(pl.read_parquet("out/failures.parquet"), failures)
+    with refuses("every file.*ZeroDivisionError"):
+        te.map_files(PATTERN, lambda path: 1 / 0, n_jobs=1)
+
+
+def test_a_file_that_kills_its_worker_does_not_stop_the_rest():
+    with warns("S3_a.csv: Its worker process died"):
+        found = te.map_files(
+            PATTERN, lambda path: os._exit(1) if "S3" in path.name else pl.DataFrame({"k": [1]}), n_jobs=2
+        )
+    assert found.height == 7
+
+
+SCRIPT = """
+import time, pathlib, tidyemg as te
+def score(path):
+    pathlib.Path("calls", path.stem + str(time.time_ns())).touch()
+    time.sleep(0.3)
+    return te.read_emg(path).pipe(te.envelope, lowpass=10).pipe(te.vaf1)
+te.map_files("emg/{subject}_{trial}.csv", score, results="out", n_jobs=2)
+"""
+
+
+def wait_for(condition):
+    for _ in range(3000):
+        if condition():
+            return
+        time.sleep(0.02)
+    pytest.fail("the run never got that far")
+
+
+@pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
+def test_a_run_that_is_stopped_resumes_to_the_same_result(stop):
+    script = f"import signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n{SCRIPT}"
+    run = subprocess.Popen([sys.executable, "-c", script], start_new_session=True, stderr=subprocess.DEVNULL)
+    wait_for(lambda: len(list(Path("out").glob("parts/*.parquet"))) >= 2)
+    os.killpg(run.pid, stop)
+    assert run.wait(60) != 0
+    done = len(list(Path("out").glob("parts/*.parquet")))
+    assert done < 8 and calls()
+    again = subprocess.run([sys.executable, "-c", script], capture_output=True, check=True)
+    assert len(calls()) == 8 - done and again.stderr == b""  # no progress bar in a log
+    assert_frame_equal(pl.read_parquet("out/results.parquet"), direct(), check_exact=True)
+
+
+def test_a_dask_cluster_that_loses_a_worker():
+    import joblib
+    from distributed import Client, LocalCluster
+
+    inner = make(pause=0.1)
+
+    def score(path):
+        if "S4" in path.name and not Path("killed").exists():
+            Path("killed").touch()
+            os.kill(os.getpid(), signal.SIGKILL)
+        return inner(path)
+
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1, "silence_logs": 50}
+    with LocalCluster(n_workers=2, **options) as cluster, Client(cluster), joblib.parallel_config(backend="dask"):
+        found = te.map_files(PATTERN, score, results="out")
+    assert Path("killed").exists()
+    assert_frame_equal(found, direct(), check_exact=True)
+
+
+def test_a_terminal_gets_a_bar(monkeypatch):
+    terminal = type("Terminal", (io.StringIO,), {"isatty": lambda self: True})()
+    monkeypatch.setattr(sys, "stderr", terminal)
+    monkeypatch.setattr(threads, "_BAR_AFTER", 0)
+    te.map_files(PATTERN, make(), n_jobs=1)
+    assert "map_files" in terminal.getvalue() and "/8" in terminal.getvalue()

@@ -1,0 +1,16 @@
+"""Run the benchmarks and print each ratio: ``python tests/benchmarks/run.py [name ...]``."""
+
+import importlib
+import os
+import platform
+import sys
+
+NAMES = ("nmf_speed", "pipeline_speed", "archive_memory", "interval_coverage")
+
+if __name__ == "__main__":
+    print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}\n")
+    print("| what | measured | target | met | notes |\n|---|---|---|---|---|")
+    for name in sys.argv[1:] or NAMES:
+        for row in importlib.import_module(name).run():
+            met = "yes" if row["met"] else "NO"
+            print(f"| {row['what']} | {row['value']:.3g} | {row['target']} | {met} | {row['detail']} |", flush=True)

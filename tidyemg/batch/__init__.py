@@ -1,0 +1,1 @@
+"""Running a pipeline many times: over choices, or over files."""

@@ -1,0 +1,130 @@
+"""Mapping a pipeline over an archive of files."""
+
+import os
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import polars as pl
+
+from ..frames.checks import Frame, as_frame
+from ..frames.errors import Notes, TidyEMGError, TidyEMGWarning, count, listing, warn
+from ..frames.threads import progress
+from ..io.paths import Paths, find_files
+from .fingerprint import files_digest, fingerprint
+from .startup import start_worker
+from .task import Outcome, Task, as_parquet, write_atomically
+
+_DIED = "Its worker process died, as after a crash or for want of memory."
+
+
+def _table(files: Paths | Frame) -> pl.DataFrame:
+    if isinstance(files, str | os.PathLike | list | tuple):
+        with Notes() as notes:
+            rows = [{"path": str(path)} | fields for path, fields in find_files(files, notes)]
+        files = pl.DataFrame(rows, infer_schema_length=None)
+    table = as_frame(files, "path", what="table of files")
+    if table["path"].null_count() or table.is_duplicated().any():
+        raise TidyEMGError("The table of files has a missing path or a doubled row. Remove it.")
+    return table.with_columns(path=pl.Series([str(path) for path in table["path"]])).sort(pl.all())
+
+
+def _outcomes(task: Task, table: pl.DataFrame, n_jobs: int) -> Iterator[Outcome]:
+    """Each file's outcome, in any order. If a local worker dies, the files in work are tried one by one."""
+    import joblib
+    from joblib.externals.loky.process_executor import TerminatedWorkerError
+
+    def run(numbers: list[int]) -> Iterator[Outcome]:
+        start = {"initializer": start_worker, "initargs": (task.pipeline_id,)}
+        pool = joblib.Parallel(n_jobs, return_as="generator_unordered", batch_size=1, **start)
+        return pool(joblib.delayed(task)(i, table[i]) for i in numbers)
+
+    pending, suspects = dict.fromkeys(range(table.height)), 0
+    while pending:
+        numbers = list(pending)[: 1 if suspects else None]
+        try:
+            for outcome in run(numbers):
+                del pending[outcome.number]
+                yield outcome
+            suspects = max(suspects - 1, 0)
+        except TerminatedWorkerError:
+            if len(numbers) == 1:
+                del pending[numbers[0]]
+                yield Outcome(numbers[0], reason=_DIED)
+            suspects = 0 if len(numbers) == 1 else 2 * joblib.effective_n_jobs(n_jobs)
+
+
+def map_files(
+    files: Paths | Frame,
+    pipeline: Callable[..., Frame],
+    *,
+    results: str | os.PathLike[str] | None = None,
+    depends_on: Paths | None = None,
+    n_jobs: int = -1,
+) -> pl.DataFrame:
+    """Run ``pipeline(path)`` on each file and stack the results, with only the files in work held in memory.
+
+    A file that fails does not stop the rest. A warning always says so, and its ``failures`` attribute is a frame of
+    those files with the ``reason`` for each. Inside ``joblib.parallel_config(backend="dask")`` the same call runs
+    on a Dask cluster whose workers see the same paths.
+
+    Args:
+        files: A ``{name}`` pattern, a list of paths, or a frame with a ``path`` column. The pattern's fields and the
+            frame's other columns are added to each result, and passed to the pipeline if it has such arguments.
+        pipeline: Takes a ``Path`` and returns a small frame.
+        results: A folder in which each result is stored as it is made, so that a later run resumes. A result is made
+            again if its file, another file that tidyemg read for it, the pipeline, a value or function that it
+            uses, or tidyemg has changed. The folder also gets ``results.parquet`` and ``failures.parquet``.
+        depends_on: Files that the pipeline opens without tidyemg, by a path that it builds as it runs.
+        n_jobs: Worker processes, as in joblib: -1 is one for each core, and 1 works in this process.
+
+    Example:
+        >>> for name in ("H1", "H2"):
+        ...     _ = Path(f"{name}.csv").write_text("time,TA,SO\\n0,1,2\\n0.001,2,4\\n")
+        >>> te.map_files("{subject}.csv", lambda path: te.vaf1(te.read_emg(path)), n_jobs=1)["subject"].to_list()
+        ['H1', 'H2']
+    """
+    if not callable(pipeline) or not isinstance(n_jobs, int) or n_jobs == 0:
+        raise TidyEMGError("`pipeline` must be a function of a path, and `n_jobs` a whole number other than 0.")
+    table, parts, pipeline_id = _table(files), None, ""
+    if results is not None:
+        if depends_on is not None:
+            find_files(depends_on, Notes())
+        parts, pipeline_id = (
+            Path(results).absolute() / "parts",
+            fingerprint([pipeline, depends_on and files_digest(depends_on)]),
+        )
+        parts.mkdir(parents=True, exist_ok=True)
+    task = Task(pipeline, pipeline_id, parts, os.getcwd(), n_jobs == 1)
+    outcomes = sorted(progress(_outcomes(task, table, n_jobs), table.height, "map_files"), key=lambda o: o.number)
+    reasons = pl.Series("reason", [outcome.reason for outcome in outcomes], pl.String)
+    failures = table.with_columns(reasons).drop_nulls("reason")
+    stacked = _stack([outcome.parquet for outcome in outcomes if outcome.reason is None])
+    if parts is not None:
+        for name, frame in (("failures", failures), ("results", stacked)):
+            write_atomically(parts.parent / f"{name}.parquet", as_parquet(frame))
+    if said := [f"{path}: {text}" for path, outcome in zip(table["path"], outcomes) for text in outcome.warnings]:
+        warn(f"The pipeline gave {count(len(said), 'warning')}:\n{listing(said, 5, chr(10))}")
+    if failures.height:
+        details = listing((f"{path}: {reason}" for path, reason in failures.select("path", "reason").rows()), 5, "\n")
+        if failures.height == table.height:
+            raise TidyEMGError(f"The pipeline failed on every file:\n{details}")
+        warning = TidyEMGWarning(
+            f"{failures.height} of {table.height} files failed and are not in the result:\n{details}"
+        )
+        warning.failures = failures
+        warn(warning)
+    return stacked
+
+
+def _stack(parts: list[bytes]) -> pl.DataFrame:
+    """Read a hundred at a time, since each small frame costs more in memory than its rows do."""
+    try:
+        blocks = [
+            pl.concat(map(pl.read_parquet, parts[at : at + 100]), how="diagonal_relaxed", rechunk=True)
+            for at in range(0, len(parts), 100)
+        ]
+        return pl.concat(blocks, how="diagonal_relaxed") if blocks else pl.DataFrame()
+    except pl.exceptions.PolarsError as error:
+        raise TidyEMGError(
+            f"The files' results cannot be stacked ({error}). Return the same types from each."
+        ) from error

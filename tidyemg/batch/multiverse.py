@@ -1,0 +1,56 @@
+"""A pipeline under every combination of analytic choices."""
+
+from collections.abc import Callable, Mapping, Sequence
+from itertools import product
+from numbers import Real
+from typing import Any
+
+import polars as pl
+
+from ..frames.checks import Frame, as_frame
+from ..frames.errors import TidyEMGError, located, place
+from ..frames.runs import stack
+from ..frames.threads import progress
+
+
+def _labelled(name: str, options: Sequence[Any] | Mapping[Any, Any]) -> list[tuple[Any, Any]]:
+    if isinstance(options, str) or not hasattr(options, "__len__") or not len(options):
+        raise TidyEMGError(f"The choices for `{name}` must be a list, or a dict of labels and values, not {options!r}.")
+    if isinstance(options, Mapping):
+        return list(options.items())
+    if all(isinstance(value, Real) for value in options):
+        return [(value, value) for value in options]
+    return [(", ".join(map(str, value)) if isinstance(value, list | tuple) else str(value), value) for value in options]
+
+
+def multiverse(
+    x: Frame, pipeline: Callable[..., Frame], choices: Mapping[str, Sequence[Any] | Mapping[Any, Any]]
+) -> pl.DataFrame:
+    """Run ``pipeline(x, **choice)`` for every combination of the choices, and stack the results behind them.
+
+    A finding that holds in every row does not rest on those choices (Steegen et al. 2016,
+    doi:10.1177/1745691616658637). The rows share their data, so they are not independent tests.
+
+    Args:
+        choices: For each argument of the pipeline, a list of values, or ``{label: value}``. Each becomes a column,
+            with "_choice" added to its name if the result has one of that name.
+
+    Example:
+        >>> def score(emg, lowpass):
+        ...     return te.envelope(emg, lowpass=lowpass).pipe(te.normalize_amplitude).pipe(te.vaf1)
+        >>> te.multiverse(te.simulate_cohort(1, n_strides=5).emg, score, {"lowpass": [4, 40]})["vaf1"].diff()[1] < 0
+        True
+    """
+    frame, options = as_frame(x), [_labelled(name, values) for name, values in choices.items()]
+    universes, results = list(product(*options)), list[pl.DataFrame]()
+    labels = [dict(zip(choices, (label for label, _ in universe))) for universe in universes]
+    for universe, label in progress(zip(universes, labels), len(universes), "multiverse"):
+        with located(place(label)):
+            result = as_frame(
+                pipeline(frame, **dict(zip(choices, (value for _, value in universe)))), what="pipeline's result"
+            )
+            if results and result.columns != results[0].columns:
+                raise TidyEMGError("the pipeline returned other columns than before. Make it return the same ones.")
+        results.append(result)
+    keys = pl.DataFrame(labels, infer_schema_length=None)
+    return stack(keys.rename({name: f"{name}_choice" for name in choices if name in results[0].columns}), results)

@@ -1,0 +1,106 @@
+"""Figures of how sure a DMC is."""
+
+import plotnine as p9
+import polars as pl
+
+from ..frames.checks import Columns, Frame, as_frame, as_names
+from ..frames.columns import SCORES, identifiers
+from .comparisons import AXES, axis_label
+from .style import GREY, backwards, canvas, category, panels, theme_tidyemg
+
+
+def plot_dmc_interval(scores: Frame, *, threshold: float = 90, color: Columns = None) -> p9.ggplot:
+    """Draw each person's DMC with its interval from :func:`dmc_interval`, and the threshold as a dashed line.
+
+    Example:
+        >>> te.plot_dmc_interval(te.dmc_interval(te.datasets.simulated_cycles(4), pl.lit(True))).labels.x
+        'DMC (points; reference 100 ± 10)'
+    """
+    own = ["dmc", "conf_low", "conf_high"]
+    rows = as_frame(scores, "subject", *own, what="result of dmc_interval()").sort("dmc")
+    others = identifiers(rows, [*SCORES, *own, "impaired", "confidence_impaired"])
+    names = category(
+        rows, ["subject", *(c for c in others if rows.n_unique([*{"subject", c}]) > rows["subject"].n_unique())]
+    )
+    data = rows.select(
+        *own,
+        name=names.cast(pl.String).cast(pl.Enum(names.cast(pl.String).unique(maintain_order=True))),
+        color=category(rows, color),
+    )
+    return (
+        canvas(data, color, x="dmc", y="name")
+        + p9.geom_vline(xintercept=threshold, linetype="dashed", color=GREY)
+        + p9.geom_segment(p9.aes(x="conf_low", xend="conf_high", yend="name"))
+        + p9.geom_point(size=1.8)
+        + p9.labs(x=AXES["dmc"], y="Subject")
+        + theme_tidyemg(6, 1.3 + 0.17 * rows.height)
+    )
+
+
+def plot_stride_reliability(curve: Frame) -> p9.ggplot:
+    """Draw the result of :func:`stride_reliability`: reliability and minimal detectable change against the strides.
+
+    Example:
+        >>> te.plot_stride_reliability(te.stride_reliability(te.datasets.simulated_cycles(4), pl.lit(True))).labels.x
+        'Number of strides'
+    """
+    names = {"reliability": "Reliability (0 to 1)", "mdc": "Minimal detectable change (DMC points)"}
+    rows = as_frame(curve, "n_strides", *names, what="result of stride_reliability()")
+    keys = rows.columns[: rows.columns.index("n_strides")]
+    data = pl.concat(
+        rows.select(
+            x="n_strides", y=name, color=category(rows, keys), panel=pl.lit(title, pl.Enum(list(names.values())))
+        )
+        for name, title in names.items()
+    ).drop_nulls()
+    plot = canvas(data, keys, x="x", y="y") + p9.geom_line() + p9.geom_point() + p9.expand_limits(x=0, y=0)
+    return plot + panels(data, "free_y", (3.2, 2.5)) + p9.labs(x="Number of strides", y="Value (see panel)")
+
+
+def plot_muscle_influence(influence: Frame, *, color: Columns = None) -> p9.ggplot:
+    """Draw the result of :func:`muscle_influence`: how each person's DMC moves without each muscle.
+
+    Example:
+        >>> te.plot_muscle_influence(te.muscle_influence(te.datasets.simulated_cycles(4), pl.lit(True))).labels.y
+        'Muscle left out'
+    """
+    rows = as_frame(influence, "muscle", "dmc_change", what="result of muscle_influence()")
+    data = rows.select(x="dmc_change", y=backwards(category(rows, "muscle")), color=category(rows, color))
+    return (
+        canvas(data, color, x="x", y="y")
+        + p9.geom_vline(xintercept=0, color=GREY)
+        + p9.geom_point(position=p9.position_jitter(0, 0.2, 0), alpha=0.7, size=1.3)
+        + p9.labs(x="Change in DMC (points)", y="Muscle left out")
+        + theme_tidyemg(6, 1.3 + 0.28 * data["y"].n_unique())
+    )
+
+
+def plot_multiverse(results: Frame, column: str, choices: Columns, *, alpha: float = 0.05) -> p9.ggplot:
+    """Draw one column of a :func:`multiverse` against each of the named choices, with a point for every row.
+
+    If the rows are tests, their colour says whether p is below ``alpha``.
+
+    Example:
+        >>> results = pl.DataFrame({"lowpass": [4, 10], "estimate": [8.0, 6.0], "p_value": [0.01, 0.2]})
+        >>> te.plot_multiverse(results, "estimate", "lowpass").labels.x
+        'Choice'
+    """
+    names = as_names(choices)
+    rows = as_frame(results, column, *names, what="result of multiverse()")
+    verdicts, tested = [f"p < {alpha:g}", f"p ≥ {alpha:g}"], "p_value" in rows.columns
+    below = pl.when(pl.col("p_value") < alpha).then(pl.lit(verdicts[0])).otherwise(pl.lit(verdicts[1]))
+    color = below.cast(pl.Enum(verdicts)) if tested else pl.lit("")
+    titles = category(pl.DataFrame({"name": pl.Series(names, dtype=pl.Enum(names))}), "name")
+    parts = [
+        rows.sort(name).pipe(
+            lambda r, n=name, t=title: r.select(
+                x=category(r, n, wrap=12).cast(pl.String), y=column, color=color, panel=pl.lit(t, titles.dtype)
+            )
+        )
+        for name, title in zip(names, titles)
+    ]
+    data = pl.concat(parts)
+    data = data.with_columns(pl.col("x").cast(pl.Enum(data["x"].unique(maintain_order=True))))
+    plot = canvas(data, "Test" if tested else None, x="x", y="y")
+    plot += p9.geom_point(position=p9.position_jitter(0.2, 0, 0), alpha=0.8, size=1.5)
+    return plot + panels(data, "free_x", (2.2, 2.8)) + p9.labs(x="Choice", y=axis_label(column))

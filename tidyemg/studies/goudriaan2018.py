@@ -1,0 +1,125 @@
+"""Goudriaan et al. (2018, doi:10.3389/fnhum.2018.00005): cerebral palsy, Duchenne and typical development."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+import tidyemg as te
+
+from ..frames.checks import Frame
+from ._agreement import with_agreement
+
+#: The paper's REF, MEH, TIA, GAS and GLU, as the simulator names them.
+MUSCLES = ("RF", "ST", "TA", "GM", "ME")
+# The paper's median torques in N·m/kg, for CP, DMD and TD, and a typical segment length in m.
+_TESTS = {
+    "KE": (0.62, 0.72, 1.29, 0.29),
+    "KF": (0.43, 0.50, 1.04, 0.29),
+    "DF": (0.07, 0.10, 0.27, 0.11),
+    "PF": (0.22, 0.33, 0.86, 0.11),
+}
+
+
+@dataclass(frozen=True)
+class Children:
+    """A simulated cohort. ``force`` has the dynamometer's trials, and ``sizes`` what turns them into torques."""
+
+    emg: pl.DataFrame
+    events: pl.DataFrame
+    subjects: pl.DataFrame
+    force: pl.DataFrame
+    sizes: pl.DataFrame
+
+
+def simulate(n: int = 15, *, seed: int = 0) -> Children:
+    """A simulated cohort of ``n`` children in each of CP, DMD and TD, with both legs, near the paper's medians.
+
+    In CP, simpler control goes with weaker plantar flexors. The last child lacks the gluteus medius, as one did.
+
+    Example:
+        >>> te.studies.goudriaan2018.simulate(1).subjects.columns
+        ['subject', 'group', 'merging', 'mass', 'leg_length', 'speed', 'involved']
+    """
+    groups, sides, rng = ("CP", "DMD", "TD"), ["left", "right"], np.random.default_rng(seed)
+    design = {"merging": dict(zip(groups, (0.42, 0.22, 0.28))), "conditions": {"side": sides}}
+    sim = te.simulate_cohort(dict.fromkeys(groups, n), muscles=MUSCLES, n_strides=10, seed=seed, **design)  # type: ignore[arg-type]
+    legs, is_typical = rng.normal(0.68, 0.05, 3 * n), np.arange(3 * n) >= 2 * n
+    subjects = sim.subjects.with_columns(
+        mass=rng.normal(28, 3, 3 * n),
+        leg_length=legs,
+        speed=(np.repeat([0.40, 0.42, 0.48], n) + rng.normal(0, 0.045, 3 * n)) * np.sqrt(9.81 * legs),
+        involved=pl.Series(rng.choice(sides, 3 * n)).set(pl.Series(is_typical), None),
+    )
+    time, trials, sizes = np.arange(800) / 200, [], []
+    for child in subjects.iter_rows(named=True):
+        for test, (*medians, length) in _TESTS.items():
+            linked = np.exp(-6 * (child["merging"] - 0.42)) if (child["group"], test) == ("CP", "PF") else 1
+            torque, gravity = (
+                medians[groups.index(child["group"])] * linked * rng.lognormal(0, 0.25),
+                0.5 * (test in ("KF", "PF")),
+            )
+            keys = {"subject": child["subject"], "channel": test}
+            sizes.append(keys | {"mass": child["mass"], "segment_length": length, "gravity_torque": gravity})
+            for side in sides:
+                own = torque * (1.2 if child["involved"] not in (side, None) else rng.lognormal(0, 0.05))
+                for trial in (1, 2, 3):
+                    peak = (own * child["mass"] + gravity) / (0.75 * length) * rng.lognormal(0, 0.05)
+                    trials.append(
+                        pl.DataFrame(
+                            keys
+                            | {
+                                "side": side,
+                                "trial": trial,
+                                "time": time,
+                                "value": peak * np.sin(np.pi * time / 4) ** 2,
+                            }
+                        )
+                    )
+    emg = sim.emg.filter((pl.col("subject") != subjects["subject"][-1]) | (pl.col("muscle") != "ME"))
+    return Children(emg, sim.events, subjects, pl.concat(trials), pl.DataFrame(sizes))
+
+
+def recipe(emg: Frame, strides: Frame) -> pl.DataFrame:
+    """From raw EMG to tVAF₁: 20 to 450 Hz, rectify, 10 Hz, the middle 10 strides, each muscle over its mean.
+
+    Example:
+        >>> sim = te.simulate_cohort(1, n_strides=12)
+        >>> te.studies.goudriaan2018.recipe(sim.emg, te.make_strides(sim.events))["n_strides"].item()
+        10
+    """
+    return (
+        te.bandpass(emg, 20, 450, order=3)
+        .pipe(te.rectify)
+        .pipe(te.lowpass, 10, order=4)
+        .pipe(te.normalize_time, te.select_strides(strides, middle=10), points=101)
+        .with_columns(pl.col("value").clip(lower_bound=0))
+        .pipe(te.normalize_amplitude, "mean")
+        .pipe(te.vaf1)
+    )
+
+
+def spectra(emg: Frame) -> pl.DataFrame:
+    """Welch spectra of the band-passed EMG, as MATLAB's ``pwelch(x, 1024, 512, 500, rate)`` gives them.
+
+    Example:
+        >>> te.studies.goudriaan2018.spectra(te.simulate_cohort(1, n_strides=3).emg)["frequency"].n_unique()
+        251
+    """
+    passed = te.bandpass(emg, 20, 450, order=3)
+    return te.power_spectrum(passed, segment=1024, overlap=512, n_fft=500, taper="hamming_symmetric", demean=False)
+
+
+def reproduce() -> pl.DataFrame:
+    """Recompute the one result that the printed numbers allow, the sample size: ``published``, ``computed``, ``agrees``.
+
+    Example:
+        >>> te.studies.goudriaan2018.reproduce().rows()
+        [('children per group for d = 1.23, alpha = 0.05, power = 0.80', 'count', 12.0, 12.0, True)]
+    """
+    printed = {
+        "term": "children per group for d = 1.23, alpha = 0.05, power = 0.80",
+        "quantity": "count",
+        "published": "12",
+    }
+    return with_agreement(pl.DataFrame([printed]), te.power_t_test(effect_size=1.23, power=0.8)["n_needed"].to_list())

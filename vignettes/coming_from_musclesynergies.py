@@ -1,0 +1,88 @@
+# %% [markdown]
+# # Coming from musclesyneRgies
+#
+# `te.read_emg("RAW_DATA.RData")` and `te.read_events("RAW_DATA.RData")` read the R package's raw data
+# ([Santuz 2022](https://doi.org/10.21105/joss.04439)), with each trial's name as `subject`.
+#
+# | musclesyneRgies | tidyemg |
+# |---|---|
+# | `rawdata` | `read_emg`, `read_events`, `make_strides` |
+# | `subsetEMG` | `select_strides`, or a filter on the strides |
+# | `filtEMG` | `envelope(highpass=50, lowpass=20)`, then `normalize_amplitude("range")` |
+# | `normEMG` | `normalize_time(points=(100, 100))` |
+# | `synsNMF` | `fit_synergies(linear_rule())`; its `M` and `P` are `weights` and `activations` |
+# | `classify_kmeans`, `classify_NMF` | `cluster_synergies`, or `match_synergies` against a reference set |
+# | `FWHM`, `CoA` | `activation_shape`, then `circular_mean` for the centres |
+# | `HFD`, `Hurst` | `activation_fractals` |
+# | `sMLE` | `lyapunov_exponent` |
+# | `plot_rawEMG`, `plot_meanEMG` | `plot_signal`, `plot_cycles` |
+# | `plot_syn_trials`, `plot_classified_syns` | `plot_weights`, `plot_activations` |
+# | `plot_classified_syns_UMAP` | none; give the weights to a UMAP library |
+#
+# ## Where the numbers differ
+#
+# | step | why | how much |
+# |---|---|---|
+# | filters | R starts each filter from rest, and SciPy pads the ends | with the next row: 0.003 on average and 0.035 at most, on a scale of 0 to 1 |
+# | phases | R resamples from a phase's first sample to its last; here, from event to event | |
+# | first stride | R drops it unasked; here you filter it | |
+# | R² | the package's is `r2_grand`; `r2` and `vaf` are other numbers | never below the package's by more than 1e-6 |
+# | rank | the same rule | the same for all 15 people |
+# | weights | unit length here, with the scale in the activations | the same direction |
+# | order | synergies by their peak, clusters by their centre of activity | |
+# | clusters | of the weights alone, and no synergy is set aside as combined | see `silhouette` and `doubled` |
+# | width and centre | percent of the cycle, not points | half the package's, for 200 points |
+# | Lyapunov exponent | the slope over a fixed `horizon`; R shortens it until the line is straight | see `r2` |
+#
+# The figures are from the package's own example data, one raw trial and 15 people's envelopes, in this project's tests.
+#
+# ## The package's recipe
+#
+# The cohort below is **simulated**.
+
+# %%
+from pathlib import Path
+
+import polars as pl
+
+import tidyemg as te
+
+FIGURES, SOURCE = Path("figures/coming_from_musclesynergies"), "Simulated data"
+pl.Config(tbl_cols=12, float_precision=3)
+sim = te.simulate_cohort(8, n_strides=16)
+strides = te.make_strides(sim.events).filter(pl.col("stride") > 1)
+cycles = (
+    sim.emg.pipe(te.envelope, highpass=50, lowpass=20)
+    .pipe(te.normalize_amplitude, "range")
+    .pipe(te.normalize_time, strides, points=(100, 100))
+)
+fit = te.fit_synergies(cycles, te.linear_rule())
+te.save_plot(te.plot_vaf_curve(fit, measure="r2_grand"), FIGURES / "curve.png", caption=SOURCE)
+
+# %% [markdown]
+# Two more rules need no threshold. The simulator's true rank is 4.
+
+# %%
+rules = {"linear": te.linear_rule(), "cross-validation": te.cross_validation_rule(), "shuffle": te.shuffle_rule()}
+ranks = te.multiverse(cycles, lambda x, rule: te.fit_synergies(x, rule), {"rule": rules})
+print(ranks.pivot("rule", index="subject", values="n_synergies"))
+
+# %% [markdown]
+# ## Classification and descriptors
+
+# %%
+clusters = te.cluster_synergies(fit)
+te.save_plot(te.plot_weights(clusters), FIGURES / "weights.png", caption=SOURCE)
+
+# %%
+labelled = te.activations(fit).join(
+    clusters.select("subject", "synergy", "cluster").unique(), on=["subject", "synergy"]
+)
+te.save_plot(te.plot_activations(labelled), FIGURES / "activations.png", caption=SOURCE)
+
+# %%
+shape = te.activation_shape(labelled)
+print(te.describe(shape, "fwhm ~ cluster").select("cluster", "mean", "sd"))
+print(te.circular_mean(shape, "coa ~ cluster"))
+print(te.activation_fractals(labelled).pipe(te.describe, "higuchi + hurst").select("outcome", "mean", "sd"))
+print(te.lyapunov_exponent(fit, horizon=5).head(3))

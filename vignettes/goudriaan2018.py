@@ -1,0 +1,100 @@
+# %% [markdown]
+# # Goudriaan et al. 2018: cerebral palsy, Duchenne and typical development
+#
+# [The paper](https://doi.org/10.3389/fnhum.2018.00005) asks whether weakness by itself makes control simpler. It
+# compares tVAF₁, which is `vaf1`, in 15 children each with cerebral palsy (CP), Duchenne muscular dystrophy (DMD) and
+# typical development (TD). **This page runs its analysis on a simulated cohort**, tuned to lie near the paper's medians.
+#
+# | point | choice here |
+# |---|---|
+# | a band-pass of order 6 | `order=3`, since SciPy doubles it |
+# | 10 representative strides | the middle 10 |
+# | tVAF₁ | exact, from the leading eigenvalue, with the filter's undershoot clipped |
+# | 500 FFT points for a window of 1024 | the values that MATLAB gets by wrapping each segment |
+# | the weakest leg | each test counts alike; in CP and DMD the clinically more involved side decides |
+# | Mann-Whitney | SPSS's asymptotic p: `exact=False, correct=False` |
+
+# %%
+from pathlib import Path
+
+import plotnine as p9
+import polars as pl
+
+import tidyemg as te
+from tidyemg.studies import goudriaan2018
+
+FIGURES, SOURCE = Path("figures/goudriaan2018"), "Simulated data"
+pl.Config(tbl_rows=20, tbl_cols=12, float_precision=3, fmt_str_lengths=70, tbl_width_chars=130)
+print("The one printed result that can be checked:")
+print(goudriaan2018.reproduce())
+print(SOURCE)
+sim = goudriaan2018.simulate()
+
+# %% [markdown]
+# ## Strength, and the leg to analyse
+#
+# The tests are of the knee extensors and flexors (KE, KF), dorsiflexors (DF) and plantar flexors (PF).
+
+# %%
+torque = te.resample(sim.force, 100).pipe(te.joint_torque, sim.sizes)
+legs = te.weaker_side(torque.join(sim.subjects.select("subject", "involved"), on="subject"), involved="involved")
+strength = torque.join(legs, on=["subject", "side"]).pivot("channel", index="subject", values="torque")
+emg = sim.emg.join(legs, on=["subject", "side"])
+
+# %% [markdown]
+# ## tVAF₁
+#
+# One typically developing child lacks the gluteus medius. Fewer muscles are easier to account for, so that child's
+# value is not quite comparable. The paper keeps the child, and so does this page; `dmc` would warn of it.
+
+# %%
+scores = goudriaan2018.recipe(emg, te.make_strides(sim.events))
+print(scores.filter(pl.col("n_muscles") < 5))
+children = (
+    scores.join(sim.subjects, on="subject")
+    .join(strength, on="subject")
+    .pipe(te.normalize_speed, leg_length="leg_length")
+)
+outcomes = "vaf1 + speed_normalized + KE + KF + DF + PF"
+print(te.table_one(children, f"{outcomes} ~ group", summary="median", digits=2))
+
+# %% [markdown]
+# ## Group differences (Figure 2)
+#
+# The paper's critical p, after its Bonferroni correction, is 0.005.
+
+# %%
+print(te.report_text(te.kruskal_test(children, f"{outcomes} ~ group")))
+pairs = te.wilcox_test(children, f"{outcomes} ~ group", exact=False, correct=False, adjust="none")
+figure = te.plot_groups(children, f"{outcomes} ~ group", tests=pairs, alpha=0.005)
+te.save_plot(figure + p9.labs(y="Torques in N·m/kg; the others have no unit"), FIGURES / "2.png", caption=SOURCE)
+
+# %% [markdown]
+# ## Weakness and tVAF₁ (Figure 3)
+
+# %%
+correlations = te.cor_test(children, "vaf1 ~ KE + KF + DF + PF", method="spearman", by="group").pipe(te.altman_class)
+print(correlations.select("group", "term", "estimate", "p_value", "altman_class"))
+te.save_plot(
+    te.plot_forest(correlations, color="group") + p9.labs(y="Spearman's ρ with tVAF₁"),
+    FIGURES / "3a.png",
+    caption=SOURCE,
+)
+
+# %%
+figure = te.plot_scatter(children, "vaf1 ~ KE + PF", color="group") + p9.labs(x="Torque (N·m/kg)")
+te.save_plot(figure, FIGURES / "3b.png", caption=SOURCE)
+
+# %% [markdown]
+# ## Power spectra (Figure 4)
+#
+# Fatty tissue could filter the EMG in DMD. The simulator gives all groups one shape of spectrum, so only the levels differ.
+
+# %%
+spectra = goudriaan2018.spectra(emg).join(sim.subjects.select("subject", "group"), on="subject")
+print(
+    te.spectrum_summary(spectra.filter(muscle="TA"))
+    .pipe(te.describe, "median_frequency ~ group")
+    .select("group", "median", "iqr")
+)
+te.save_plot(te.plot_spectrum(te.median_spectrum(spectra, "group"), color="group"), FIGURES / "4.png", caption=SOURCE)

@@ -1,0 +1,196 @@
+# %% [markdown]
+# # Guo et al. 2022: synergy structure and age
+#
+# [The paper](https://doi.org/10.1109/TNSRE.2022.3206887) compares the synergies of 11 young and 11 old adults at three
+# speeds. It prints no data, so **this page runs its analyses on a simulated cohort**. Two things are planted: the old
+# have a fifth synergy, of FL and ME, and a hip that is 5° more flexed. The three speeds are plain repeats.
+#
+# | point | choice here |
+# |---|---|
+# | mains removal | follows the hum's phase both ways in time; the paper's canceller looks only back |
+# | R² | centred on each muscle's mean: `r2`, not `vaf` or `r2_grand` |
+# | the number of clusters | the first local maximum of the mean Euclidean silhouette, up to 14 |
+# | scalar products | pairs share subjects, so a test that permutes subjects stands beside the paper's ANOVA |
+# | shared activations | cut into 100 stance and 100 swing points after the fit |
+
+# %%
+from pathlib import Path
+
+import plotnine as p9
+import polars as pl
+
+import tidyemg as te
+from tidyemg.studies import guo2022
+
+FIGURES, SOURCE = Path("figures/guo2022"), "Simulated data"
+pl.Config(tbl_rows=20, tbl_cols=12, float_precision=3, fmt_str_lengths=70, tbl_width_chars=130)
+print(SOURCE)
+sim = guo2022.simulate(n_strides=12)
+groups = sim.subjects.select("subject", "group")
+
+# %% [markdown]
+# ## Strides and speed (Figure 1)
+#
+# Events come from the foot markers. The simulated people walk on a 1.2 m/s belt, and all are 1.7 m tall.
+
+# %%
+strides = te.events_from_markers(sim.channels).filter(side="right").pipe(te.make_strides)
+pace = te.stride_measures(strides.rename({"speed": "task"}), sim.channels.rename({"speed": "task"}), belt_speed=1.2)
+pace = pace.group_by("subject", "task").agg(pl.col("speed").mean(), height=1.7).join(groups, on="subject")
+print(
+    te.normalize_speed(pace, height="height")
+    .pipe(te.describe, "speed_normalized ~ group + task")
+    .select("group", "task", "mean")
+)
+strides = strides.drop("side")
+
+# %% [markdown]
+# ## Each person's synergies (Figure 2)
+
+# %%
+envelopes = guo2022.envelopes(sim.emg)
+fit = te.fit_synergies(envelopes, te.threshold_rule(r2=0.80))
+figure = te.plot_groups(fit, "n_synergies ~ group", facet="speed", summary="mean")
+te.save_plot(figure, FIGURES / "2.png", caption=SOURCE)
+
+# %% [markdown]
+# ## Clusters (Figures 3 to 5)
+#
+# Each speed is clustered apart. `doubled` shows who has two synergies in one cluster.
+
+# %%
+clusters = te.cluster_synergies(fit, strides=strides)
+print(
+    clusters.filter(muscle="TA").group_by("speed").agg(pl.col("cluster").max(), pl.col("doubled").sum()).sort("speed")
+)
+te.save_plot(te.plot_weights(clusters, color="group"), FIGURES / "3.png", caption=SOURCE)
+
+# %%
+shares = te.cluster_shares(clusters)
+te.save_plot(te.plot_shares(shares), FIGURES / "5.png", caption=SOURCE)
+
+# %% [markdown]
+# The planted synergy is a cluster of the old alone. In the other clusters, groups are compared muscle by muscle and by
+# their scalar products. The paper's ANOVA takes every pair as independent, which makes its p too small.
+
+# %%
+common = clusters.filter(pl.col("group").n_unique().over("speed", "cluster") == 2)
+muscles = te.weights_test(common).pipe(te.adjust_p, "holm", by="speed")
+print(muscles.filter(pl.col("p_adjusted") < 0.05).select("speed", "cluster", "muscle", "statistic", "p_adjusted"))
+
+products = te.cluster_similarity(common)
+as_published = te.anova_test(products, "similarity ~ comparison", by=["speed", "cluster"]).select(
+    "speed", "cluster", anova_p="p_value"
+)
+print(
+    te.similarity_test(common)
+    .select("speed", "cluster", "estimate", permutation_p="p_value")
+    .join(as_published, on=["speed", "cluster"])
+)
+figure = te.plot_groups(products.filter(speed="normal"), "similarity ~ cluster", color="comparison")
+te.save_plot(figure + p9.labs(y="Scalar product (0 to 1)"), FIGURES / "4.png", caption=SOURCE)
+
+# %% [markdown]
+# Two further questions have verbs of their own. How well do the young's synergies serve the old? And is a synergy of
+# the young a merge of the old's?
+
+# %%
+normal = envelopes.filter(speed="normal")
+young, old = (te.fit_synergies(normal.filter(group=name), k, by=[]) for name, k in (("young", 4), ("old", 5)))
+print(te.fit_activations(normal, young).pipe(te.describe, "r2 ~ group").select("group", "mean", "sd"))
+print(te.match_synergies(old, young))
+print(te.synergy_merging(young, old).filter("contributes"))
+
+# %% [markdown]
+# ## Joint angles (Figures 6 and 7)
+#
+# With real data, pass the standing trial to `stride_peaks` as `baseline=`.
+
+# %%
+angles = (
+    sim.channels.filter(pl.col("channel").str.ends_with("flexion"))
+    .pipe(te.normalize_time, strides)
+    .join(groups, on="subject")
+)
+te.save_plot(te.plot_cycles(angles, color="group", facet="speed"), FIGURES / "6.png", caption=SOURCE)
+
+# %%
+each = te.stride_peaks(angles).group_by("subject", "group", "speed")
+hip, knee = (pl.col("channel") == f"{joint}_flexion" for joint in ("hip", "knee"))
+peaks = each.agg(
+    hip_flexion=pl.col("maximum").filter(hip).mean(),
+    hip_extension=-pl.col("minimum").filter(hip).mean(),
+    knee_flexion=pl.col("maximum").filter(knee).mean(),
+)
+formula = "hip_flexion + hip_extension + knee_flexion ~ group"
+print(te.report_text(te.anova_test(peaks, formula, by="speed")))
+te.save_plot(
+    te.plot_groups(peaks, formula, color="speed") + p9.labs(y="Peak angle (deg)"), FIGURES / "7.png", caption=SOURCE
+)
+
+# %% [markdown]
+# ## Shared synergies (Figure 8)
+#
+# One fit to everyone's signal gives activations that can be compared. Each keeps its subject, group and speed.
+
+# %%
+shared = te.fit_synergies(envelopes, te.threshold_rule(r2=0.80), by=[])
+cycles = te.activations(shared).pipe(te.normalize_time, strides, points=(100, 100))
+te.save_plot(te.plot_weights(shared), FIGURES / "8_weights.png", caption=SOURCE)
+
+# %%
+spm = te.spm_test(cycles, "value ~ group", by=["synergy", "speed"])
+print(te.tidy(spm).filter(speed="normal").select("synergy", "start", "end", "p_value", "effect_size"))
+figure = te.plot_cycles(cycles, color="group", facet="speed", spm=spm) + p9.labs(
+    x="Stance (0 to 50) and swing (50 to 100)"
+)
+te.save_plot(figure, FIGURES / "8.png", caption=SOURCE)
+
+# %%
+te.save_plot(te.plot_spm(spm.filter(speed="normal")), FIGURES / "8_spm.png", caption=SOURCE)
+
+# %% [markdown]
+# ## Variance of the activations (Figures 9 and 10)
+#
+# The paper's ANOVA of the variance between subjects counts the 200 points of a curve as independent, which they are
+# not, so only its size is shown. The variance between strides has one value per person, and can be tested.
+
+# %%
+between = te.activation_variance(cycles, "subjects", by=["group", "speed"])
+between = between.group_by("group", "speed", "synergy").agg(pl.col("variance").mean())
+print(between.sort("synergy", "speed", "group").pivot("group", index=["synergy", "speed"], values="variance"))
+within = (
+    te.activation_variance(cycles, "strides")
+    .group_by("subject", "group", "speed", "synergy")
+    .agg(pl.col("variance").mean())
+)
+tests = te.anova_test(within, "variance ~ group", by=["synergy", "speed"])
+print(te.report_text(tests.filter(speed="normal")))
+figure = te.plot_groups(within, "variance ~ synergy", color="group", facet="speed")
+te.save_plot(figure + p9.labs(y="Variance between strides (a.u.²)"), FIGURES / "10.png", caption=SOURCE)
+
+# %% [markdown]
+# ## Sparseness against variance (Figures 11 to 13)
+#
+# As in the paper, each synergy is a point, though one person gives several: hence `subject=None`.
+
+# %%
+pooled = between.join(te.sparseness(shared), on="synergy")
+print(
+    te.cor_test(pooled, "variance ~ sparseness", by=["group", "speed"]).select("group", "speed", "estimate", "p_value")
+)
+
+own, keys = (
+    te.activations(fit).pipe(te.normalize_time, strides, points=(100, 100)),
+    ["subject", "group", "speed", "synergy"],
+)
+points = (
+    te.sparseness(fit)
+    .join(te.activation_variance(own, "strides").group_by(keys).agg(stride_variance=pl.col("variance").max()), on=keys)
+    .join(te.activation_variance(own, "time").select(*keys, time_variance="variance"), on=keys)
+    .join(te.activation_shape(own).group_by(keys).agg(pl.col("peak", "mean").mean()), on=keys)
+)
+formula = "stride_variance + time_variance + peak + mean ~ sparseness"
+print(te.cor_test(points, formula, by="group", subject=None).select("group", "outcome", "estimate", "p_value"))
+figure = te.plot_scatter(points, "stride_variance + time_variance ~ sparseness", color="group")
+te.save_plot(figure + p9.labs(x="Sparseness (0 to 1)", y="Variance (a.u.²)"), FIGURES / "12.png", caption=SOURCE)

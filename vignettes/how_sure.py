@@ -1,0 +1,130 @@
+# %% [markdown]
+# # How sure is this score?
+#
+# A DMC comes from a few dozen strides, one set of filters and a small reference group. This page puts a size on each of
+# those doubts. The cohort is **simulated**; the last section uses the real people of Collimore et al. (2021).
+
+# %%
+from pathlib import Path
+
+import plotnine as p9
+import polars as pl
+
+import tidyemg as te
+
+FIGURES, SOURCE = Path("figures/how_sure"), "Simulated data"
+pl.Config(tbl_rows=12, tbl_cols=12, float_precision=3, tbl_width_chars=130)
+sim = te.simulate_cohort(
+    {"control": 18, "patient": 8}, merging={"control": 0.12, "patient": 0.2}, n_strides=30, label_groups=True
+)
+strides, controls = te.make_strides(sim.events), pl.col("group") == "control"
+cycles = sim.emg.pipe(te.envelope).pipe(te.normalize_time, strides).pipe(te.normalize_amplitude, "peak")
+
+# %% [markdown]
+# ## An interval
+#
+# `dmc_interval` resamples each person's strides, scaling the amplitudes afresh in every draw, and allows for the
+# uncertain mean and SD of the reference group. The second part grows with the distance from 100, and more strides
+# do not shrink it. The [benchmarks](benchmarks.md) give the interval's coverage.
+#
+# Members of the reference group help to set their own norm, which pulls their scores toward 100.
+# `leave_one_out=True` scores each against the others.
+
+# %%
+scores = te.dmc_interval(cycles, controls, leave_one_out=True)
+print(scores.filter(~controls).select("subject", "dmc", "conf_low", "conf_high", "impaired", "confidence_impaired"))
+te.save_plot(te.plot_dmc_interval(scores, color="group"), FIGURES / "intervals.png", caption=SOURCE)
+
+# %% [markdown]
+# ## How many strides are enough?
+#
+# A change smaller than `mdc` could be stride-to-stride variation alone. Between days it is larger, since the
+# electrodes move; `icc` on two sessions measures that.
+
+# %%
+curve = te.stride_reliability(cycles, controls)
+print(curve)
+te.save_plot(te.plot_stride_reliability(curve), FIGURES / "strides.png", caption=SOURCE)
+
+# %% [markdown]
+# ## Does one muscle decide it?
+
+# %%
+te.save_plot(
+    te.plot_muscle_influence(te.muscle_influence(cycles, controls), color="group"),
+    FIGURES / "muscles.png",
+    caption=SOURCE,
+)
+
+# %% [markdown]
+# ## Does the group difference survive other choices?
+#
+# Write the analysis as a function of the choices, and `multiverse` runs every combination.
+
+
+# %%
+def compare(emg, lowpass, scaling, last, muscles):
+    return (
+        emg.filter(pl.col("muscle").is_in(muscles))
+        .pipe(te.envelope, lowpass=lowpass)
+        .pipe(te.normalize_time, te.select_strides(strides, last=last))
+        .pipe(te.normalize_amplitude, scaling)
+        .pipe(te.vaf1)
+        .pipe(te.dmc, controls)
+        .pipe(te.t_test, "dmc ~ group")
+    )
+
+
+choices = {
+    "lowpass": [4, 20],
+    "scaling": ["peak", "mean"],
+    "last": [5, 30],
+    "muscles": {"all 11": sim.emg["muscle"].unique().to_list(), "5": ["RF", "ST", "TA", "GM", "ME"]},
+}
+universes = te.multiverse(sim.emg, compare, choices)
+print(f"p < .05 in {(universes['p_value'] < 0.05).sum()} of {universes.height} analyses.")
+figure = te.plot_multiverse(universes, "estimate", list(choices)) + p9.labs(y="Control minus patient (DMC points)")
+te.save_plot(figure, FIGURES / "multiverse.png", caption=SOURCE)
+
+# %% [markdown]
+# ## Norms for next year's patients
+#
+# Norms are one small frame. They record the muscles and the recipe, and refuse data with other muscles. The recipe
+# is your own description: pass it again as `recipe=` to have it compared.
+
+# %%
+recipe = {"highpass": 40, "lowpass": 4, "amplitude": "peak", "strides": 30}
+te.vaf1(cycles.filter(controls)).pipe(te.make_norms, recipe).write_parquet(FIGURES / "norms.parquet")
+norms, patient = pl.read_parquet(FIGURES / "norms.parquet"), cycles.filter(subject="S20")
+print(te.vaf1(patient).pipe(te.dmc, norms, recipe=recipe).select("subject", "dmc", "impaired"))
+try:
+    te.vaf1(patient.filter(pl.col("muscle") != "SO")).pipe(te.dmc, norms)
+except te.TidyEMGError as error:
+    print(error)
+
+# %% [markdown]
+# `report_person` writes one person's score, flags, cycles and synergies to a single HTML file.
+
+# %%
+raw = sim.emg.filter(subject="S20")
+checks = {"quality": te.check_quality(raw), "strides": te.flag_strides(strides, raw)}
+te.report_person(patient, norms, FIGURES / "S20.html", note=SOURCE, **checks)
+print("Wrote", FIGURES / "S20.html")
+
+# %% [markdown]
+# ## The cut-off of 90 in real people
+#
+# Collimore et al. leave its accuracy to future work, and their old-old group (OO) has five people. Their Table 1 allows
+# exact and penalised tests. Age group stands in for impairment here, which no independent measure confirmed.
+
+# %%
+real = te.studies.collimore2021.small_sample_checks()
+print("Fisher's exact test of impairment by group:", te.report_text(real["fisher"])["text"].item())
+print(real["wilcox"].select("group1", "group2", "estimate", "p_value", "p_adjusted"))
+print(real["firth"].filter(term="dmc").select("against_young", "statistic", "p_value"))
+print(real["auc"].select("against_young", "estimate", "conf_low", "conf_high", "p_value"))
+print(real["cutoff"].drop("outcome", "term"))
+
+people = te.datasets.collimore2021().with_columns(older=pl.col("subgroup") != "YA")
+roc = te.plot_roc(te.roc_curve(people, "older ~ dmc", direction="lower"))
+te.save_plot(roc, FIGURES / "roc.png", caption="Data: Collimore et al. (2021), Table 1")
