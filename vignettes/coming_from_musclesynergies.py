@@ -29,7 +29,7 @@
 # | R² | the package's is `r2_grand`; `r2` and `vaf` are other numbers | never below the package's by more than 1e-6 |
 # | rank | the same rule | the same for all 15 people |
 # | weights | unit length here, with the scale in the activations | the same direction |
-# | order | synergies by their peak, clusters by their centre of activity | |
+# | order | synergies by their peak, clusters by the onset of their activity | |
 # | clusters | of the weights alone, and no synergy is set aside as combined | see `silhouette` and `doubled` |
 # | width and centre | percent of the cycle, not points | half the package's, for 200 points |
 # | Lyapunov exponent | the slope over a fixed `horizon`; R shortens it until the line is straight | see `r2` |

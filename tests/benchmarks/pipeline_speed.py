@@ -33,7 +33,7 @@ def arrays(emg):
 
 def plain_envelope(
     x, high=signal.butter(4, 40, "high", fs=2000, output="sos"), low=signal.butter(4, 4, fs=2000, output="sos")
-):  # noqa: B008
+):
     x = signal.sosfiltfilt(high, x)
     return np.maximum(signal.sosfiltfilt(low, np.abs(x - x.mean())), 0)
 
@@ -87,9 +87,7 @@ def peak_memory(work):
 
 def extra_memory(path):
     emg, strides = (pl.read_ipc(Path(path, name)) for name in ("emg", "strides"))
-    scores(
-        emg.filter(pl.col("time") < 10, pl.col("subject") < "S03"), strides.filter(pl.col("end") < 9)
-    )  # load the libraries
+    scores(*cohort(2, 5))  # load the libraries
     time.sleep(12)  # until the allocator has given back what reading left over
     before = psutil.Process().memory_info().rss
     print((peak_memory(lambda: scores(emg, strides)) - before) / (48 * emg.height))

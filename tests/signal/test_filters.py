@@ -26,6 +26,13 @@ def test_filters_equal_scipy():
     assert values(te.envelope(X)) == pytest.approx(scipy(np.abs(high - high.mean()), 4, 4, "low").clip(0), abs=1e-12)
 
 
+@given(st.integers(1, 9), st.integers(60, 400), st.sampled_from(["lowpass", "highpass", "bandpass"]))
+def test_every_order_equals_scipy(order, n, kind):
+    cutoffs = [30, 200] if kind == "bandpass" else [30]
+    ours = getattr(te, kind)(X.head(n).with_columns(pl.col("value") + 5), *cutoffs, order=order)
+    assert values(ours) == pytest.approx(scipy(V[:n] + 5, order, np.squeeze(cutoffs), kind), abs=1e-10)
+
+
 def test_the_envelope_is_clipped_and_equals_its_steps():
     x = signal(TA=V * (np.arange(3000) % 1000 < 60))
     steps = te.highpass(x, 40).pipe(te.demean).pipe(te.rectify).pipe(te.lowpass, 4)

@@ -97,8 +97,8 @@ def simulate_cohort(
         n_strides: Complete strides in each recording.
         rate: The sampling rate of the EMG, in Hz.
         tonic: The steady share of the activity. At 1 there are no bursts.
-        noise: The SD of each muscle's own slow fluctuation, on a log scale, which no synergy explains. At 0.3 the true
-            synergies account for about 94% of a 4 Hz envelope, as in real walking.
+        noise: The SD of each muscle's own slow fluctuation, on a log scale, which no synergy explains. At 0.35 the true
+            synergies account for about 95% of a 4 Hz envelope, as in real walking.
         mechanics: Also fill ``channels``: vertical force, hip and knee angles, and foot markers on a 1.2 m/s belt.
         label_groups: Give ``emg`` a ``group`` column, which saves joining ``subjects`` to a large frame.
         seed: The same seed gives the same cohort.

@@ -43,9 +43,9 @@ class Walker:
         usual = np.array(list(WEIGHTS.values()))
         own = usual * rng.lognormal(0, 0.15, usual.shape) + 0.04 * rng.random(usual.shape)
         rows = [list(WEIGHTS).index(muscle) for muscle in muscles]
-        if extra:  # a fifth synergy, which takes over its muscles
+        if extra:  # a fifth synergy
             taken = np.isin(list(WEIGHTS), extra)
-            own = np.c_[own * np.where(taken, 0.3, 1)[:, None], taken * rng.lognormal(0, 0.15, len(taken))]
+            own = np.c_[own, taken * rng.lognormal(0, 0.15, len(taken))]
         return cls(
             (own / np.linalg.norm(own, axis=0))[rows].T,
             _PEAKS[: own.shape[1]] + rng.normal(0, 0.012, own.shape[1]),

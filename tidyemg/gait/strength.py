@@ -23,7 +23,8 @@ def joint_torque(force: Frame, sizes: Frame, *, trial: str = "trial", lever: flo
         lever: Where the dynamometer sits, as a share of the segment.
 
     Example:
-        >>> force = pl.DataFrame({"subject": "A", "channel": "KE", "trial": [1, 2], "time": 0.0, "value": [90, 110]})
+        >>> force = pl.DataFrame({"subject": "A", "channel": "KE", "trial": [1, 1, 2, 2], "time": [0, 1] * 2})
+        >>> force = force.with_columns(value=pl.Series([0, 90, 0, 110]))
         >>> te.joint_torque(force, pl.DataFrame({"subject": ["A"], "mass": 30, "segment_length": 0.4})).row(0)
         ('A', 'KE', 1.0, 2)
     """

@@ -9,27 +9,28 @@ from scipy import signal
 from ..frames.checks import Frame, check_choice, check_count, check_number
 from ..frames.errors import TidyEMGError
 from ..frames.series import as_signal, check_series, split_series, transform, with_values
+from .sections import ZeroPhase
 
 
 @lru_cache(maxsize=256)
-def _design(kind: str, cutoffs: tuple[float, ...], order: int, rate: float) -> np.ndarray:
+def _design(kind: str, cutoffs: tuple[float, ...], order: int, rate: float) -> ZeroPhase:
     if max(cutoffs) >= rate / 2:
         raise TidyEMGError(
             f"the cut-off of {max(cutoffs):g} Hz is at or above the Nyquist frequency, {rate / 2:g} Hz (half the "
             f"sampling rate of {rate:g} Hz). Choose a lower cut-off."
         )
-    return signal.butter(order, cutoffs if len(cutoffs) > 1 else cutoffs[0], kind, fs=rate, output="sos")
+    return ZeroPhase(signal.butter(order, cutoffs if len(cutoffs) > 1 else cutoffs[0], kind, fs=rate, output="sos"))
 
 
 def butterworth(values: np.ndarray, rate: float, kind: str, *cutoffs: float, order: int) -> np.ndarray:
     """Filter an array forward and backward, with SciPy's padding."""
-    sections = _design(kind, cutoffs, order, rate)
-    if len(values) <= 3 * (2 * len(sections) + 1):
+    apply = _design(kind, cutoffs, order, rate)
+    if len(values) <= apply.pad:
         raise TidyEMGError(f"{len(values)} samples are too few for a filter of order {order}. Use a longer recording.")
     if values[0] == values[-1] and values.min() == values.max():
         # Filtering a dead channel leaves rounding noise, which scaling would blow up to look like a signal.
         return values.copy() if kind in ("lowpass", "bandstop") else np.zeros(len(values))
-    return signal.sosfiltfilt(sections, values)
+    return apply(values)
 
 
 def _filter(x: Frame, kind: str, order: int, **cutoffs: float) -> pl.DataFrame:

@@ -56,7 +56,9 @@ def _curves(case: Case, term: str, others: pl.DataFrame) -> tuple[np.ndarray, np
     keys = [subject, term, "percent"]
     case.numbers()
     if case.data.n_unique([*keys, *(["stride"] if "stride" in case.data.columns else [])]) < case.data.height:
-        varying = [c for c in others.columns if others.n_unique([subject, term, c]) > others.n_unique([subject, term])]
+        varying = [
+            c for c in others.columns[:-2] if others.n_unique([subject, term, c]) > others.n_unique([subject, term])
+        ]
         raise TidyEMGError(
             "a subject has several curves beyond their strides. "
             + (
@@ -179,6 +181,8 @@ def spm_test(
         if len(live) < 3:
             raise TidyEMGError(f"`{case.outcome}` has no variance between subjects to test against.")
         case.notes.add("Masked {n} points that have no variance: {where}.", case.where, len(percent) - len(live))
+        if method != "rft" and design.test == "anova1rm":
+            raise TidyEMGError("spm1d cannot permute more than two repeated levels. Use method='rft', or test pairs.")
         values = design.y[:, live] / scale  # spm1d adds a fixed epsilon to variances, which matters in volts
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # that two of its corrections are approximate, as its documentation says

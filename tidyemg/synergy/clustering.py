@@ -65,6 +65,11 @@ def _centres(fit: Frame, strides: Frame, each: pl.DataFrame) -> np.ndarray | Non
     return found["__x__"].to_numpy() + 1j * found["__y__"].to_numpy()
 
 
+def _onset(centre: complex) -> float:
+    """When a burst begins: its circular mean less its circular SD, which counts for at most a quarter cycle."""
+    return np.angle(centre) % (2 * np.pi) - min(np.sqrt(-2 * np.log(np.clip(abs(centre), 1e-9, 1))), np.pi / 2)
+
+
 def cluster_synergies(
     fit: Frame,
     n: int | None = None,
@@ -77,8 +82,8 @@ def cluster_synergies(
 ) -> pl.DataFrame:
     """Cluster everyone's unit weight vectors by k-means, as Guo et al. (2022) do.
 
-    Clusters are numbered in gait order, by their activations' centre of activity. Given only weights, they
-    are ordered by their synergies' numbers.
+    Clusters are numbered in gait order, by the onset of their activity: its circular mean less its SD. Given only
+    weights, they are ordered by their synergies' numbers.
 
     Args:
         fit: Fits with the same muscles, or their weights.
@@ -116,7 +121,7 @@ def cluster_synergies(
         if centres is None:
             when = [places[rows][member].mean() for member in members]
         else:
-            when = [np.angle(np.nansum(centres[rows][member])) % (2 * np.pi) for member in members]
+            when = [_onset(np.nanmean(centres[rows][member])) for member in members]
         cluster[rows] = np.argsort(np.argsort(when, kind="stable"))[labels] + 1
     found = each.with_columns(cluster=cluster, silhouette=silhouette)
     found = found.with_columns(doubled=pl.len().over(*runs.keys.columns, "cluster") > 1)
@@ -137,8 +142,8 @@ def cluster_centroids(clusters: Frame, *, by: Columns = None) -> pl.DataFrame:
 
     Example:
         >>> clusters = te.cluster_synergies(te.fit_synergies(te.datasets.simulated_cycles(4), 4), restarts=10)
-        >>> te.cluster_centroids(clusters).sort("weight").filter(cluster=3)["muscle"][-1]
-        'TA'
+        >>> te.cluster_centroids(clusters).filter(pl.col("weight") > 0.4, cluster=4)["muscle"].to_list()
+        ['BF', 'ST']
     """
     runs, weight = split_clusters(clusters, by), pl.col("weight")
     means = [runs.rows(i).group_by("muscle", maintain_order=True).agg(weight.mean()) for i in range(len(runs))]

@@ -5,25 +5,14 @@ updates the activations and sums the two small Gram matrices from which both the
 Weights are held as synergies × muscles.
 """
 
-from collections.abc import Callable
-from typing import Any
-
-import numba
 import numpy as np
 
+from ..frames.jit import compiled
 from .simd import WIDTH, fma, load, maximum, splat, store, total
 
 FLOOR = 1e-9  # keeps a synergy alive and float32 away from its slow subnormal range
 _CHUNK = 4  # blocks that stay in the first-level cache between their update and their sums
 _WINDOW = 10  # iterations over which progress is judged
-
-
-def compiled(function: Callable[..., Any]) -> Any:
-    """Compile without the GIL, cached beside the package or in the user's cache, or not at all if neither can be."""
-    try:
-        return numba.njit(function, nogil=True, cache=True, error_model="numpy")
-    except RuntimeError:
-        return numba.njit(function, nogil=True, error_model="numpy")
 
 
 @compiled

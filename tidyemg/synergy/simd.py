@@ -8,9 +8,9 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic, models, register_model
+from numba import extending, types
 
+intrinsic: Callable[..., Any] = extending.intrinsic
 WIDTH = 64  # several registers wide, so that independent sums hide the latency of a multiply-add
 _IR = ir.VectorType(ir.FloatType(), WIDTH)
 _FUSE = ("contract",)
@@ -21,8 +21,8 @@ class _Vector(types.Type):
         super().__init__("tidyemg_vector")
 
 
-@register_model(_Vector)
-class _Model(models.PrimitiveModel):
+@extending.register_model(_Vector)
+class _Model(extending.models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
         super().__init__(manager, kind, _IR)
 
