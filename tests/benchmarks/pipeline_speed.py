@@ -15,6 +15,7 @@ from timing import cycles_of, fresh, row, running, timed
 
 import tidyemg as te
 
+HIGH, LOW = signal.butter(4, 40, "high", fs=2000, output="sos"), signal.butter(4, 4, fs=2000, output="sos")
 RULE = te.threshold_rule(vaf=0.9, min_gain=0.05)
 
 
@@ -31,11 +32,9 @@ def arrays(emg):
     }
 
 
-def plain_envelope(
-    x, high=signal.butter(4, 40, "high", fs=2000, output="sos"), low=signal.butter(4, 4, fs=2000, output="sos")
-):
-    x = signal.sosfiltfilt(high, x)
-    return np.maximum(signal.sosfiltfilt(low, np.abs(x - x.mean())), 0)
+def plain_envelope(x):
+    x = signal.sosfiltfilt(HIGH, x)
+    return np.maximum(signal.sosfiltfilt(LOW, np.abs(x - x.mean())), 0)
 
 
 def plain_matrices(series, strides):

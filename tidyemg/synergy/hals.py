@@ -155,6 +155,19 @@ def descend(
 
 
 @compiled
+def race(
+    x: np.ndarray, starts: np.ndarray, h: np.ndarray, ahead: np.ndarray, scratch: np.ndarray, gain: float, most: int
+) -> np.ndarray:
+    """Descend from each start in turn, in one call so that threads do not queue for the GIL between them."""
+    explained = np.empty(len(starts))
+    for i in range(len(starts)):
+        for row in range(h.size // WIDTH):
+            store(h, row, splat(0.0))
+        explained[i] = descend(x, starts[i], h, ahead, scratch, gain, most)[0]
+    return explained
+
+
+@compiled
 def squared_error(x: np.ndarray, w: np.ndarray, h: np.ndarray, residual: np.ndarray) -> float:
     """‖x − wᵀh‖² in float64, for plain x (muscles × time) and h in blocks."""
     k, m = w.shape

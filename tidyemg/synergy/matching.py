@@ -63,7 +63,7 @@ def synergy_merging(fit: Frame, reference: Frame, *, threshold: float = 0.2) -> 
 
     There is a row for each ``synergy`` and ``reference_synergy``. One ``contributes`` if its ``coefficient`` exceeds
     the threshold, and the synergy is ``merged`` if two or more do. ``similarity`` is the scalar product of the
-    synergy with its reconstruction: trust a merge only where that is high (doi:10.1073/pnas.1212056109).
+    synergy with its reconstruction: trust a merge only where that is high.
 
     Example:
         >>> cycles = te.datasets.simulated_cycles(1)

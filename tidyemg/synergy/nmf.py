@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .hals import FLOOR, descend, squared_error
+from .hals import FLOOR, descend, race, squared_error
 from .simd import WIDTH
 
 _SKETCHES = (256, 2048)  # time points
@@ -52,16 +52,14 @@ def _root(gram: np.ndarray, power: float) -> np.ndarray:
     return (vectors * np.maximum(values, 1e-9 * values[-1]) ** power) @ vectors.T
 
 
-def _distinct(starts: list[np.ndarray], vaf: np.ndarray, margin: float) -> list[int]:
+def _distinct(starts: np.ndarray, vaf: np.ndarray, margin: float) -> list[int]:
     """The best starts, without those that reached an optimum that a better one also reached."""
+    alike = np.einsum("iam,jbm->ijab", starts, starts).max(axis=3).min(axis=2).tolist()
     kept: list[int] = []
-    for i in np.argsort(-vaf, kind="stable"):
-        if vaf[i] < vaf.max() - margin or len(kept) == _FINALISTS:
-            break
-        starts[i] /= np.linalg.norm(starts[i], axis=1, keepdims=True)
-        if all((starts[i] @ starts[j].T).max(axis=1).min() < 0.98 for j in kept):
-            kept.append(int(i))
-    return kept
+    for i in np.argsort(-vaf, kind="stable")[: (vaf >= vaf.max() - margin).sum()].tolist():
+        if all(alike[i][j] < 0.98 for j in kept):
+            kept.append(i)
+    return kept[:_FINALISTS]
 
 
 class Problem:
@@ -100,18 +98,16 @@ class Problem:
             return Factors(w, w @ self.x, max(self.total - values[-1], 0.0), True)
         if rank == len(self.x):
             return Factors(np.eye(rank), self.x, 0.0, True)
-        starts = list(np.random.default_rng([self.seed, rank]).random((self.restarts, rank, len(self.x))) ** 2)
+        starts = np.random.default_rng([self.seed, rank]).random((self.restarts, rank, len(self.x))) ** 2
         scratch = _aligned(1, rank)
         for stage, (x, total) in enumerate(self._stages):
             gain, margin = (_RACE_GAIN, _MARGIN) if stage == 0 else (_HEAT_GAIN, _MARGIN / 8)
             h, ahead = _aligned(len(x), rank), _aligned(len(x), rank)
             last = stage == len(self._stages) - 1
             if len(starts) > 1 or not last:
-                vaf = np.empty(len(starts))
-                for i, w in enumerate(starts):
-                    h.fill(0)
-                    vaf[i] = descend(x, w, h, ahead, scratch, gain * total, _MOST)[0] / total
-                starts = [starts[i] for i in _distinct(starts, vaf, margin / 4 if last else margin)]
+                vaf = race(x, starts, h, ahead, scratch, gain * total, _MOST) / total
+                starts /= np.linalg.norm(starts, axis=2, keepdims=True)
+                starts = starts[_distinct(starts, vaf, margin / 4 if last else margin)]
         return min((self._finish(w, h, ahead, scratch) for w in starts), key=lambda factors: factors.error)
 
     def _finish(self, w: np.ndarray, h: np.ndarray, ahead: np.ndarray, scratch: np.ndarray) -> Factors:

@@ -1,0 +1,124 @@
+"""Every figure, with 2 and with 40 subjects: it has axis labels, and no text overlaps or leaves the page."""
+
+from functools import cache, cached_property
+from itertools import combinations
+
+import polars as pl
+import pytest
+from helpers import quiet
+from matplotlib.text import Text
+
+import tidyemg as te
+
+ALL = pl.lit(True)
+
+
+class Data:
+    def __init__(self, n):
+        self.sim = te.simulate_cohort(
+            {"young": n // 2, "old": n // 2},
+            muscles=["TA", "SO", "VL", "BF", "GM"],
+            n_strides=6,
+            rate=500,
+            label_groups=True,
+        )
+        self.emg, self.strides = self.sim.emg, te.make_strides(self.sim.events)
+        self.cycles = (
+            te.envelope(self.emg).pipe(te.normalize_time, self.strides, points=51).pipe(te.normalize_amplitude)
+        )
+        self.fit = te.fit_synergies(self.cycles, te.threshold_rule(vaf=0.93), max_n=4).pipe(te.dmc, ALL)
+        self.windows = te.cut_windows(
+            te.rectify(self.emg), self.strides, {"swing": (-0.4, -0.05), "stance": (0.05, 0.4)}
+        )
+
+    @cached_property
+    def clusters(self):
+        return te.cluster_synergies(self.fit, 3, restarts=3)
+
+
+data = cache(Data)
+PEOPLE = te.datasets.collimore2021().with_columns(old=pl.col("age") > 60)
+PAIRS = [("GM", "SO"), ("TA", "SO")]
+BY_SIZE = {
+    "signal": lambda d: te.plot_signal(
+        d.emg, te.flag_strides(d.strides), quality=te.check_quality(d.emg, modulation=12)
+    ),
+    "cycles": lambda d: te.plot_cycles(d.cycles, color="group"),
+    "weights": lambda d: te.plot_weights(d.fit, color="group"),
+    "clusters": lambda d: te.plot_weights(d.clusters, color="group"),
+    "activations": lambda d: te.plot_activations(d.fit, color="subject"),
+    "vaf_curve": lambda d: te.plot_vaf_curve(d.fit, color="group"),
+    "shares": lambda d: te.plot_shares(te.cluster_shares(d.clusters)),
+    "dmc": lambda d: te.plot_dmc(d.fit),
+    "dmc_interval": lambda d: te.plot_dmc_interval(te.dmc_interval(d.cycles, ALL, draws=100), color="group"),
+    "stride_reliability": lambda d: te.plot_stride_reliability(te.stride_reliability(d.cycles, ALL, draws=100)),
+    "muscle_influence": lambda d: te.plot_muscle_influence(te.muscle_influence(d.cycles, ALL)),
+    "coherence": lambda d: te.plot_coherence(te.coherence(d.windows, PAIRS), color="group"),
+    "cumulant": lambda d: te.plot_cumulant(te.cumulant(d.windows, PAIRS)),
+    "spectrum": lambda d: te.plot_spectrum(te.power_spectrum(d.emg, segment=128), color="group"),
+    "groups": lambda d: te.plot_groups(d.fit, "vaf + r2 ~ group"),
+    "scatter": lambda d: te.plot_scatter(d.fit, "dmc ~ vaf", color="group"),
+}
+FIXED = {
+    "brackets": lambda: te.plot_groups(PEOPLE, "age ~ subgroup", tests=te.t_test(PEOPLE, "age ~ subgroup")),
+    "forest": lambda: te.plot_forest(te.t_test(PEOPLE, "dmc + age ~ subgroup")),
+    "forest of effects": lambda: te.plot_forest(te.anova_test(PEOPLE, "dmc ~ subgroup * sex")),
+    "roc": lambda: te.plot_roc(te.roc_curve(PEOPLE, "old ~ dmc + n_synergies")),
+    "spm": lambda: te.plot_spm(te.spm_test(data(40).cycles, "value ~ group", by="muscle")),
+    "multiverse": lambda: te.plot_multiverse(
+        te.multiverse(PEOPLE, lambda d, adjust: te.t_test(d, "dmc ~ old", adjust=adjust), {"adjust": ["holm", "BH"]}),
+        "estimate",
+        "adjust",
+    ),
+}
+
+
+def texts(plot):
+    """Each text that is drawn, with its box."""
+    drawn, draw = {}, Text.draw
+
+    def record(self, renderer):
+        if self.get_visible() and self.get_text().strip():
+            drawn[self] = self.get_window_extent(renderer).frozen()
+        draw(self, renderer)
+
+    figure = plot.draw()
+    figure.canvas.draw()
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Text, "draw", record)
+        figure.canvas.draw()
+    return figure, [(text.get_text(), box) for text, box in drawn.items()]
+
+
+def assert_readable(plot):
+    figure, found = texts(plot)
+    assert {plot.labels.x, plot.labels.y} <= {text for text, _ in found}
+    assert not [(a, b) for (a, one), (b, other) in combinations(found, 2) if one.padded(-1).overlaps(other.padded(-1))]
+    page = figure.bbox.padded(2)
+    assert not [text for text, box in found if not (page.contains(box.x0, box.y0) and page.contains(box.x1, box.y1))]
+
+
+@pytest.mark.parametrize("name", BY_SIZE)
+@pytest.mark.parametrize("n", [2, 40])
+def test_with_few_and_many_subjects(name, n):
+    assert_readable(BY_SIZE[name](data(n)))
+
+
+@pytest.mark.parametrize("name", FIXED)
+def test_figures_of_results(name):
+    with quiet():
+        assert_readable(FIXED[name]())
+
+
+def test_a_band_is_the_sd_of_the_subjects_means():
+    cycles = data(40).cycles
+    means = cycles.filter(muscle="TA", percent=70).group_by("subject").agg(pl.col("value").mean())["value"]
+    row = te.plot_cycles(cycles).data.query("panel == 'TA' and percent == 70").iloc[0]
+    assert (row["mean"], row["high"] - row["mean"]) == pytest.approx((means.mean(), means.std()))
+
+
+def test_names_and_values_stay_text(tmp_path):
+    trap = f"open({str(tmp_path / 'ran')!r}, 'w')"
+    d = PEOPLE.rename({"dmc": trap}).with_columns(pl.col("subgroup").replace("YA", "$\\bad{$"))
+    _, found = texts(te.plot_groups(d, f"`{trap}` ~ subgroup"))
+    assert trap in dict(found) and not (tmp_path / "ran").exists()

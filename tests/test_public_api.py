@@ -1,0 +1,144 @@
+"""The supported interface: names, signatures, result columns, and what earlier releases stored."""
+
+import inspect
+import json
+import re
+import subprocess
+import sys
+
+import polars as pl
+import pytest
+from helpers import CHILDREN, FATIGUE, ROOT, public_functions, quiet
+
+import tidyemg as te
+
+PINNED = json.loads((ROOT / "tests" / "public_api.json").read_text(encoding="utf-8"))
+STORED = ROOT / "tests" / "stored"
+
+
+def signatures():
+    def bare(function):
+        parameters = inspect.signature(function).parameters.values()
+        return str(inspect.Signature([p.replace(annotation=p.empty) for p in parameters]))
+
+    return {name: bare(function) for name, function in public_functions().items()}
+
+
+def results(folder):
+    """One result of each verb that returns a frame of its own columns."""
+    sim = te.simulate_cohort({"a": 3, "b": 3}, n_strides=6, rate=500, mechanics=True, label_groups=True)
+    emg, strides, everyone, k = sim.emg, te.make_strides(sim.events), pl.lit(True), CHILDREN
+    cycles = te.normalize_amplitude(te.normalize_time(te.envelope(emg), strides, points=21))
+    windows, fit, slow = (
+        te.cut_windows(emg, strides, {"w": (0, 0.2)}),
+        te.fit_synergies(cycles, 4),
+        FATIGUE.filter(speed="slow"),
+    )
+    clusters, coh, spectrum = (
+        te.cluster_synergies(fit, 4, restarts=2),
+        te.coherence(windows, [("GM", "SO")]),
+        te.power_spectrum(emg),
+    )
+    model, spm, one = (
+        te.fit_linear(k, "vaf1 ~ speed"),
+        te.spm_test(cycles.filter(muscle="TA"), "value ~ group"),
+        fit.head(1),
+    )
+    force = pl.DataFrame({"subject": "A", "side": "left", "channel": "KE", "trial": 1, "time": [0, 1], "value": [0, 9]})
+    torque = te.joint_torque(force, pl.DataFrame({"subject": ["A"], "mass": 9, "segment_length": 0.3}))
+    emg.head(9).write_csv(folder / "emg.csv")
+    sim.events.write_csv(folder / "events.csv")
+    calls = {
+        "read_emg read_channels list_channels": [folder / "emg.csv"],
+        "read_events": [folder / "events.csv"],
+        "check_quality integrate power_spectrum": [emg],
+        "events_from_force events_from_markers": [sim.channels],
+        "make_strides": [sim.events],
+        "flag_strides stride_measures": [strides],
+        "normalize_time": [emg, strides],
+        "vaf1 fit_synergies stride_peaks": [cycles],
+        "dmc_interval stride_reliability muscle_influence": [cycles, everyone],
+        "fit_activations": [cycles, one],
+        "weights activations vaf_curve sparseness activation_shape activation_fractals lyapunov_exponent": [fit],
+        "activation_variance": [fit, "strides"],
+        "dmc": [te.vaf1(cycles), everyone],
+        "make_norms": [fit, ""],
+        "match_synergies synergy_merging synergy_fractionation": [fit, one],
+        "cluster_centroids cluster_shares cluster_similarity similarity_test weights_test": [clusters],
+        "cumulant shuffled_coherence window_rms": [windows],
+        "band_area": [coh],
+        "pool_coherence": [coh, "group"],
+        "spectrum_summary": [spectrum],
+        "median_spectrum": [spectrum, "group"],
+        "t_test wilcox_test kruskal_test dunn_test levene_test anova_test describe circular_mean table_one": [
+            k,
+            "vaf1 ~ sex",
+        ],
+        "contrast_test": [k, "vaf1 ~ sex", "sex"],
+        "shapiro_test": [k, "vaf1"],
+        "chisq_test fisher_test": [k, "sex ~ impaired"],
+        "cor_test fit_linear": [k, "vaf1 ~ speed"],
+        "roc_auc roc_curve fit_logistic fit_multinomial": [k, "impaired ~ vaf1"],
+        "friedman_test icc": [slow, "beta ~ time"],
+        "fit_mixed": [slow, "beta ~ time + (1 | subject)"],
+        "tidy glance augment lr_test report_text": [model],
+        "predict": [model, k.select("speed")],
+        "compare_models": [te.fit_linear(k, "vaf1 ~ 1"), model],
+        "weaker_side": [torque],
+    }
+    found = {name: getattr(te, name)(*arguments) for names, arguments in calls.items() for name in names.split()}
+    found |= {"cut_windows": windows, "cluster_synergies": clusters, "coherence": coh, "joint_torque": torque}
+    found |= {"spm_test": spm, "tidy of spm_test": te.tidy(spm), "augment of spm_test": te.augment(spm)}
+    found |= {"power_t_test": te.power_t_test(n=9, power=0.8), "power_anova": te.power_anova(groups=2, n=9, power=0.8)}
+    found["change_scores"] = te.change_scores(slow, "beta ~ time", before="before", after="after")
+    found["t_test_summary"] = te.t_test_summary(found["describe"], "mean ~ sex", sd="sd")
+    return {name: " ".join(frame.columns) for name, frame in sorted(found.items())}
+
+
+def test_signatures_are_pinned():
+    assert signatures() == PINNED["signatures"]
+
+
+def test_result_columns_are_pinned(tmp_path):
+    with quiet():
+        assert results(tmp_path) == PINNED["columns"]
+
+
+def test_the_cheat_sheet_lists_each_name_once():
+    listed = re.findall(r"`~tidyemg\.([\w.]+)`", (ROOT / "vignettes" / "cheat_sheet.md").read_text(encoding="utf-8"))
+    modules = [f"{name}.{inner}" for name in ("datasets", "studies") for inner in getattr(te, name).__all__]
+    assert sorted(listed) == sorted({*te.__all__, *modules} - {"datasets", "studies"})
+
+
+def test_importing_loads_no_heavy_library():
+    code = (
+        "import sys, tidyemg; print({'polars', 'numpy', 'scipy', 'numba', 'pandas', 'matplotlib'} & set(sys.modules))"
+    )
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout.strip() == "set()"
+
+
+def test_a_stored_synergy_fit_opens():
+    fit = pl.read_parquet(STORED / "synergy_fit_1.parquet")
+    assert te.weights(fit).group_by("subject", "synergy").agg(pl.col("weight").pow(2).sum())[
+        "weight"
+    ].to_list() == pytest.approx([1] * 6)
+    assert (te.activations(fit).height, te.vaf_curve(fit).height, te.glance(fit).height) == (132, 6, 2)
+
+
+def test_stored_model_fits_open():
+    fits = pl.read_parquet(STORED / "model_fit_1.parquet")
+    assert te.tidy(fits)["odds_ratio"].to_list()[1:] == pytest.approx([0.222, 1.089], abs=1e-3)
+    assert te.lr_test(fits).height == 3
+    assert te.predict(fits, te.datasets.collimore2021())["fitted"].sum() == pytest.approx(18)
+    assert te.augment(fits)["fitted"].sum() == pytest.approx(18)
+
+
+def test_stored_norms_and_batch_results_open():
+    scores = te.dmc(pl.read_parquet(STORED / "batch_result_1.parquet"), pl.read_parquet(STORED / "norms_1.parquet"))
+    assert (scores["dmc"].mean(), scores["dmc"].std()) == pytest.approx((100, 10))
+    assert (
+        te.dmc(pl.read_parquet(STORED / "batch_part_1.parquet"), pl.read_parquet(STORED / "norms_1.parquet"))[
+            "dmc"
+        ].item()
+        in scores["dmc"]
+    )

@@ -1,0 +1,97 @@
+# %% [markdown]
+# # A large study
+#
+# A long frame of raw EMG takes up to about 50 bytes a sample, so an archive does not fit in memory. `map_files` runs
+# your pipeline on one file at a time in each worker, and stacks the small results. The archive here is **simulated**.
+
+# %%
+import tempfile
+import warnings
+from pathlib import Path
+
+import joblib
+import polars as pl
+
+import tidyemg as te
+
+archive = tempfile.TemporaryDirectory()
+root = Path(archive.name)
+sim = te.simulate_cohort(6, conditions={"visit": ["1", "2"]}, n_strides=10)
+for folder, frame in (("emg", sim.emg), ("events", sim.events)):
+    (root / folder).mkdir()
+    for (subject, visit), rows in frame.group_by("subject", "visit"):
+        rows.write_parquet(root / folder / f"{subject}_{visit}.parquet")
+_ = (root / "emg" / "S07_1.parquet").write_text("not a recording")
+print("Simulated data:", len(list(root.glob("emg/*"))), "files")
+
+# %% [markdown]
+# ## On one machine
+#
+# The pipeline takes a path. Do in it whatever needs the raw signal, and leave what compares people, such as `dmc`,
+# until after.
+
+
+# %%
+def score(path):
+    strides = te.read_events(path.parents[1] / "events" / path.name).pipe(te.make_strides)
+    cycles = te.read_emg(path).pipe(te.envelope).pipe(te.normalize_time, strides).pipe(te.normalize_amplitude)
+    return te.fit_synergies(cycles).pipe(te.glance)
+
+
+files = root / "emg" / "{subject}_{visit}.parquet"
+with warnings.catch_warnings(action="ignore", category=te.TidyEMGWarning):  # the failures are printed below
+    scores = te.map_files(files, score, results=root / "results")
+print(scores.pipe(te.dmc, pl.lit(True), by="visit").select("subject", "visit", "n_synergies", "dmc").head(4))
+
+# %% [markdown]
+# A bad file does not stop the rest. A warning names it on every run, and the results folder has the full list.
+
+# %%
+for row in pl.read_parquet(root / "results" / "failures.parquet").iter_rows(named=True):
+    print(row["subject"], row["visit"], row["reason"].replace(str(root), "..."))
+
+# %% [markdown]
+# ## Resuming
+#
+# With `results=`, each result is written whole or not at all, so a run that is killed or stopped with Ctrl-C goes on
+# where it was. A stored result is used only while all of these are unchanged:
+#
+# - the content of the file, and of every other file that a tidyemg reader opened for it;
+# - the pipeline's code, and the values, frames and functions that it names, with any file that such a value names;
+# - tidyemg, NumPy, SciPy and Polars.
+#
+# One thing cannot be seen: a file that the pipeline opens without tidyemg, by a path that it builds as it runs. Name
+# such files in `depends_on=`, or as a column of a table of files.
+#
+# | in the results folder | holds |
+# |---|---|
+# | `results.parquet` | the stacked result of the last finished run |
+# | `failures.parquet` | the files that failed in it, each with its `reason` |
+# | `parts/` | one Parquet file per input; delete the folder to compute everything again |
+#
+# ## On a Dask cluster
+#
+# The call is the same, inside joblib's Dask back end. Install it with `pip install ".[dask]"`. The workers need
+# tidyemg, and the same paths to the archive and the results. Dask gives the files of a lost worker to another.
+# A local cluster stands in here; for a real one, use `Client("scheduler:8786")`.
+
+# %%
+try:
+    from distributed import Client, LocalCluster
+except ImportError:
+    print('Dask is not installed: pip install ".[dask]"')
+else:
+    (root / "emg" / "S07_1.parquet").unlink()
+    cluster = LocalCluster(
+        n_workers=2, threads_per_worker=1, processes=False, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+    )
+    with cluster, Client(cluster), joblib.parallel_config(backend="dask"):
+        print("The same result on Dask:", te.map_files(files, score).equals(scores))
+archive.cleanup()
+
+# %% [markdown]
+# ## Cores
+#
+# Verbs spread over as many threads as Polars has, which `POLARS_MAX_THREADS` sets, and hold BLAS to one thread
+# meanwhile. In `map_files` each worker uses one thread, and `n_jobs` sets the number of workers. No count changes a
+# result. Work that takes over two seconds shows a progress bar in a terminal or notebook, and none in a log.
