@@ -10,6 +10,12 @@ settings.register_profile("quick", max_examples=25, derandomize=True, deadline=N
 settings.load_profile("quick")
 
 
+def pytest_configure(config):
+    """A test must expect each warning that it causes."""
+    for rule in ("error::tidyemg.TidyEMGWarning", "error::RuntimeWarning:tidyemg"):
+        config.addinivalue_line("filterwarnings", rule)
+
+
 @pytest.fixture(scope="session")
 def cycles():
     return te.datasets.simulated_cycles({"young": 3, "old": 3})

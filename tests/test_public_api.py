@@ -129,7 +129,7 @@ def test_stored_model_fits_open():
     fits = pl.read_parquet(STORED / "model_fit_1.parquet")
     assert te.tidy(fits)["odds_ratio"].to_list()[1:] == pytest.approx([0.222, 1.089], abs=1e-3)
     assert te.lr_test(fits).height == 3
-    assert te.predict(fits, te.datasets.collimore2021())["fitted"].sum() == pytest.approx(18)
+    assert te.predict(fits, te.augment(fits).select("n_synergies", "dmc"))["fitted"].sum() == pytest.approx(18)
     assert te.augment(fits)["fitted"].sum() == pytest.approx(18)
 
 

@@ -23,8 +23,8 @@
 #
 # | step | why | how much |
 # |---|---|---|
-# | filters | R starts each filter from rest, and SciPy pads the ends | with the next row: 0.003 on average and 0.035 at most, on a scale of 0 to 1 |
-# | phases | R resamples from a phase's first sample to its last; here, from event to event | |
+# | filters | R starts each filter from rest, and SciPy pads the ends | 0.003 on average, 0.035 at most |
+# | phases | R resamples from a phase's first sample to its last; here, from event to event | in the above |
 # | first stride | R drops it unasked; here you filter it | |
 # | R² | the package's is `r2_grand`; `r2` and `vaf` are other numbers | never below the package's by more than 1e-6 |
 # | rank | the same rule | the same for all 15 people |
@@ -34,7 +34,7 @@
 # | width and centre | percent of the cycle, not points | half the package's, for 200 points |
 # | Lyapunov exponent | the slope over a fixed `horizon`; R shortens it until the line is straight | see `r2` |
 #
-# The figures are from the package's own example data, one raw trial and 15 people's envelopes, in this project's tests.
+# The figures are from the package's own example data, one raw trial scaled from 0 to 1 and 15 people's envelopes.
 #
 # ## The package's recipe
 #

@@ -33,6 +33,7 @@
 # |---|---|---|
 # | t-test | Welch | SPSS prints Student's first: `equal_var=True` |
 # | more than two groups | every pair, each on its own variances | `pairwise.t.test` pools them: use `contrast_test` |
+# | paired, with 3 or more levels | a subject who lacks a level leaves every pair | `t.test` goes pair by pair |
 # | Cohen's d | on the pooled SD, or the SD of differences | rstatix averages the variances for Welch's test |
 # | Wilcoxon | exact below 50 without ties | SPSS's asymptotic p: `exact=False, correct=False` |
 # | Hodges-Lehmann shift | the median of the differences | R searches for a root when its p is not exact |
@@ -40,7 +41,7 @@
 # | rank correlations | asymptotic p | R is exact without ties: `exact=True` |
 # | χ² of a 2 × 2 table | Yates' correction | SPSS's first line: `correct=False` |
 # | Levene | about the median | SPSS's first line: `center="mean"` |
-# | ANOVA | type III; every variable is a factor | `aov` is type I and takes numbers as covariates |
+# | ANOVA | type III; a column of up to 8 numbers is a factor | `aov` is type I and takes numbers as covariates |
 # | sphericity | `p_value` is uncorrected, `p_gg` corrected | afex prints the corrected one |
 # | intervals of effect sizes | two-sided | effectsize's are one-sided for η² and V |
 # | logistic intervals | Wald | `confint` profiles the likelihood |

@@ -3,7 +3,7 @@
 #
 # [The paper](https://doi.org/10.3389/fnhum.2018.00005) asks whether weakness by itself makes control simpler. It
 # compares tVAF₁, which is `vaf1`, in 15 children each with cerebral palsy (CP), Duchenne muscular dystrophy (DMD) and
-# typical development (TD). **This page runs its analysis on a simulated cohort**, tuned to lie near the paper's medians.
+# typical development (TD). **This page runs its analysis on a simulated cohort**, tuned to the paper's medians.
 #
 # | point | choice here |
 # |---|---|
@@ -88,7 +88,7 @@ te.save_plot(figure, FIGURES / "3b.png", caption=SOURCE)
 # %% [markdown]
 # ## Power spectra (Figure 4)
 #
-# Fatty tissue could filter the EMG in DMD. The simulator gives all groups one shape of spectrum, so only the levels differ.
+# Fatty tissue could filter the EMG in DMD. The simulated groups share one shape of spectrum, so only levels differ.
 
 # %%
 spectra = goudriaan2018.spectra(emg).join(sim.subjects.select("subject", "group"), on="subject")

@@ -48,6 +48,7 @@
 # )
 # ```
 #
+# Each leg now has a row, so pass `by="side"` to `dmc` and to the tests, or filter to one leg.
 # If the file has no events, take them from `te.read_channels(path).pipe(te.events_from_force)`.
 #
 # ## A spoilt export

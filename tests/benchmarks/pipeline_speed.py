@@ -180,10 +180,17 @@ def starting():
     }
     ratio = seconds["tidyemg"] / seconds["polars"]
     yield row("import tidyemg: time over import polars'", ratio, "≤ 1.5", ratio <= 1.5, "verbs load on first use")
-    code = "import time, tidyemg as te; c = te.datasets.simulated_cycles(1); t = time.time(); te.fit_synergies(c, 2); print(time.time() - t)"
+    code = "import time, tidyemg as te; t = time.time(); te.fit_synergies(te.datasets.simulated_cycles(1), 2)"
+    code += "; print(time.time() - t)"
     with tempfile.TemporaryDirectory() as cache:
         first, second = (float(fresh(code, NUMBA_CACHE_DIR=cache)) for _ in range(2))
-    yield row("the first fit, with compilation (s)", first, "< 15", first < 15, f"{second:.1f} s from the cache")
+    yield row(
+        "the first envelope and fit, with imports and compilation (s)",
+        first,
+        "< 15",
+        first < 15,
+        f"{second:.1f} s from the cache",
+    )
 
 
 def run():

@@ -46,6 +46,7 @@ class TestEveryVerb:
             assert type(verb(other)) is pl.DataFrame
             assert_frame_equal(verb(other), verb(X))
 
+    @pytest.mark.filterwarnings("ignore:Recordings that differ in `trial`")
     def test_identifiers_split_and_keep_their_dtype(self, verb):
         kinds = {"subject": pl.Enum(["B", "A"]), "muscle": pl.Categorical}
         trials = pl.concat(X.with_columns(trial=pl.lit(i, pl.Int8), note=None) for i in (1, 2)).cast(kinds)

@@ -6,6 +6,7 @@ from itertools import combinations
 import polars as pl
 import pytest
 from helpers import quiet
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.text import Text
 
 import tidyemg as te
@@ -41,7 +42,7 @@ PEOPLE = te.datasets.collimore2021().with_columns(old=pl.col("age") > 60)
 PAIRS = [("GM", "SO"), ("TA", "SO")]
 BY_SIZE = {
     "signal": lambda d: te.plot_signal(
-        d.emg, te.flag_strides(d.strides), quality=te.check_quality(d.emg, modulation=12)
+        d.emg, te.flag_strides(d.strides), quality=te.check_quality(d.emg, min_modulation=12)
     ),
     "cycles": lambda d: te.plot_cycles(d.cycles, color="group"),
     "weights": lambda d: te.plot_weights(d.fit, color="group"),
@@ -83,6 +84,7 @@ def texts(plot):
         draw(self, renderer)
 
     figure = plot.draw()
+    FigureCanvasAgg(figure)
     figure.canvas.draw()
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(Text, "draw", record)

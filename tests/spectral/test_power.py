@@ -43,6 +43,7 @@ def test_the_median_spectrum_across_rates():
 
 def test_rms_as_a_share_of_the_peak_before():
     wave, strides = np.sin(2 * np.pi * 50 * np.arange(4000) / 1000), strides_at([1, 2, 3])
+    strides = strides.join(pl.DataFrame({"session": ["before", "later"]}), how="cross")
     x = pl.concat(signal(TA=k * wave).with_columns(session=pl.lit(s)) for s, k in (("before", 2), ("later", 1)))
     windows = te.cut_windows(x, strides, {"a": (0, 0.2), "b": (0.2, 0.4)})
     for reference in (

@@ -40,6 +40,17 @@ def test_fisher_equals_scipy(cells):
     )
 
 
+@pytest.mark.parametrize(
+    ("table", "p"),
+    [
+        ([[35, 37, 28], [36, 36, 26], [32, 26, 44]], 0.08636),
+        ([[4, 14, 5, 11], [4, 3, 8, 3], [7, 9, 4, 5], [6, 8, 6, 3]], 0.2166),
+    ],
+)
+def test_fisher_on_larger_tables_equals_r(table, p):
+    assert te.fisher_test(from_counts(table), "a ~ b")["p_value"].item() == pytest.approx(p, rel=2e-4)
+
+
 def test_fisher_on_the_job_satisfaction_table_of_r():
     table = [[1, 3, 10, 6], [2, 3, 10, 7], [1, 6, 14, 12], [0, 1, 9, 11]]
     assert te.fisher_test(from_counts(table), "a ~ b")["p_value"].item() == pytest.approx(0.7827, abs=5e-5)

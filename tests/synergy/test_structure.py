@@ -87,7 +87,9 @@ def bursts(k, seed):
 @pytest.mark.parametrize("rule", [te.cross_validation_rule(), te.shuffle_rule()], ids=["cross-validation", "shuffle"])
 def test_the_new_rules_find_the_true_rank_at_realistic_noise(rule):
     walkers = te.fit_synergies(prepared(te.simulate_cohort(20, n_strides=20, noise=0.35, rate=500)), rule)
-    others = te.fit_synergies(pl.concat(bursts(k, seed) for k in (2, 3, 5, 6) for seed in range(3)), rule)
+    others = te.fit_synergies(
+        pl.concat(bursts(k, seed) for k in (2, 3, 5, 6) for seed in range(3)).pipe(te.normalize_amplitude), rule
+    )
     for fit, truth in ((walkers, 4), (others, np.repeat([2, 3, 5, 6], 3))):
         assert 0.9 < fit["vaf"].mean() < 0.97
         assert (fit["n_synergies"].to_numpy() == truth).mean() >= 0.9

@@ -36,6 +36,7 @@ class Cohort:
 
 
 def _drive_table(beta: Drive | Frame, muscles: list[str]) -> list[dict[str, Any]]:
+    rows: list[dict[str, Any]]
     if isinstance(beta, Mapping):
         rows = [{"pair": "-".join(pair), "strength": strength} for pair, strength in beta.items()]
     else:

@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 import polars as pl
 
 from .columns import SERIES_NAMES
-from .errors import TidyEMGError, listing
+from .errors import TidyEMGError, count, listing, warn
 
 #: A Polars DataFrame or LazyFrame, or a pandas DataFrame.
 Frame: TypeAlias = Any
@@ -23,9 +23,20 @@ _SOURCES = {
     "event": "Events come from read_events().",
     "value": "from_wide() turns a frame with one column per muscle into a long one.",
     "vaf1": "It comes from vaf1() or fit_synergies().",
-    "weights": "It comes from fit_synergies().",
+    **dict.fromkeys(("weights", "weight", "synergy"), "It comes from fit_synergies()."),
+    "dmc": "It comes from dmc().",
+    "p_value": "It comes from a test, such as t_test(), or from a model fit.",
     "coherence": "It comes from coherence().",
 }
+
+
+def _from_pandas(data: Any) -> pl.DataFrame:
+    """Keep a named index as a column, and the order of a categorical's levels as an Enum."""
+    named = [name for name in data.index.names if name is not None and name not in data.columns]
+    data = data.reset_index(level=named) if named else data
+    frame = pl.from_pandas(data)
+    orders = {str(name): kind.categories for name, kind in data.dtypes.items() if hasattr(kind, "categories")}
+    return frame.cast({c: pl.Enum(list(order)) for c, order in orders.items() if frame.schema[c] == pl.Categorical})
 
 
 def as_frame(data: Frame, *needed: str, what: str = "frame") -> pl.DataFrame:
@@ -33,8 +44,7 @@ def as_frame(data: Frame, *needed: str, what: str = "frame") -> pl.DataFrame:
     if isinstance(data, pl.LazyFrame):
         data = data.collect()
     elif type(data).__module__.startswith("pandas") and hasattr(data, "columns"):
-        named = [name for name in data.index.names if name is not None and name not in data.columns]
-        data = pl.from_pandas(data.reset_index(level=named) if named else data)
+        data = _from_pandas(data)
     if not isinstance(data, pl.DataFrame):
         raise TidyEMGError(f"The {what} must be a Polars or pandas frame, not {type(data).__name__}.")
     require(data, needed, what)
@@ -54,9 +64,12 @@ def require(frame: pl.DataFrame, names: Iterable[str], what: str = "frame") -> N
     """Refuse a frame that lacks a column."""
     if missing := [name for name in names if name not in frame.columns]:
         source = next((f" {_SOURCES[name]}" for name in missing if name in _SOURCES), "")
+        near = suggest(missing[0], frame.columns)
+        if source and missing[0].casefold() not in map(str.casefold, frame.columns):
+            near = ""
         raise TidyEMGError(
             f"The {what} has no column {listing(f'`{name}`' for name in missing)}; it has "
-            f"{listing(frame.columns, 20)}.{suggest(missing[0], frame.columns) or source or ' Rename or join it in.'}"
+            f"{listing(frame.columns, 20)}.{near or source or ' Rename or join it in.'}"
         )
 
 
@@ -129,4 +142,8 @@ def select_rows(frame: pl.DataFrame, condition: pl.Expr, name: str = "reference"
         raise TidyEMGError(f"`{name}` cannot be evaluated on this frame: {str(error).splitlines()[0]}") from error
     if chosen.dtype != pl.Boolean:
         raise TidyEMGError(f'`{name}` must be a condition, such as pl.col("group") == "YA".')
+    if chosen.null_count():
+        unknown = frame.filter(chosen.is_null())
+        who = f" ({listing(unknown['subject'].unique().sort())})" if "subject" in frame.columns else ""
+        warn(f"`{name}` is null in {count(unknown.height, 'row')}{who}, as after a join that missed; left out of it.")
     return chosen.fill_null(False)

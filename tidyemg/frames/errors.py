@@ -69,9 +69,10 @@ def _singular(message: str) -> str:
 
     def mend(found: re.Match[str]) -> str:
         verb = found[4] and {"have": "has", "are": "is", "were": "was"}.get(found[4], found[4] + "s")
-        return f"{found[1]}{'person' if found[2] == 'people' else found[2][:-1]}{found[3] or ''}{verb or ''}"
+        noun = {"people": "person", "series": "series"}.get(found[2], found[2][:-1])
+        return f"{found[1]}{noun}{found[3] or ''}{verb or ''}"
 
-    verbs = "have|are|were|hold|run|differ|fit|leave|lack"
+    verbs = "have|are|were|hold|run|differ|fit|leave|lack|look"
     return re.sub(rf"(\b1 (?:[a-z-]+ )*?)(people|[a-z-]+s)\b(?:( that | who | )({verbs})\b)?", mend, message, count=1)
 
 

@@ -6,18 +6,13 @@ import polars as pl
 
 from .checks import require
 from .columns import identifiers
-from .errors import TidyEMGError
+from .errors import TidyEMGError, count, listing, warn
 from .runs import repeat_rows
 
 
 def nest(name: str, detail: pl.DataFrame) -> pl.Series:
     """A whole frame as a column of one cell."""
     return detail.to_struct(name).implode()
-
-
-def details(fit: pl.DataFrame, name: str) -> list[pl.DataFrame]:
-    """Each fit's detail as a frame."""
-    return [cell.struct.unnest() for cell in fit[name]]
 
 
 def first_detail(fit: pl.DataFrame, names: Sequence[str], hint: str) -> str:
@@ -29,9 +24,12 @@ def first_detail(fit: pl.DataFrame, names: Sequence[str], hint: str) -> str:
 
 
 def unnest(fit: pl.DataFrame, name: str, own: Iterable[str]) -> pl.DataFrame:
-    """One detail in long form, behind each flat column that is not the fit's ``own`` or the detail's."""
+    """One detail in long form, behind each flat column that is not the fit's ``own``."""
     require(fit, [name], "fit")
     counts = fit[name].list.len().fill_null(0)
     body = fit[name].filter(counts > 0).explode().struct.unnest()
-    keys = fit.select(identifiers(fit, [*own, *body.columns]))
+    keys = fit.select(identifiers(fit, [*own, *({"subject"} & set(body.columns))]))
+    if clashes := {name: f"{name}_fit" for name in keys.columns if name in body.columns}:
+        warn(f"Renamed {count(len(clashes), 'column')} whose name the result needs: {listing(clashes.values())}.")
+        keys = keys.rename(clashes)
     return pl.DataFrame([*repeat_rows(keys, counts.to_numpy()), *body])

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 import polars as pl
 
-from .checks import Frame, as_floats, as_frame, series_name
+from .checks import Frame, as_floats, as_frame, require, series_name
 from .clock import check_axis, check_values, sampling_rate
 from .columns import SIGNAL, identifiers
 from .errors import TidyEMGError
@@ -18,7 +18,10 @@ T = TypeVar("T")
 
 def as_signal(x: Frame, *needed: str) -> pl.DataFrame:
     """Check the columns of a signal, cycles or windows."""
-    frame = as_frame(x, "subject", "value", *needed, what="signal")
+    frame = as_frame(x, what="signal")
+    if "value" not in frame.columns and {"start", "event"} & set(frame.columns):
+        raise TidyEMGError("These are strides or events, where a signal is needed. The signal is the first argument.")
+    require(frame, ["subject", "value", *needed], "signal")
     series_name(frame)
     axes = [name for name in ("time", "percent") if name in frame.columns]
     return as_floats(as_frame(frame, *(axes or ["time"]), what="signal"), "value", *axes)

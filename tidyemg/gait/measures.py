@@ -124,7 +124,8 @@ def normalize_speed(d: Frame, *, leg_length: str | None = None, height: str | No
     With ``height`` it is body heights per second.
 
     Example:
-        >>> te.normalize_speed(pl.DataFrame({"speed": [1.2], "tall": [1.5]}), height="tall")["speed_normalized"].round(2).item()
+        >>> d = pl.DataFrame({"speed": [1.2], "tall": [1.5]})
+        >>> te.normalize_speed(d, height="tall")["speed_normalized"].round(2).item()
         0.8
     """
     if (leg_length is None) == (height is None):

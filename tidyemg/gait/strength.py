@@ -43,7 +43,7 @@ def joint_torque(force: Frame, sizes: Frame, *, trial: str = "trial", lever: flo
         if len(rows) != 1:
             where = place(means.select(keys).row(i, named=True))
             raise TidyEMGError(
-                f"`sizes` has {len(rows)} rows for {where}, where it needs one. Give it a `{series_name(frame)}` or `side`."
+                f"`sizes` has {len(rows)} rows for {where}, not one. Check its `{series_name(frame)}` and `side`."
             )
     own = table[[row for (row,) in found]]
     if (own["mass"] <= 0).any():

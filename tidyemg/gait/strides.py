@@ -7,9 +7,10 @@ import polars as pl
 
 from ..frames.checks import Frame, as_floats, as_frame, check_count, levels
 from ..frames.clock import check_axis
-from ..frames.columns import EVENTS, STRIDE_MEASURES, STRIDES, identifiers
+from ..frames.columns import EVENTS, SERIES_NAMES, STRIDE_MEASURES, STRIDES, identifiers
 from ..frames.errors import Notes, TidyEMGError, listing, place
 from ..frames.runs import Runs, match_rows, split
+from ..io.muscles import readings
 
 _LONGEST_STRIDE = 60  # seconds
 
@@ -55,6 +56,13 @@ def make_strides(events: Frame) -> pl.DataFrame:
         )
         notes.add("Dropped {n} recordings with fewer than two heel strikes: {where}.", where, len(start) == 0)
         toe_off = np.where(inside == 1, np.append(offs, np.nan)[first], np.nan)
+        if "side" not in frame.columns and (inside == 1).any() and np.median(end - start) < 0.7:
+            steps = bool(np.nanmedian((toe_off - start) / (end - start)) < 0.3)
+            notes.add(
+                "In {n} recordings the strides look like steps of both feet; give the events a `side`: {where}.",
+                where,
+                steps,
+            )
         return {"stride": np.arange(1, len(start) + 1), "start": start, "toe_off": toe_off, "end": end}
 
     with Notes() as notes:
@@ -115,7 +123,7 @@ def meet(keys: pl.DataFrame, strides: Runs, notes: Notes) -> list[list[int]]:
             if len({sides[j] for j in rows}) > 1:
                 raise TidyEMGError(
                     f"Subject {strides.key(rows[0])['subject']} has strides for both legs, but the signal has no "
-                    "`side`. Give it one with standardize_muscles(), or choose the recorded leg with "
+                    "`side`. Give it one with standardize_muscles(), or if only one leg was recorded, choose it with "
                     'strides.filter(pl.col("side") == "right").'
                 )
     ours, theirs = (table.select(shared).unique(maintain_order=True) for table in (keys, strides.keys))
@@ -124,10 +132,30 @@ def meet(keys: pl.DataFrame, strides: Runs, notes: Notes) -> list[list[int]]:
             f"No strides belong to this signal. Its {', '.join(shared)}: {_rows(ours)}. The strides': {_rows(theirs)}. "
             "Spell the identifiers alike in both, for instance with a {subject} pattern in both paths."
         )
+    _note_doubts(keys, strides, shared, found, notes)
     alone = keys.select(shared).filter(pl.Series([not rows for rows in found])).unique()
     for row in alone.iter_rows(named=True):
         notes.add("Dropped {n} recordings that have no strides: {where}.", place(row))
     return found
+
+
+def _note_doubts(keys: pl.DataFrame, strides: Runs, shared: list[str], found: list[list[int]], notes: Notes) -> None:
+    """Warn where a recording may be cut at the events of another trial or leg."""
+    keys = keys.filter(pl.Series([bool(rows) for rows in found]))
+    for name in keys.columns:
+        if name not in (*shared, *SERIES_NAMES):
+            series = [*shared, *(c for c in SERIES_NAMES if c in keys.columns and name != "side")]
+            notes.add(
+                f"Recordings that differ in `{name}` are cut at the same strides, which have no `{name}`. If each has "
+                "events of its own, give the strides that column.",
+                n=keys.n_unique([*series, name]) > keys.n_unique(series),
+            )
+    if "side" in strides.keys.columns and "side" not in shared and "muscle" in keys.columns:
+        told = [readings(str(label)) for label in keys["muscle"].unique()]
+        notes.add(
+            "The strides are of one leg, but the muscles' labels name both. Part them with standardize_muscles().",
+            n={"left", "right"} <= {options[0][0] for options in told if len(options) == 1},
+        )
 
 
 def _rows(table: pl.DataFrame) -> str:

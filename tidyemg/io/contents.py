@@ -3,10 +3,9 @@
 A format module has two functions: ``recognises(source) -> bool`` and ``read(source) -> Contents``.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import accumulate
 from pathlib import Path
 
 import numpy as np
@@ -87,7 +86,10 @@ def axes(
 
 def forward_fill(cells: list[str], width: int) -> list[str]:
     """A row in which a name stands only above the first of its columns."""
-    return list(accumulate((cells + [""] * width)[:width], lambda last, cell: cell or last))
+    filled = (cells + [""] * width)[:width]
+    for i in range(1, width):
+        filled[i] = filled[i] or filled[i - 1]
+    return filled
 
 
 def check_length(held: int, promised: int | str | None) -> None:
@@ -96,6 +98,6 @@ def check_length(held: int, promised: int | str | None) -> None:
         raise TidyEMGError(f"it is truncated: the header promises {promised} rows, and it holds {held}. Copy it again.")
 
 
-def event_frame(rows: list[tuple[str, str | None, float]]) -> pl.DataFrame:
+def event_frame(rows: Sequence[tuple[str, str | None, float]]) -> pl.DataFrame:
     """Events from (label, context, time) rows."""
     return pl.DataFrame(rows, schema={"label": pl.String, "context": pl.String, "time": pl.Float64}, orient="row")

@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 
 import polars as pl
 
-from ..frames.checks import Frame, as_frame
-from ..frames.errors import TidyEMGError, listing
+from ..frames.checks import Frame, as_frame, suggest
+from ..frames.errors import TidyEMGError, count, listing, warn
 from .headers import side_of
 
 # Patterns match a label in lower case with everything but its letters removed.
@@ -96,6 +96,15 @@ def _settle(label: str, labels: Sequence[str]) -> list[Reading]:
     return found
 
 
+def _bare(label: str) -> str:
+    return re.sub(r"(?i)^(voltage|emg)[ ._:]+", "", label)
+
+
+def _twin(label: str) -> str:
+    """In lower case, what the other leg's label would be if this one starts with its side."""
+    return {"l": "r", "r": "l"}.get(label[:1].lower(), "?") + label[1:].lower()
+
+
 def analog_kinds(labels: Sequence[str], units: Sequence[str | None], hints: Sequence[str] = ()) -> list[str]:
     """Which channels of a laboratory file are "emg", "force" or "other"; "maybe" is EMG that looks unused.
 
@@ -108,8 +117,7 @@ def analog_kinds(labels: Sequence[str], units: Sequence[str | None], hints: Sequ
     mostly_sided = sum(sided) >= 2 and sum(sided) > sum(map(bool, named)) / 2
     kinds = []
     for i, (label, unit) in enumerate(zip(labels, units)):
-        twin = {"l": "r", "r": "l"}.get(label[:1].lower(), "?") + label[1:].lower()
-        paired = mostly_sided and twin in [other.lower() for other in labels]
+        paired = mostly_sided and _twin(label) in [other.lower() for other in labels]
         said = "emg" in f"{label} {hints[i]}".lower()
         if not able[i]:
             kinds.append("force" if unit == "N" else "other")
@@ -154,7 +162,11 @@ def standardize_muscles(x: Frame, names: Mapping[str, str] | None = None) -> pl.
     """
     frame = as_frame(x, "muscle", what="signal").with_columns(pl.col("muscle").cast(pl.String))
     labels = frame["muscle"].unique().drop_nulls().sort().to_list()
-    options = {label: _given(label, names or {}) or _settle(label, labels) for label in labels}
+    options = {label: _given(label, names or {}, labels) or _settle(label, labels) for label in labels}
+    if unused := [
+        key for key, name in (names or {}).items() if not any(_given(x, {key: name}, labels) for x in labels)
+    ]:
+        warn(f"`names` has {count(len(unused), 'label')} not in use: {listing(unused)}.{suggest(unused[0], labels)}")
     if unclear := [label for label, found in options.items() if len(found) != 1]:
         causes = (
             f"`{label}` could be {' or '.join(f'{side or str()} {name}'.strip() for side, name in options[label])}"
@@ -183,9 +195,9 @@ def standardize_muscles(x: Frame, names: Mapping[str, str] | None = None) -> pl.
     return frame.with_columns(**changed).select(order)
 
 
-def _given(label: str, names: Mapping[str, str]) -> list[Reading]:
+def _given(label: str, names: Mapping[str, str], labels: Sequence[str]) -> list[Reading]:
     """The user's meaning for a whole label, or for what is left of it without its side and prefix."""
-    bare = re.sub(r"(?i)^(voltage|emg)[ ._:]+", "", label)
+    bare = _bare(label)
     front = re.fullmatch(r"(?i)(left|right|l|r)[ ._-]*(.+)", bare)
     back = re.fullmatch(r"(?i)(.+?)[ ._-]+(left|right|lt|rt|l|r)", bare)
     tries = [
@@ -195,10 +207,11 @@ def _given(label: str, names: Mapping[str, str]) -> list[Reading]:
         *([back.groups()[::-1]] if back else []),
     ]
     for side, key in tries:
-        if key in names:
+        if key is not None and key in names:
             first, _, rest = names[key].partition(" ")
             told, name = (side_of(first), rest) if rest and side_of(first) else (None, names[key])
             known = _named(re.sub("[^a-z]", "", name.lower())) if not re.search(r"\d", name) else []
-            own = side or (front[1] if front and readings(label) and readings(label)[0][0] else None)
+            sided = any(side for side, _ in readings(label)) or _twin(bare) in [_bare(o).lower() for o in labels]
+            own = side or (front[1] if front and sided else None)
             return [(told or side_of(own), known[0] if len(known) == 1 else name)]
     return []

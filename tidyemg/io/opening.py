@@ -54,13 +54,18 @@ def read_files(path: Paths, want: str, read: Callable[[Source], pl.DataFrame], *
     check_choice("decimal", options.get("decimal"), (None, ".", ","))
     check_choice("time_unit", options.get("time_unit"), (None, "s", "ms"))
     watch(path)
-    frames = []
+    frames, named = [], dict[tuple[str, ...], Path]()
     with Notes() as notes:
         for file, fields in find_files(path, notes):
             with _reading(file):
                 frame = read(Source(file, want, notes, **options))
                 if want != "table" and "subject" not in (*fields, *frame.columns):
                     fields = {"subject": file.stem} | fields
+                    if (other := named.setdefault(tuple(fields.values()), file)) != file:
+                        notes.add(
+                            "{n} files have another's name, so they are one subject; see {subject}: {where}.",
+                            f"{other} and {file}",
+                        )
                 frames.append(_with_fields(frame, fields))
     stacked = pl.concat(frames, how="diagonal_relaxed", rechunk=False)
     return pl.DataFrame(sorted(stacked, key=lambda column: column.name != "subject" and want != "table"))

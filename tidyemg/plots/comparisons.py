@@ -1,5 +1,7 @@
 """Figures of statistics: groups with their points, estimates with their intervals, scatter and ROC curves."""
 
+from typing import Any
+
 import numpy as np
 import plotnine as p9
 import polars as pl
@@ -27,7 +29,11 @@ def _long(d: Frame, formula: Formula, color: Columns, facet: Columns) -> pl.Data
         for outcome in formula.outcomes:
             for term in formula.predictors:
                 rows = complete(frame, [outcome, term], outcome, notes)
-                new = {"__y__": rows[outcome].cast(pl.Float64), "__x__": rows[term], "__outcome__": pl.lit(outcome)}
+                new: dict[str, Any] = {
+                    "__y__": rows[outcome].cast(pl.Float64),
+                    "__x__": rows[term],
+                    "__outcome__": pl.lit(outcome),
+                }
                 parts.append(rows.with_columns(**new, __term__=pl.lit(term)))
     rows = pl.concat(parts, how="vertical_relaxed")
     several = {"__outcome__": formula.outcomes, "__term__": formula.predictors}
@@ -39,6 +45,10 @@ def _long(d: Frame, formula: Formula, color: Columns, facet: Columns) -> pl.Data
 def _brackets(tests: pl.DataFrame, rows: pl.DataFrame, order: list[str], facet: Columns, alpha: float) -> pl.DataFrame:
     """Where to draw each significant comparison, stacked above its panel's points."""
     p = "p_adjusted" if "p_adjusted" in tests.columns else "p_value"
+    if "outcome" in tests.columns and not set(tests["outcome"]) & set(rows["__outcome__"]):
+        raise TidyEMGError(
+            f"`tests` is about {tests['outcome'][0]}, but the plot shows {rows['__outcome__'][0]}. Test that."
+        )
     found = []
     for (panel,), points in rows.group_by("__panel__", maintain_order=True):
         keys = {name: points[name][0] for name in as_names(facet) if name in tests.columns}
@@ -99,6 +109,9 @@ def plot_groups(
         plot = plot + p9.stat_summary(fun_data="mean_se", geom="crossbar", alpha=0.12, width=0.6, position=dodge)
         plot += p9.labs(subtitle="Mean ± SE")
     plot += p9.geom_point(position=spread, alpha=0.8, size=1.4)
+    cells = rows.select("__panel__", "__color__", "__x__", *({"subject"} & set(rows.columns)))
+    if "subject" in cells.columns and cells.is_duplicated().any():
+        plot += p9.labs(subtitle=f"Several points per subject ({cells['subject'].n_unique()} subjects)")
     if tests is not None:
         order = labels(rows["__x__"].unique().sort()).to_list()
         marks = _brackets(as_frame(tests, "group1", "group2", "p_value", what="tests frame"), rows, order, facet, alpha)
@@ -188,9 +201,14 @@ def plot_forest(results: Frame, *, color: Columns = None, facet: Columns = None)
     plot += p9.geom_hline(yintercept=0.5 if kind == "auc" else int(odds), color=GREY, linetype="dashed")
     plot = plot + p9.geom_linerange(position=dodge, na_rm=True) + p9.geom_point(position=dodge, size=2, na_rm=True)
     title = "Odds ratio (log scale)" if odds else f"Effect size ({kind})" if sizes else "Estimate, with its interval"
-    plot = plot + (p9.scale_y_log10() if odds else None) + p9.coord_flip() + p9.labs(x="", y=title)
+    plot = (
+        plot
+        + (p9.scale_y_log10() if odds else None)
+        + p9.coord_flip()
+        + p9.labs(x="Comparison" if "group1" in rows.columns else "Term", y=title)
+    )
     depth = 0.4 + 0.25 * data["label"].n_unique() * data["color"].n_unique() ** 0.6
-    return plot + panels(data, size=(3 + 0.06 * text.str.len_chars().max() / data["panel"].n_unique(), depth), most=3)  # type: ignore[operator]
+    return plot + panels(data, size=(3 + 0.06 * max(map(len, text)) / data["panel"].n_unique(), depth), most=3)
 
 
 def plot_roc(curve: Frame) -> p9.ggplot:

@@ -91,14 +91,10 @@ def plot_multiverse(results: Frame, column: str, choices: Columns, *, alpha: flo
     below = pl.when(pl.col("p_value") < alpha).then(pl.lit(verdicts[0])).otherwise(pl.lit(verdicts[1]))
     color = below.cast(pl.Enum(verdicts)) if tested else pl.lit("")
     titles = category(pl.DataFrame({"name": pl.Series(names, dtype=pl.Enum(names))}), "name")
-    parts = [
-        rows.sort(name).pipe(
-            lambda r, n=name, t=title: r.select(
-                x=category(r, n, wrap=12).cast(pl.String), y=column, color=color, panel=pl.lit(t, titles.dtype)
-            )
-        )
-        for name, title in zip(names, titles)
-    ]
+    parts = []
+    for name, title in zip(names, titles):
+        own, panel = rows.sort(name), pl.lit(title, titles.dtype)
+        parts.append(own.select(x=category(own, name, wrap=12).cast(pl.String), y=column, color=color, panel=panel))
     data = pl.concat(parts)
     data = data.with_columns(pl.col("x").cast(pl.Enum(data["x"].unique(maintain_order=True))))
     plot = canvas(data, "Test" if tested else None, x="x", y="y")

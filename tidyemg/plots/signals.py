@@ -6,7 +6,7 @@ import polars as pl
 from matplotlib.ticker import MaxNLocator
 
 from ..frames.checks import Columns, Frame, as_frame, as_names, series_name
-from ..frames.columns import identifiers
+from ..frames.columns import SPM, identifiers
 from ..frames.nested import unnest
 from ..frames.runs import match_rows, split, stack
 from ..frames.series import as_signal, sampled, signal_ids, split_series
@@ -65,7 +65,7 @@ def plot_signal(x: Frame, strides: Frame = None, *, quality: Frame = None) -> p9
     plot = canvas(data, x="time", y="value")
     if strides is not None:
         marks = _spans(keys, as_frame(strides, "start", "end", what="strides frame"), ids)
-        low, high = data["time"].min(), data["time"].max()
+        low, high = np.percentile(data["time"], [0, 100])
         marks = marks.filter(pl.col("end") > low, pl.col("start") < high).with_columns(
             pl.col("start", "end").clip(low, high)
         )
@@ -153,7 +153,7 @@ def plot_cycles(cycles: Frame, *, color: Columns = None, facet: Columns = None, 
     data, subtitle = cycle_bands(frame, color, facet)
     plot, name = canvas(data, color, x="percent", y="mean"), series_name(frame)
     if spm is not None:
-        regions = unnest(as_frame(spm, "clusters", name, *as_names(facet), what="SPM"), "clusters", ["p_value"])
+        regions = unnest(as_frame(spm, "clusters", name, *as_names(facet), what="SPM"), "clusters", SPM)
         where = {"panel": category(regions, name, "Synergy " * (name == "synergy")), "facet": category(regions, facet)}
         shade = regions.select(
             "start", "end", *(c.cast(pl.String).cast(data.schema[k], strict=False).alias(k) for k, c in where.items())

@@ -13,6 +13,8 @@ from typing import Any
 import numpy as np
 import plotnine as p9
 import polars as pl
+from matplotlib import colormaps, colors
+from matplotlib.backend_bases import FigureCanvasBase
 
 from ..frames.checks import Columns, as_names, require
 from ..frames.errors import TidyEMGError
@@ -53,9 +55,13 @@ def save_plot(plot: p9.ggplot, path: str | os.PathLike[str], *, caption: str | N
         >>> Path("figures/dmc.png").exists()
         True
     """
+    if not isinstance(plot, p9.ggplot) or not isinstance(path, str | os.PathLike):
+        raise TidyEMGError("save_plot() takes a figure from a plot_ verb, and then a path.")
+    if Path(path).suffix[1:].lower() not in FigureCanvasBase.get_supported_filetypes():
+        raise TidyEMGError(f"Cannot save a figure as {Path(path).name}. End its name in .png, .pdf or .svg.")
     plot = plot + p9.labs(caption=plain(caption)) if caption else plot
     Path(path).parent.mkdir(parents=True, exist_ok=True)
-    plot.save(path, verbose=False, limitsize=False)
+    plot.save(Path(path), verbose=False, limitsize=False)
     return plot
 
 
@@ -90,19 +96,20 @@ def canvas(data: pl.DataFrame, color: Columns = None, **mapping: str) -> p9.ggpl
     if n <= len(PALETTE):
         values = list(PALETTE[:n])
     else:
-        from matplotlib import colormaps, colors
-
         values = [colors.to_hex(colormaps["viridis"](at)) for at in np.linspace(0, 0.9, n)]
     guide: Any = "legend" if title and n <= 20 else None
-    scales = [scale(values=values, name=title, guide=guide) for scale in (p9.scale_color_manual, p9.scale_fill_manual)]
+    scales: list[Any] = [
+        scale(values=values, name=title, guide=guide) for scale in (p9.scale_color_manual, p9.scale_fill_manual)
+    ]
     return p9.ggplot(data.to_pandas(), p9.aes(color="color", fill="color", **mapping)) + scales
 
 
-def panels(data: pl.DataFrame, scales: str = "fixed", size: Sequence[float] = (2.3, 1.8), most: int = 4) -> list[Any]:
+def panels(data: pl.DataFrame, scales: Any = "fixed", size: Sequence[float] = (2.3, 1.8), most: int = 4) -> list[Any]:
     """Facets by ``panel``, in a grid against ``facet`` if that has levels, and a figure large enough for them."""
     n, across = data["panel"].n_unique(), data["facet"].n_unique() if "facet" in data.columns else 1
     if n * across > 120:
         raise TidyEMGError(f"This figure would have {n * across} panels. Filter the data, or leave out a facet.")
+    facets: list[Any]
     if across > 1 and data["panel"][0] != "":
         facets, shape = [p9.facet_grid("panel", "facet", scales=scales)], (across, n)
     else:

@@ -41,7 +41,7 @@ def plot_weights(fit: Frame, *, color: Columns = None) -> p9.ggplot:
         'Weight (unit length)'
     """
     frame = as_frame(fit)
-    rows = as_frame(frame if "weight" in frame.columns else weights(frame), "muscle", "weight")
+    rows = as_frame(weights(frame) if "weights" in frame.columns else frame, "muscle", "weight")
     depth = 0.5 + rows["muscle"].n_unique() * (0.16 + 0.03 * min(category(rows, color).n_unique(), 4))
     labels, layout = _layout(rows, identifiers(rows, ("synergy", "muscle", "weight")), (1.6, depth))
     data = labels.with_columns(
@@ -68,7 +68,7 @@ def plot_activations(fit: Frame, *, color: Columns = None) -> p9.ggplot:
         'Gait cycle (%)'
     """
     frame = as_frame(fit)
-    rows = as_frame(frame if "value" in frame.columns else activations(frame), "synergy", "value")
+    rows = as_frame(activations(frame) if "activations" in frame.columns else frame, "synergy", "value")
     if "percent" not in rows.columns:
         raise TidyEMGError(
             "These activations are continuous. Cut them first: activations(fit).pipe(normalize_time, strides)."

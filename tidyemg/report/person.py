@@ -22,7 +22,8 @@ if TYPE_CHECKING:
 
 _STYLE = """
 body { font: 14px/1.4 system-ui, sans-serif; color: #222; max-width: 760px; margin: 1.5em auto; padding: 0 1em }
-h1 { font-size: 1.5em; overflow-wrap: anywhere } h2 { font-size: 1.05em; margin: 1em 0 .2em; border-bottom: 1px solid #ccc }
+h1 { font-size: 1.5em; overflow-wrap: anywhere }
+h2 { font-size: 1.05em; margin: 1em 0 .2em; border-bottom: 1px solid #ccc }
 img { max-width: 100% } p, ul { margin: .3em 0 } small { color: #555 }
 @page { size: A4; margin: 12mm } @media print { body { margin: 0 auto; font-size: 11px; max-width: 600px } }
 """
@@ -46,7 +47,8 @@ def _flags(checks: Frame, subject: object, what: str) -> str:
     flagged = [
         f"{' '.join(map(str, row[:-1]))} ({row[-1]})" for row in rows.filter("flagged").select(*names, "reason").rows()
     ]
-    return f"<li>{len(flagged)} of {rows.height} {what}s flagged{': ' * bool(flagged)}{escape(listing(flagged, 20, '; '))}.</li>"
+    details = ": " * bool(flagged) + escape(listing(flagged, 20, "; "))
+    return f"<li>{len(flagged)} of {rows.height} {what}s flagged{details}.</li>"
 
 
 def report_person(
@@ -94,8 +96,9 @@ def report_person(
         label = escape(", ".join(str(row[c]) for c in apart)) + ": " * bool(apart)
         sure = min(max(round(100 * row["confidence_impaired"]), 1), 99)
         lines.append(
-            f"<p>{label}<b>DMC {row['dmc']:.1f}</b> (95% interval {row['conf_low']:.1f} to {row['conf_high']:.1f}), which "
-            f"is {'below' if row['impaired'] else 'not below'} {threshold:g}. Confidence that the true score is below: "
+            f"<p>{label}<b>DMC {row['dmc']:.1f}</b> (95% interval {row['conf_low']:.1f} to {row['conf_high']:.1f}), "
+            f"which is {'below' if row['impaired'] else 'not below'} {threshold:g}. "
+            "Confidence that the true score is below: "
             f"{({1: '1% or less', 99: '99% or more'}).get(sure, f'{sure}%')}. VAF₁ {row['vaf1']:.3f}, from "
             f"{row['n_strides']} strides; {row['n_synergies']} synergies reach 90% VAF.</p>"
         )

@@ -7,7 +7,7 @@ import polars as pl
 from scipy import signal
 
 from ..frames.checks import Frame, check_choice, check_count, check_number
-from ..frames.errors import TidyEMGError
+from ..frames.errors import Notes, TidyEMGError
 from ..frames.series import as_signal, check_series, split_series, transform, with_values
 from .sections import ZeroPhase
 
@@ -135,9 +135,12 @@ def envelope(x: Frame, *, highpass: float = 40, lowpass: float = 4, order: int =
     check_count("order", order)
 
     def smooth(values: np.ndarray, rate: float) -> np.ndarray:
-        values = butterworth(values, rate, "highpass", highpass, order=order)
+        given, values = values, butterworth(values, rate, "highpass", highpass, order=order)
+        if given[:1000].min() >= 0 and given.min() >= 0 and values.std() < 0.02 * given.std():
+            notes.add("{n} series look like envelopes already, and little is left of them. Skip envelope() for those.")
         values -= values.mean()
         values = butterworth(np.abs(values, out=values), rate, "lowpass", lowpass, order=order)
         return np.maximum(values, 0, out=values)
 
-    return transform(x, smooth)
+    with Notes() as notes:
+        return transform(x, smooth)

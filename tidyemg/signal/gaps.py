@@ -28,8 +28,8 @@ def bridge(time: np.ndarray, values: np.ndarray, longest: float) -> np.ndarray:
     return filled
 
 
-def fill_gaps(x: Frame, longest: float = 0.05) -> pl.DataFrame:
-    """Fill gaps of at most ``longest`` seconds, whether they are NaN, null or absent rows, and warn with the count.
+def fill_gaps(x: Frame, max_gap: float = 0.05) -> pl.DataFrame:
+    """Fill gaps of at most ``max_gap`` seconds, whether they are NaN, null or absent rows, and warn with the count.
 
     The filling is a shape-preserving cubic (Fritsch and Carlson 1980). It restores a marker's path, but in raw EMG
     it only lets a filter run: the activity in the gap stays lost. Longer gaps, and those at the ends, remain.
@@ -41,7 +41,7 @@ def fill_gaps(x: Frame, longest: float = 0.05) -> pl.DataFrame:
         ...     te.fill_gaps(x)["value"].to_list()
         [1.0, 2.0, 3.0]
     """
-    check_number("longest", longest)
+    check_number("max_gap", max_gap)
     runs = split_series(sampled(x))
 
     def fill(i: int) -> dict[str, np.ndarray]:
@@ -49,11 +49,11 @@ def fill_gaps(x: Frame, longest: float = 0.05) -> pl.DataFrame:
         steps, left = check_axis(time), 0
         if len(steps):
             absent = np.maximum(np.rint(steps / np.quantile(steps, 0.5, method="lower")).astype(int) - 1, 0)
-            long = absent * steps / (absent + 1) > longest + 1e-9
+            long = absent * steps / (absent + 1) > max_gap + 1e-9
             left, at = int(long.sum()), np.r_[0, np.cumsum(np.where(long, 0, absent) + 1)]
             time, given, values = np.interp(np.arange(at[-1] + 1), at, time), values, np.full(at[-1] + 1, np.nan)
             values[at] = given
-        filled = bridge(time, values, longest)
+        filled = bridge(time, values, max_gap)
         before, after = (len(stretches(~np.isfinite(v))) for v in (values, filled))
         notes.add("Filled {n} gaps: {where}.", runs.where(i), before - after)
         notes.add("Left {n} gaps that are too long or at an end: {where}.", runs.where(i), after + left)

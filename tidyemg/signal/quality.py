@@ -62,13 +62,13 @@ def _modulation(values: np.ndarray, rate: float) -> float:
     return float(loud / max(quiet, 1e-6 * loud)) if loud else 1.0
 
 
-def check_quality(x: Frame, *, hum: float = 0.2, modulation: float = 2) -> pl.DataFrame:
+def check_quality(x: Frame, *, max_hum: float = 0.2, min_modulation: float = 2) -> pl.DataFrame:
     """Check each channel of raw EMG, in place of inspecting it by eye. Nothing is removed.
 
     Args:
         x: The raw signal.
-        hum: The share of the power above 20 Hz that mains lines may hold.
-        modulation: The least ratio of the 95th to the 10th percentile of the RMS over tenths of a second.
+        max_hum: The share of the power above 20 Hz that mains lines may hold.
+        min_modulation: The least ratio of the 95th to the 10th percentile of the RMS over tenths of a second.
             Steady noise gives about 1.4. A steady contraction also falls below it.
 
     Returns:
@@ -81,8 +81,8 @@ def check_quality(x: Frame, *, hum: float = 0.2, modulation: float = 2) -> pl.Da
         >>> te.simulate_cohort(1, n_strides=5).emg.pipe(te.check_quality)["flagged"].any()
         False
     """
-    check_number("hum", hum, 0, 1)
-    check_number("modulation", modulation, 1, closed=True)
+    check_number("max_hum", max_hum, 0, 1)
+    check_number("min_modulation", min_modulation, 1, closed=True)
     runs = split_series(sampled(x))
 
     def check(i: int) -> dict[str, Any]:
@@ -103,8 +103,8 @@ def check_quality(x: Frame, *, hum: float = 0.2, modulation: float = 2) -> pl.Da
         if len(live) * step >= 1:
             found["modulation"] = _modulation(live, 1 / step)
             found["hum_share"] = _hum_share(live, 1 / step) if 1 / step >= 130 else None
-        verdicts = (False, *(found[name] > 0 for name in _MEASURES[:3]), (found.get("hum_share") or 0) > hum)
-        verdicts += (found.get("modulation", np.inf) < modulation,)
+        verdicts = (False, *(found[name] > 0 for name in _MEASURES[:3]), (found.get("hum_share") or 0) > max_hum)
+        verdicts += (found.get("modulation", np.inf) < min_modulation,)
         return found | dict(zip(_CHECKS, map(bool, verdicts)))
 
     def row(found: dict[str, Any]) -> pl.DataFrame:

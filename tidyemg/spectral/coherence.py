@@ -19,7 +19,7 @@ def confidence_limit(n_segments: Any, alpha: float) -> Any:
 
 
 def _cross(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    return np.vecdot(a, b, axis=0) / len(a)
+    return np.vecdot(a.T, b.T) / len(a)
 
 
 def _squared(cross: np.ndarray, a: Segments, b: Segments) -> np.ndarray:

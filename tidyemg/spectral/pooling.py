@@ -107,9 +107,7 @@ def pool_coherence(coh: Frame, by: Columns, *, method: str = "fisher", alpha: fl
             )
         sizes, f = rows["subject"].rle().struct.field("len").to_numpy(), rows["frequency"].to_numpy()
         if sizes.min() != sizes.max() or np.ptp(f.reshape(len(sizes), -1), axis=0).max() > 1e-4 * f.max():
-            raise TidyEMGError(
-                "the subjects have different frequency grids. Use resample() to give all one rate, and windows of one length."
-            )
+            raise TidyEMGError("the subjects have different frequency grids. Use resample() and windows of one length.")
         check_values(rows["coherence"].to_numpy(), f, "frequency")
         return _pool({name: rows[name].to_numpy().reshape(len(sizes), -1) for name in needed}, method, alpha)
 
@@ -141,8 +139,8 @@ def band_area(coh: Frame, low: float = 15, high: float = 35, *, scale: str = "ra
         slack = 1e-9 * high
         if low < f[0] - slack or high > f[-1] + slack or steps.max() > 1.5 * steps.min():
             raise TidyEMGError(
-                f"the band from {low:g} to {high:g} Hz is not covered: the frequencies run from {f[0]:g} to {f[-1]:g} Hz"
-                " or have a gap. Take the area before filtering the rows."
+                f"the band from {low:g} to {high:g} Hz is not covered: the frequencies run from {f[0]:g} to "
+                f"{f[-1]:g} Hz or have a gap. Take the area before filtering the rows."
             )
         grid = np.r_[low, f[(f > low) & (f < high)], high]
         size = np.trapezoid(np.interp(grid, f, _fisher(values) if scale == "fisher" else values), grid)

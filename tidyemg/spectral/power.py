@@ -62,12 +62,12 @@ def power_spectrum(
 def _spectra(spectrum: Frame, leading: list[str] | None = None) -> Runs:
     frame = as_floats(as_frame(spectrum, "frequency", "power", what="spectrum"), "frequency", "power")
     runs = split(frame, list(dict.fromkeys([*(leading or []), *identifiers(frame, _SPECTRUM)])), "frequency")
-    runs.map(
-        lambda i: (
-            check_axis(f := runs.array(i, "frequency"), "frequency"),
-            check_values(runs.array(i, "power"), f, "frequency"),
-        )
-    )
+
+    def check(i: int) -> None:
+        check_axis(runs.array(i, "frequency"), "frequency")
+        check_values(runs.array(i, "power"), runs.array(i, "frequency"), "frequency")
+
+    runs.map(check)
     return runs
 
 

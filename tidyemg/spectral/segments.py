@@ -112,6 +112,8 @@ def map_pairs(
     asked, frame = _checked(pairs), sampled(windows)
     if "stride" not in frame.columns:
         raise TidyEMGError("This verb needs one segment per stride, but there is no `stride`. Use cut_windows() first.")
+    if "pair" in frame.columns:
+        raise TidyEMGError("The identifier `pair` has the name of a result column. Rename or drop it first.")
     name, tapers = series_name(frame), cache(lambda n: make_taper(taper, n))
     series, unit = split_muscles(frame)
     muscles = series.merge([*unit, name])

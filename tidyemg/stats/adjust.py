@@ -58,7 +58,7 @@ def adjust_p(tests: Frame, method: str = "holm", *, by: Columns = None) -> pl.Da
     if ((p < 0) | (p > 1)).any():
         raise TidyEMGError("`p_value` has values outside 0 to 1. Check that it is the right column.")
     out = np.empty(len(p))
-    keys = split_columns(frame, by) or [pl.lit(0)]
+    keys = [pl.col(name) for name in split_columns(frame, by)] or [pl.lit(0)]
     for rows in frame.with_row_index("__row__").group_by(keys).agg("__row__")["__row__"]:
         out[rows] = adjusted(p[rows], method)
     return frame.with_columns(pl.Series("p_adjusted", out, nan_to_null=True))

@@ -21,6 +21,8 @@ from .effects import effect, eta_squared
 from .formula import Formula, Terms, labels, parse
 from .ttest import t_row
 
+_MOST_LEVELS = 8  # beyond which a column of numbers is not taken for a factor unasked
+
 
 @dataclass(frozen=True)
 class _Model:
@@ -36,6 +38,10 @@ class _Model:
     @property
     def df(self) -> int:
         return len(self.residuals) - len(self.coefficients)
+
+
+def _kronecker(parts: list[np.ndarray]) -> np.ndarray:
+    return reduce(np.kron, parts)
 
 
 def _fit(case: Case, within: list[str], covariates: list[str]) -> _Model:
@@ -54,8 +60,10 @@ def _fit(case: Case, within: list[str], covariates: list[str]) -> _Model:
         y, found = case.varying()[:, None], []
     levels = {name: case.codes(name)[1] for name in between if name not in covariates}
     for name in levels:
-        if case.data.schema[name].is_numeric() and len(levels[name]) > len(y) / 2:
-            raise TidyEMGError(f"`{name}` has {len(levels[name])} levels. If it is a number, name it in covariates=.")
+        if case.data.schema[name].is_numeric() and len(levels[name]) > min(len(y) / 2, _MOST_LEVELS):
+            raise TidyEMGError(
+                f"`{name}` has {len(levels[name])} levels. Name it in covariates=, or write factor({name})."
+            )
     terms = dict.fromkeys(tuple(name for name in term if name in between) for term in case.formula.fixed.terms)
     design = Design(Terms(tuple(sorted(filter(None, terms), key=len)), True), levels, sum=True)
     centred = case.data.with_columns(pl.Series(c, case.varying(c) - case.numbers(c).mean()) for c in covariates)
@@ -108,7 +116,7 @@ def anova_test(
 
     Args:
         d: One row per subject and within cell. Subjects who lack a cell are dropped and named.
-        formula: "y ~ age * time". Every variable is a factor, even a column of numbers.
+        formula: "y ~ age * time". Every variable is a factor, even a column of up to eight different numbers.
         within: The factors that are repeated in each subject.
         covariates: The variables that are numbers after all. They are centred.
 
@@ -125,7 +133,7 @@ def anova_test(
         for term in parsed.fixed.terms:
             sizes = {name: len(found) for name, found in model.within.items()}
             parts = [contrast_codes(k) if name in term else np.full((k, 1), k**-0.5) for name, k in sizes.items()]
-            contrast = reduce(np.kron, parts, np.ones((1, 1)))
+            contrast = _kronecker([np.ones((1, 1)), *parts])
             chosen = model.assign == (":".join(name for name in term if name not in repeated) or "Intercept")
             b, e = model.coefficients[chosen] @ contrast, model.residuals @ contrast
             if np.abs(e).max() <= 1e-12 * np.abs(model.coefficients).max():
@@ -153,7 +161,7 @@ def _marginal(model: _Model, fixed: dict[str, str], covariates: list[str]) -> tu
         dict(zip(choices, cell)) | dict.fromkeys([*covariates, "__row__"], 0.0) for cell in product(*choices.values())
     ]
     parts = [np.array([fixed.get(name, level) == level for level in found]) for name, found in model.within.items()]
-    cells = reduce(np.kron, parts, np.ones(1))
+    cells = _kronecker([np.ones(1), *parts])
     return model.design.matrix(pl.DataFrame(grid))[0].mean(axis=0), cells / cells.sum()
 
 
@@ -219,7 +227,7 @@ def contrast_test(
             parts.append(result(family, ["term", *PAIRS, *ESTIMATE, "std_error"], case.outcome))
             keys.append(cell)
         columns = [
-            originals[name].gather([labels(originals[name]).index_of(cell[i]) for cell in keys])
+            originals[name].gather([labels(originals[name]).to_list().index(cell[i]) for cell in keys])
             for i, name in enumerate(others)
         ]
         return stack(pl.DataFrame(columns), parts)

@@ -40,10 +40,13 @@ class Case:
     subject: str | None
     where: str
     notes: Notes
+    everything: pl.DataFrame | None = None  # the group's rows with all their columns, for hints
 
     def numbers(self, name: str | None = None) -> np.ndarray:
         name = name or self.outcome
         column = self.data[name]
+        if name == self.outcome and column.dtype in (pl.String, pl.Categorical, pl.Enum):
+            raise TidyEMGError(f"`{name}` must hold numbers, but it is text. The measured outcome goes left of the ~.")
         values = (
             column.cast(pl.Float64) if column.dtype == pl.Boolean else as_floats(self.data, name)[name]
         ).to_numpy()
@@ -76,6 +79,12 @@ class Case:
         people = self.data[self.subject].drop_nulls()
         if len(repeated := people.filter(people.is_duplicated())):
             n, first = repeated.n_unique(), repeated[0]
+            own = (self.data if self.everything is None else self.everything).filter(pl.col(self.subject) == first)
+            labels = [c for c in own.columns if c not in self.formula.variables and c != "stride"]
+            apart = [
+                c for c in labels if own.schema[c] in (pl.String, pl.Enum, pl.Categorical) and own[c].n_unique() > 1
+            ]
+            hint += f"filter on `{apart[0]}` or pass by={apart[0]!r}, " if apart else ""
             raise TidyEMGError(
                 f"`{self.formula.text}` compares subjects, but {count(n, 'subject')} {'has' if n == 1 else 'have'} "
                 f"several rows each ({first} has {(repeated == first).sum()}).\nAverage to one row per subject first, "
@@ -145,7 +154,7 @@ def run_cases(
     needed: Sequence[str] | None = None,
     mixed: bool = False,
 ) -> pl.DataFrame:
-    """Stack ``work(case)`` over the groups of ``by`` and the outcomes. Rows that lack a ``needed`` value are dropped."""
+    """Stack ``work(case)`` over the groups of ``by`` and the outcomes. Rows without a ``needed`` value go."""
     if formula.random and not mixed:
         raise TidyEMGError(f"`{formula.text}` has a random effect, which only fit_mixed() takes.")
     frame = formula.prepare(as_frame(d))
@@ -158,7 +167,9 @@ def run_cases(
     kept = list(
         dict.fromkeys([*([subject] if subject in frame.columns else []), *needed, *formula.variables, *sources])
     )
-    runs = split(frame.select(list(dict.fromkeys([*keys, *kept]))), keys)
+    runs = split(
+        frame.select(column for column in frame if column.name in (*keys, *kept) or not column.dtype.is_nested()), keys
+    )
     parts = []
     with Notes() as notes:
         for i in range(len(runs)):
@@ -167,7 +178,7 @@ def run_cases(
                 where = ", ".join(filter(None, (outcome, runs.where(i))))
                 with located(where if keys or len(formula.outcomes) > 1 else ""):
                     data = complete(runs.rows(i).select(kept), [outcome, *needed], where, notes).sort(kept)
-                    results.append(work(Case(data, outcome, formula, subject, where, notes)))
+                    results.append(work(Case(data, outcome, formula, subject, where, notes, runs.rows(i))))
             parts.append(pl.concat(results, how="vertical_relaxed"))
         return stack(runs.keys, parts)
 

@@ -31,7 +31,8 @@ def describe(d: Frame, formula: str, *, by: Columns = None) -> pl.DataFrame:
     type 6. Every row counts once, so average strides first for the SE between subjects.
 
     Example:
-        >>> te.describe(te.datasets.collimore2021(), "dmc ~ subgroup").select("subgroup", pl.col("mean").round(1)).rows()
+        >>> summary = te.describe(te.datasets.collimore2021(), "dmc ~ subgroup")
+        >>> summary.select("subgroup", pl.col("mean").round(1)).rows()
         [('OO', 88.9), ('YA', 100.0), ('YO', 96.4)]
     """
 

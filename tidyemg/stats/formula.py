@@ -11,7 +11,7 @@ from ..frames.checks import as_floats, require
 from ..frames.errors import TidyEMGError
 
 _NAME = r"`[^`]+`|[^\W\d][\w.\u0300-\u036f]*"
-_VARIABLE = re.compile(rf"(?P<function>\w+)\(\s*(?P<inner>{_NAME})\s*(?:\^\s*(?P<power>\d)\s*)?\)|{_NAME}")
+_VARIABLE = re.compile(rf"(?P<function>[\w.]+)\(\s*(?P<inner>{_NAME})\s*(?:\^\s*(?P<power>\d)\s*)?\)|{_NAME}")
 _FUNCTIONS: dict[str, Callable[[pl.Series], pl.Series]] = {
     "log": lambda x: x.log(),
     "log2": lambda x: x.log(2),
@@ -91,7 +91,11 @@ class Formula:
 
 def labels(column: pl.Series) -> pl.Series:
     """Levels as text, as R writes them."""
-    text = column.cast(pl.String)
+    if column.dtype.is_nested() or column.dtype in (pl.Duration, pl.Binary, pl.Object):
+        raise TidyEMGError(
+            f"`{column.name}` is {column.dtype}, which cannot name levels. Turn it into text or numbers."
+        )
+    text = (column.set(column.eq_missing(0), 0.0) if column.dtype.is_float() else column).cast(pl.String)  # no -0.0
     return (
         text.str.to_uppercase()
         if column.dtype == pl.Boolean
@@ -120,7 +124,7 @@ def _expand(side: str, names: list[str]) -> Terms:
 def parse(text: str) -> Formula:
     """Parse "y1 + y2 ~ a * b + (1 | subject)". The right side may be left out."""
     if not isinstance(text, str):
-        raise TidyEMGError(f'The formula must be text, such as "y ~ group", not {text!r}.')
+        raise TidyEMGError('The formula must be text, such as "y ~ group", and comes after the data.')
     return _parse(text)
 
 
@@ -129,7 +133,7 @@ def _parse(text: str) -> Formula:
     variables: dict[str, Variable] = {}
 
     def placeholder(found: re.Match[str]) -> str:
-        function = {"C": "factor"}.get(found["function"], found["function"])
+        function = {"C": "factor", "as.factor": "factor"}.get(found["function"], found["function"])
         if function not in (None, "factor", *_FUNCTIONS):
             raise TidyEMGError(f"`{function}()` is not available in formulas. Make that column with .with_columns().")
         name = found[0].replace("`", "")

@@ -12,7 +12,7 @@ from .adjust import METHODS, as_family
 from .cases import EFFECT, ESTIMATE, PAIRS, Case, Row, run_test
 from .formula import parse
 
-ALTERNATIVES = ("two-sided", "less", "greater")
+ALTERNATIVES = ("two-sided", "two.sided", "less", "greater")  # the second is R's spelling
 COLUMNS = ("term", *PAIRS, *ESTIMATE, *EFFECT, "n1", "n2")
 Compare = Callable[[np.ndarray, np.ndarray | None, Case], Row]
 
@@ -47,10 +47,17 @@ def compare_pairs(
             samples = dict(zip(found, values.T))
         else:
             samples = case.groups(term, "pass paired=True if each has every level, ")
-        rows = []
+        rows: list[Row] = []
+        failures: list[TidyEMGError] = []
         for (a, x), (b, y) in combinations(samples.items(), 2):
-            with located(f"{term} {a} against {b}"):
-                row = compare(x - y, None, case) if paired else compare(x, y, case)
+            try:
+                with located(f"{term} {a} against {b}"):
+                    row = compare(x - y, None, case) if paired else compare(x, y, case)
+            except TidyEMGError as error:  # one pair at the floor of a scale should not cost the others
+                if len(failures := [*failures, error]) == len(samples) * (len(samples) - 1) // 2:
+                    raise failures[0] from None
+                case.notes.add("{n} pairs cannot be tested, and are null: {where}", f"{case.where}: {error}")
+                row = {"p_value": np.nan}
             n = len(x) if paired else len(x) + len(y)
             rows.append(row | {"term": term, "group1": a, "group2": b, "n": n, "n1": len(x), "n2": len(y)})
         return as_family(rows, adjust)

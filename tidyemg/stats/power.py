@@ -74,7 +74,7 @@ def power_t_test(
         12
     """
     check_choice("alternative", alternative, ALTERNATIVES)
-    groups, tails = 1 if paired else 2, 2 if alternative == "two-sided" else 1
+    groups, tails = 1 if paired else 2, 2 if alternative.startswith("two") else 1
 
     def reach(d: float, size: float) -> float:
         df, shift = groups * (size - 1), d * np.sqrt(size / groups)

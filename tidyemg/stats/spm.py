@@ -154,9 +154,10 @@ def spm_test(
         equal_var: Skip spm1d's correction of the degrees of freedom for unequal variances.
 
     Returns:
-        One row per test: ``threshold``, ``df``, ``df_residual``, ``fwhm`` (smoothness, in points), ``n``, ``n_clusters``,
-        ``n_masked`` and ``p_value`` (of the strongest cluster). :func:`tidy` gives the clusters' ``start``, ``end``,
-        ``p_value`` and ``effect_size`` at their peak; :func:`augment` gives the ``statistic`` at each ``percent``.
+        One row per test: ``threshold``, ``df``, ``df_residual``, ``fwhm`` (smoothness, in points), ``n``,
+        ``n_clusters``, ``n_masked`` and ``p_value`` (of the strongest cluster). :func:`tidy` gives the clusters'
+        ``start``, ``end``, ``p_value`` and ``effect_size`` at their peak; :func:`augment` gives the ``statistic`` at
+        each ``percent``.
 
     Example:
         >>> cycles = te.datasets.simulated_cycles({"young": 4, "old": 4}).filter(muscle="TA")

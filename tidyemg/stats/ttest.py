@@ -22,7 +22,7 @@ def t_row(
 ) -> Row:
     """The t statistic, p-value and interval of an estimate."""
     t = (estimate - mu) / error
-    half = special.stdtrit(df, (1 + conf_level) / 2 if alternative == "two-sided" else conf_level) * error
+    half = special.stdtrit(df, (1 + conf_level) / 2 if alternative.startswith("two") else conf_level) * error
     return {
         "estimate": estimate,
         "std_error": error,

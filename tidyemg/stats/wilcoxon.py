@@ -87,7 +87,7 @@ def wilcox_test(
         ('OO', 'YA', 17.0)
     """
     check_options(adjust, conf_level, alternative)
-    tail = (1 - conf_level) / (2 if alternative == "two-sided" else 1)
+    tail = (1 - conf_level) / (2 if alternative.startswith("two") else 1)
 
     def compare(x: np.ndarray, y: np.ndarray | None, case: Case) -> Row:
         w, mean, sd, tied = _ranks(x - mu, y)
@@ -103,11 +103,11 @@ def wilcox_test(
         if n1 * (n2 or n1) <= _MOST_PAIRS:
             shifts = np.sort((x[:, None] + x)[np.triu_indices(n1)] / 2 if y is None else (x[:, None] - y).ravel())
         span = (x.min(), x.max()) if y is None else (x.min() - y.max(), x.max() - y.min())
-        half = 0.5 * correct
+        half = 0.5 if correct else 0.0
 
         def z(shift: float) -> float:
             value, centre, spread, _ = _ranks(x - shift, y)
-            side = {"less": -1, "greater": 1}.get(alternative, np.sign(value - centre))
+            side = {"less": -1.0, "greater": 1.0}.get(alternative, float(np.sign(value - centre)))
             return (value - centre - half * side) / spread if spread else 0.0
 
         if use_exact and shifts is not None:

@@ -111,7 +111,7 @@ def spectra(emg: Frame) -> pl.DataFrame:
 
 
 def reproduce() -> pl.DataFrame:
-    """Recompute the one result that the printed numbers allow, the sample size: ``published``, ``computed``, ``agrees``.
+    """Recompute the sample size, which is all that the printed numbers allow: ``published``, ``computed``, ``agrees``.
 
     Example:
         >>> te.studies.goudriaan2018.reproduce().rows()

@@ -21,8 +21,8 @@ def simulate(n: int = 11, *, n_strides: int = 20, seed: int = 0) -> Cohort:
     repeats with no planted difference. A drifting hum near 50 Hz is added.
 
     Example:
-        >>> te.studies.guo2022.simulate(1, n_strides=3).weights.group_by("subject").len().sort("subject")["len"].to_list()
-        [56, 70]
+        >>> te.studies.guo2022.simulate(1, n_strides=3).weights["synergy"].max()
+        5
     """
     sim = te.simulate_cohort(
         {"young": n, "old": n},

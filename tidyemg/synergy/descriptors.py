@@ -43,7 +43,8 @@ def activation_shape(cycles: Frame) -> pl.DataFrame:
     with :func:`circular_mean`. A stride with no modulation has neither.
 
     Example:
-        >>> x = pl.DataFrame({"subject": "A", "synergy": 1, "stride": 1, "percent": [0, 25, 50, 75], "value": [0, 1, 0, 0]})
+        >>> x = pl.DataFrame({"subject": "A", "synergy": 1, "stride": 1, "percent": [0, 25, 50, 75]})
+        >>> x = x.with_columns(value=pl.Series([0, 1, 0, 0]))
         >>> te.activation_shape(x).select("fwhm", "coa").row(0)
         (25.0, 25.0)
     """

@@ -18,8 +18,8 @@ def _slope(x: np.ndarray, y: np.ndarray) -> float:
     return float(np.polyfit(x, y, 1)[0]) if len(x) > 1 and np.isfinite(y).all() else np.nan
 
 
-def _higuchi(x: np.ndarray, max_lag: int) -> float:
-    lags = np.arange(1, max_lag + 1)
+def _higuchi(x: np.ndarray, k_max: int) -> float:
+    lags = np.arange(1, k_max + 1)
     lengths = [np.mean([np.abs(np.diff(x[start::k])).mean() for start in range(k)]) * (len(x) - 1) / k**2 for k in lags]
     with np.errstate(divide="ignore"):
         return -_slope(np.log(lags), np.log(lengths))
@@ -35,7 +35,7 @@ def _hurst(x: np.ndarray, shortest: int) -> float:
     return _slope(np.log(sizes), np.log(ranges))
 
 
-def activation_fractals(cycles: Frame, *, max_lag: int = 10, min_window: int | None = None) -> pl.DataFrame:
+def activation_fractals(cycles: Frame, *, k_max: int = 10, min_window: int | None = None) -> pl.DataFrame:
     """The ``higuchi`` dimension and ``hurst`` exponent of each activation, with its strides laid end to end.
 
     Higuchi's (1988) dimension is 1 for a smooth curve and 2 for white noise. Hurst's (1951) exponent, by rescaled
@@ -43,14 +43,14 @@ def activation_fractals(cycles: Frame, *, max_lag: int = 10, min_window: int | N
 
     Args:
         cycles: A fit, its activations, or any cycles.
-        max_lag: The longest lag for Higuchi's dimension, in points.
+        k_max: The longest lag for Higuchi's dimension, in points.
         min_window: The shortest window for Hurst's exponent. By default one stride, as Santuz and Akay (2020) advise.
 
     Example:
         >>> te.activation_fractals(te.fit_synergies(te.datasets.simulated_cycles(1), 4))["higuchi"].max() < 1.2
         True
     """
-    check_count("max_lag", max_lag, 2)
+    check_count("k_max", k_max, 2)
     check_count("min_window", min_window or 4, 4)
     strides = split_series(as_cycles(cycles))
     check_series(strides)
@@ -58,9 +58,9 @@ def activation_fractals(cycles: Frame, *, max_lag: int = 10, min_window: int | N
 
     def one(i: int) -> dict[str, float]:
         x, period = runs.array(i, "value"), strides.lengths[np.searchsorted(strides.bounds, runs.bounds[i])]
-        if len(x) < 2 * max_lag:
-            raise TidyEMGError(f"{len(x)} points are too few for max_lag={max_lag}. Lower it.")
-        found = {"higuchi": _higuchi(x, max_lag), "hurst": _hurst(x, min_window or max(period, 4))}
+        if len(x) < 2 * k_max:
+            raise TidyEMGError(f"{len(x)} points are too few for k_max={k_max}. Lower it.")
+        found = {"higuchi": _higuchi(x, k_max), "hurst": _hurst(x, min_window or max(period, 4))}
         notes.add(
             "{n} series are flat, or too short for two windows, and lack a measure: {where}.",
             runs.where(i),

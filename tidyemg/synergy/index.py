@@ -108,7 +108,9 @@ def make_norms(scores: Frame, recipe: Recipe, *, by: Columns = None) -> pl.DataF
         return runs.stack(runs.map(one))
 
 
-_REPEATS = "{n} people have several rows in the reference group, and each row counts; by= keeps them apart: {where}."
+_REPEATS = (
+    "{n} people have several rows in the reference group, and each counts. Part legs or trials with by=, as by='side'."
+)
 
 
 def _repeats(rows: pl.DataFrame) -> int:

@@ -114,8 +114,8 @@ def stride_reliability(
         by: Columns whose levels each get a curve, and a reference group.
 
     Example:
-        >>> te.stride_reliability(te.datasets.simulated_cycles(4), pl.lit(True), n_strides=[2, 8])["sem"].is_sorted(descending=True)
-        True
+        >>> te.stride_reliability(te.datasets.simulated_cycles(4), pl.lit(True))["n_strides"].to_list()
+        [1, 2, 3, 5, 10]
     """
     check_number("conf_level", conf_level, 0, 1)
     scores, strides = _stride_sums(cycles, amplitude, draws, seed)

@@ -166,7 +166,7 @@ def shuffle_rule(*, draws: int = 3) -> Rule:
 
     Each muscle is shuffled in time on its own, which keeps its amplitudes and destroys all coordination (after
     Cheung et al. 2009). ``draws`` shuffles are averaged. The rule is cautious: it misses a synergy that explains
-    less than one uncoordinated muscle does.
+    less than one uncoordinated muscle does, so scale the muscles alike first.
 
     Example:
         >>> te.fit_synergies(te.datasets.simulated_cycles(1), te.shuffle_rule())["n_synergies"].item()

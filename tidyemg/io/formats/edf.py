@@ -78,7 +78,7 @@ def read(source: Source) -> Contents:
             (row.get("trial_type") or row.get("value") or "", None, float(row["onset"]))
             for row in _table(source, "_events.tsv")
         ]
-        return Contents(events=event_frame(listed or [(note.text, None, note.onset) for note in file.annotations]))  # type: ignore[arg-type]
+        return Contents(events=event_frame(listed or [(note.text, None, note.onset) for note in file.annotations]))
     labels, units = [s.label for s in file.signals], [s.physical_dimension for s in file.signals]
     kinds = analog_kinds(labels, units, [s.transducer_type for s in file.signals])
     if len(rows := _table(source, "_channels.tsv")) == len(labels):
@@ -104,7 +104,7 @@ def read(source: Source) -> Contents:
             "{n} recordings are shorter than their sidecar says: {where}.",
             isinstance(promised, int | float) and promised > file.duration + 0.1,
         )
-    times = [even_time(len(v), signal.sampling_frequency) for v, signal in zip(values, file.signals)]
+    times = [even_time(len(v), rate) for v, rate in zip(values, [s.sampling_frequency for s in file.signals])]
     return Contents(
         [Channel(*parts) for parts in zip(distinct(labels), values, times, [u or None for u in units], kinds)]
     )

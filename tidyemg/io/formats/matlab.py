@@ -95,6 +95,7 @@ def _arrays(
 def _channels(path: tuple[str, ...], values: np.ndarray, told: dict[str, Any], source: Source) -> list[Channel]:
     rows = np.atleast_2d(values.T if values.shape[0] > values.shape[-1] else values)
     n, time = rows.shape[1], np.ravel(told.get("time", []))
+    clock: np.ndarray | None
     if len(time) == n:
         clock = time / PER_SECOND[source.time_unit or "s"]
     elif len(time):

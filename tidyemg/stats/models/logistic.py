@@ -18,7 +18,9 @@ def find_level(case: Case, name: str, level: Any, default: int) -> tuple[np.ndar
     """The outcome's codes and levels, and the position of the level that the user named."""
     codes, found = case.codes(case.outcome)
     text = found[default] if level is None else labels(pl.Series([level]))[0]
-    text = {"true": "TRUE", "false": "FALSE"}.get(text.lower(), text) if text not in found else text
+    for alike in (("true", "1"), ("false", "0")):
+        if text not in found and text.lower() in alike:
+            text = next((other for other in found if other.lower() in alike), text)
     if text not in found:
         raise TidyEMGError(f"{name}={level!r} is not a level of `{case.outcome}`, which has {listing(found)}.")
     return codes, found, found.index(text)

@@ -166,7 +166,7 @@ class Mixed(Linear):
         )
 
     def _spreads(self, theta: np.ndarray, sigma: float) -> dict[str, float]:
-        found = {}
+        found: dict[str, float] = {}
         for term, factor in zip(self.random, self._factors(theta)):
             root = factor / term.scales[:, None] * sigma
             sd = np.linalg.norm(root, axis=1)

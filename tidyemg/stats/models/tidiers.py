@@ -47,7 +47,8 @@ def tidy(fit: Frame, *, effects: str = "fixed", conf_level: float = 0.95) -> pl.
     ``effects="random"`` gives a mixed model's SDs and correlations.
 
     Example:
-        >>> te.fit_multinomial(te.datasets.collimore2021(), "subgroup ~ dmc").pipe(te.tidy).select("level", "term").rows()
+        >>> fit = te.fit_multinomial(te.datasets.collimore2021(), "subgroup ~ dmc")
+        >>> te.tidy(fit).select("level", "term").rows()
         [('YA', 'Intercept'), ('YA', 'dmc'), ('YO', 'Intercept'), ('YO', 'dmc')]
     """
     check_choice("effects", effects, ("fixed", "random"))
