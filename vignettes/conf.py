@@ -1,11 +1,13 @@
 """Sphinx settings for the manual: ``sphinx-build -W vignettes _site``. The reference follows the cheat sheet."""
 
 import importlib
+import os
 import re
 from pathlib import Path
 
 import tidyemg
 
+os.environ["TQDM_DISABLE"] = "1"  # the pages are run as notebooks, which would get progress bars
 HERE = Path(__file__).parent
 project, release, html_title = "tidyemg", tidyemg.__version__, "tidyemg"
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
@@ -16,6 +18,8 @@ nb_execution_mode, nb_execution_timeout = "force", 300
 nb_execution_in_temp = nb_execution_raise_on_error = nb_merge_streams = True
 nb_output_stderr = "warn"
 nb_kernel_rgx_aliases = {".*": "python3"}
+napoleon_custom_sections = ["Returns"]
+html_theme_options = {"light_css_variables": {"code-font-size": "70%"}}
 myst_heading_anchors = 2
 autodoc_typehints, add_module_names, nitpicky = "none", False, True
 nitpick_ignore_regex = [("py:class", ".*")]

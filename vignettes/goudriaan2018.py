@@ -76,7 +76,7 @@ te.save_plot(figure + p9.labs(y="Torques in N·m/kg; the others have no unit"), 
 correlations = te.cor_test(children, "vaf1 ~ KE + KF + DF + PF", method="spearman", by="group").pipe(te.altman_class)
 print(correlations.select("group", "term", "estimate", "p_value", "altman_class"))
 te.save_plot(
-    te.plot_forest(correlations, color="group") + p9.labs(y="Spearman's ρ with tVAF₁"),
+    te.plot_forest(correlations.drop("altman_class"), color="group") + p9.labs(y="Spearman's ρ with tVAF₁"),
     FIGURES / "3a.png",
     caption=SOURCE,
 )

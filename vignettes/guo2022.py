@@ -14,6 +14,7 @@
 # | shared activations | cut into 100 stance and 100 swing points after the fit |
 
 # %%
+import warnings
 from pathlib import Path
 
 import plotnine as p9
@@ -75,7 +76,8 @@ te.save_plot(te.plot_shares(shares), FIGURES / "5.png", caption=SOURCE)
 
 # %%
 common = clusters.filter(pl.col("group").n_unique().over("speed", "cluster") == 2)
-muscles = te.weights_test(common).pipe(te.adjust_p, "holm", by="speed")
+with warnings.catch_warnings(action="ignore", category=te.TidyEMGWarning):  # of weights that are zero in everyone
+    muscles = te.weights_test(common).pipe(te.adjust_p, "holm", by="speed")
 print(muscles.filter(pl.col("p_adjusted") < 0.05).select("speed", "cluster", "muscle", "statistic", "p_adjusted"))
 
 products = te.cluster_similarity(common)

@@ -83,7 +83,12 @@ except ImportError:
 else:
     (root / "emg" / "S07_1.parquet").unlink()
     cluster = LocalCluster(
-        n_workers=2, threads_per_worker=1, processes=False, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+        n_workers=2,
+        threads_per_worker=1,
+        processes=False,
+        protocol="tcp",
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
     )
     with cluster, Client(cluster), joblib.parallel_config(backend="dask"):
         print("The same result on Dask:", te.map_files(files, score).equals(scores))

@@ -193,7 +193,7 @@ def _long(parts: list[dict[str, Any]]) -> pl.DataFrame:
 
 
 def simulated_cycles(groups: int | Mapping[str, int] = 6, *, n_strides: int = 10, seed: int = 0) -> pl.DataFrame:
-    """Peak-scaled envelope cycles of a :func:`simulate_cohort`, to try the synergy verbs on.
+    """Peak-scaled envelope cycles of a :func:`~tidyemg.simulate_cohort`, to try the synergy verbs on.
 
     They have a ``group`` column if ``groups`` names any.
 

@@ -82,6 +82,13 @@ def _assemble(keys: pl.DataFrame, cuts: list[Cut], runs: Runs, other: np.ndarray
     return with_column(long, runs.frame["stride"].gather(long["stride"]))
 
 
+def _interpolate(new: np.ndarray, time: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """As ``np.interp``, which would first copy both long arrays, since Polars lends them read-only."""
+    left = np.clip(np.searchsorted(time, new, side="right") - 1, 0, len(time) - 2)
+    share = np.clip((new - time[left]) / (time[left + 1] - time[left]), 0, 1)
+    return np.where(share > 0, values[left] + share * (values[left + 1] - values[left]), values[left])
+
+
 def normalize_time(x: Frame, strides: Frame, *, points: int | tuple[int, int] = 101) -> pl.DataFrame:
     """Cut a signal into cycles of equal length by linear interpolation, both ends included.
 
@@ -117,7 +124,7 @@ def normalize_time(x: Frame, strides: Frame, *, points: int | tuple[int, int] = 
         holed &= ~outside & ~unmarked
         rows = np.flatnonzero(~(outside | unmarked | holed))
         new = grid[rows].ravel()
-        columns = {"time": new, "percent": np.tile(percent, len(rows)), "value": np.interp(new, time, values)}
+        columns = {"time": new, "percent": np.tile(percent, len(rows)), "value": _interpolate(new, time, values)}
         lost = {_OUTSIDE: at["start"][outside], _NO_TOE_OFF: at["start"][unmarked], _GAPS: at["start"][holed]}
         return Cut(columns, np.repeat(rows, len(percent)), lost)
 

@@ -47,7 +47,8 @@ def plot_spm(spm: Frame) -> p9.ggplot:
         'SPM{t}'
     """
     tests = as_frame(spm, "curve", "clusters", "method", what="result of spm_test()")
-    tests = tests.with_columns(panel=category(tests, [c for c in identifiers(tests, SPM) if tests[c].n_unique() > 1]))
+    keys = [c for c in identifiers(tests, SPM) if tests[c].n_unique() > 1]
+    tests = tests.with_columns(panel=category(tests, keys, "Synergy " * (keys[:1] == ["synergy"])))
     is_f = "ANOVA" in tests["method"][0]
     data, regions = augment(tests).select("panel", "percent", "statistic"), tidy(tests).select("panel", "start", "end")
     limits = pl.concat(tests.select("panel", at=pl.col("threshold") * sign) for sign in ([1] if is_f else [1, -1]))

@@ -92,14 +92,16 @@ def canvas(data: pl.DataFrame, color: Columns = None, **mapping: str) -> p9.ggpl
     """A plot whose ``color`` column, if it has one, sets the colour and the fill, under this legend title."""
     if "color" not in data.columns:
         return p9.ggplot(data.to_pandas(), p9.aes(**mapping))
-    n, title = data["color"].n_unique(), ", ".join(map(plain, as_names(color)))
+    found = getattr(data.schema["color"], "categories", data["color"].unique().sort()).to_list()
+    n, title = len(found), ", ".join(map(plain, as_names(color)))
     if n <= len(PALETTE):
         values = list(PALETTE[:n])
     else:
         values = [colors.to_hex(colormaps["viridis"](at)) for at in np.linspace(0, 0.9, n)]
     guide: Any = "legend" if title and n <= 20 else None
     scales: list[Any] = [
-        scale(values=values, name=title, guide=guide) for scale in (p9.scale_color_manual, p9.scale_fill_manual)
+        scale(values=dict(zip(found, values)), name=title, guide=guide)
+        for scale in (p9.scale_color_manual, p9.scale_fill_manual)
     ]
     return p9.ggplot(data.to_pandas(), p9.aes(color="color", fill="color", **mapping)) + scales
 
