@@ -48,7 +48,7 @@ def test_errors(mistake, cure):
         (lambda: te.normalize_time(te.standardize_muscles(LEGS), STRIDES), "differ in `side`"),
         (lambda: te.normalize_time(twice(EMG, "trial", [1, 2]), STRIDES), "differ in `trial`"),
         (lambda: te.make_strides(STEPS), "steps of both feet"),
-        (lambda: te.envelope(te.envelope(EMG)), "6 series look like envelopes already"),
+        (lambda: te.envelope(te.envelope(EMG)), "6 series look smoothed already"),
         (lambda: te.dmc(FIT.with_columns(g=pl.Series(["a", None, "a"])), pl.col("g") == "a"), r"null in 1 row \(S02\)"),
         (lambda: te.standardize_muscles(LEGS, {"RSOO": "soleus"}), "Did you mean `RSO`"),
     ],

@@ -1,13 +1,12 @@
 """Figures of clusters' shares and of SPM tests."""
 
-import numpy as np
 import plotnine as p9
 import polars as pl
 
 from ..frames.checks import Frame, as_frame
 from ..frames.columns import SPM, identifiers
 from ..stats.models.tidiers import augment, tidy
-from .style import CYCLE, GREY, PALETTE, SHADE, canvas, category, panels
+from .style import CYCLE, GREY, PALETTE, SHADE, canvas, category, panels, shading
 
 
 def plot_shares(shares: Frame) -> p9.ggplot:
@@ -54,15 +53,7 @@ def plot_spm(spm: Frame) -> p9.ggplot:
     limits = pl.concat(tests.select("panel", at=pl.col("threshold") * sign) for sign in ([1] if is_f else [1, -1]))
     plot = canvas(data, x="percent", y="statistic")
     if regions.height:
-        plot += p9.geom_rect(
-            p9.aes(xmin="start", xmax="end"),
-            regions.to_pandas(),
-            ymin=-np.inf,
-            ymax=np.inf,
-            fill=SHADE,
-            alpha=0.5,
-            inherit_aes=False,
-        )
+        plot += shading(regions, SHADE, 0.5)
     return (
         plot
         + p9.geom_hline(p9.aes(yintercept="at"), limits.to_pandas(), linetype="dashed", color=GREY)

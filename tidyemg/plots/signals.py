@@ -10,7 +10,7 @@ from ..frames.columns import SPM, identifiers
 from ..frames.nested import unnest
 from ..frames.runs import match_rows, split, stack
 from ..frames.series import as_signal, sampled, signal_ids, split_series
-from .style import CYCLE, GREY, PALETTE, SHADE, canvas, category, panels, quantity, theme_tidyemg
+from .style import CYCLE, GREY, PALETTE, SHADE, canvas, category, panels, quantity, shading, theme_tidyemg
 
 _BINS, _MOST_RECORDINGS = 1200, 3
 
@@ -70,16 +70,8 @@ def plot_signal(x: Frame, strides: Frame = None, *, quality: Frame = None) -> p9
             pl.col("start", "end").clip(low, high)
         )
         if "flagged" in marks.columns and marks["flagged"].any():
-            shade = marks.filter("flagged").select("panel", "facet", "start", "end").to_pandas()
-            plot += p9.geom_rect(
-                p9.aes(xmin="start", xmax="end"),
-                shade,
-                ymin=-np.inf,
-                ymax=np.inf,
-                fill=PALETTE[4],
-                alpha=0.3,
-                inherit_aes=False,
-            )
+            shade = marks.filter("flagged").select("panel", "facet", "start", "end")
+            plot += shading(shade, PALETTE[4], 0.3)
         plot += p9.geom_vline(
             p9.aes(xintercept="start"), marks.select("panel", "facet", "start").to_pandas(), color=SHADE, size=0.3
         )
@@ -159,15 +151,7 @@ def plot_cycles(cycles: Frame, *, color: Columns = None, facet: Columns = None, 
             "start", "end", *(c.cast(pl.String).cast(data.schema[k], strict=False).alias(k) for k, c in where.items())
         ).drop_nulls()
         if shade.height:
-            plot += p9.geom_rect(
-                p9.aes(xmin="start", xmax="end"),
-                shade.to_pandas(),
-                ymin=-np.inf,
-                ymax=np.inf,
-                fill=SHADE,
-                alpha=0.5,
-                inherit_aes=False,
-            )
+            plot += shading(shade, SHADE, 0.5)
         subtitle += "; grey where SPM finds a difference"
     angles = "unit" in frame.columns and frame["unit"][0] in ("deg", "°", "rad")
     return (

@@ -122,6 +122,14 @@ def panels(data: pl.DataFrame, scales: Any = "fixed", size: Sequence[float] = (2
     return [*facets, theme_tidyemg(max(6, 1.6 + size[0] * shape[0]), max(3.6, 1.1 + size[1] * shape[1]))]
 
 
+def shading(spans: pl.DataFrame, fill: str, alpha: float) -> p9.geom_rect:
+    """Bands from ``start`` to ``end``, over the whole height of their panels."""
+    mapping = p9.aes(xmin="start", xmax="end")
+    return p9.geom_rect(
+        mapping, spans.to_pandas(), ymin=-np.inf, ymax=np.inf, fill=fill, alpha=alpha, inherit_aes=False
+    )
+
+
 def quantity(frame: pl.DataFrame, name: str = "Amplitude") -> str:
     """An axis label with the frame's unit."""
     units = frame["unit"].unique().drop_nulls().sort().to_list() if "unit" in frame.columns else []

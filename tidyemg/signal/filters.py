@@ -136,8 +136,8 @@ def envelope(x: Frame, *, highpass: float = 40, lowpass: float = 4, order: int =
 
     def smooth(values: np.ndarray, rate: float) -> np.ndarray:
         given, values = values, butterworth(values, rate, "highpass", highpass, order=order)
-        if given[:1000].min() >= 0 and given.min() >= 0 and values.std() < 0.02 * given.std():
-            notes.add("{n} series look like envelopes already, and little is left of them. Skip envelope() for those.")
+        if given[:1000].min() >= 0 and given.min() >= 0 and 0 < values.std() < 0.02 * given.std():
+            notes.add("{n} series look smoothed already, so little is left. Skip envelope() for envelopes.")
         values -= values.mean()
         values = butterworth(np.abs(values, out=values), rate, "lowpass", lowpass, order=order)
         return np.maximum(values, 0, out=values)
