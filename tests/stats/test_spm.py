@@ -7,7 +7,7 @@ from scipy.ndimage import gaussian_filter1d
 
 import tidyemg as te
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning:spm1d")
+pytestmark = pytest.mark.filterwarnings(r"ignore:\s*WARNING")
 BUMP = np.exp(-0.5 * ((np.arange(101) - 40) / 8) ** 2)
 
 
