@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from ..frames.checks import Frame, check_count, check_number, series_name
+from ..frames.checks import Frame, check_count, check_number, levels, series_name
 from ..frames.errors import Notes, TidyEMGError, place
 from ..frames.runs import Runs, stack, with_column
-from ..frames.series import map_series, sampled, samples, series_keys, signal_ids, split_series, unit_last
-from .strides import meet, split_strides
+from ..frames.series import map_series, sampled, samples, signal_ids, split_series, unit_last
+from ..frames.sparing import TooLittle, note_spared
+from .strides import meet, met_keys, split_strides
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,8 @@ Cutter = Callable[[np.ndarray, np.ndarray, float, dict[str, np.ndarray]], Cut]
 _OUTSIDE = "Dropped {n} strides that run past the recording: {where}."
 _GAPS = "Dropped {n} strides in which a channel has missing samples: {where}."
 _NO_TOE_OFF = "Dropped {n} strides with no toe_off, which points=(stance, swing) needs: {where}."
+_UNUSABLE = "no stride is usable: each one leaves the recording or lacks a needed toe_off. Check the events."
+_NEAR = 2  # seconds; strides further than this from a recording are on another clock, and not merely cut off
 
 
 def cut(x: Frame, strides: Frame, cutter: Cutter) -> pl.DataFrame:
@@ -33,35 +36,38 @@ def cut(x: Frame, strides: Frame, cutter: Cutter) -> pl.DataFrame:
     frame = sampled(x)
     if "stride" in frame.columns:
         raise TidyEMGError("The signal has a `stride` column, so it is cut already. Pass the continuous signal.")
-    series, runs = split_series(frame), split_strides(strides, signal_ids(frame))
     name = series_name(frame)
+    if name == "channel" and "side" in frame.columns and frame["side"].has_nulls():
+        frame = _on_both_sides(frame)
+    series, runs = split_series(frame), split_strides(strides, signal_ids(frame))
     times = [{c: runs.array(j, c) for c in ("start", "toe_off", "end")} for j in range(len(runs))]
 
-    def work(i: int) -> list[Cut]:
+    def work(i: int) -> tuple[list[Cut], TooLittle | None]:
         time, values, rate = samples(series, i, gaps=name == "channel")
         cuts = [cutter(time, values, rate, times[j]) for j in met[i]]
         for j in met[i]:
-            if not ((times[j]["start"] < time[-1]) & (times[j]["end"] > time[0])).any():
+            if not ((times[j]["start"] < time[-1] + _NEAR) & (times[j]["end"] > time[0] - _NEAR)).any():
                 raise TidyEMGError(
                     f"the events miss the recording, which runs from {time[0]:g} to {time[-1]:g} s while the strides "
                     f"run from {times[j]['start'][0]:g} to {times[j]['end'][-1]:g}. Put both on one clock, in seconds."
                 )
-        if cuts and name != "channel" and not any(len(piece.rows) for piece in cuts):
-            raise TidyEMGError(
-                "no stride is usable: each one leaves the recording or lacks a needed toe_off. "
-                "Check the events, or filter this recording out."
-            )
-        return cuts
+        unusable = name != "channel" and not any(len(piece.rows) for piece in cuts)
+        return cuts, TooLittle(_UNUSABLE) if unusable else None
 
     with Notes() as notes:
         met = meet(series.keys, runs, notes)
-        cuts = [piece for pieces in map_series(series, work) for piece in pieces]
-        own, other = np.array([(i, j) for i, found in enumerate(met) for j in found]).T
-        extra = [c for c in runs.keys.columns if c not in series.keys.columns]
-        keys = series_keys(series)[own].with_columns(runs.keys[c].gather(other) for c in extra)
-        keys = keys.select(*signal_ids(frame), *extra, *(c for c in (name, "unit") if c in keys.columns))
+        found, tried = map_series(series, work), [i for i in range(len(series)) if met[i]]
+        note_spared([found[i][1] for i in tried], lambda k: series.where(tried[k]), notes, "Left out {n} series")
+        cuts, (keys, other) = [piece for pieces, _ in found for piece in pieces], met_keys(series, runs, met)
         _note_losses(keys.drop(name, "unit", strict=False), cuts, notes)
         return unit_last(_assemble(keys, cuts, runs, other))
+
+
+def _on_both_sides(frame: pl.DataFrame) -> pl.DataFrame:
+    """A channel of neither leg, such as the tilt of the pelvis, is cut at the strides of each."""
+    neither = frame.filter(pl.col("side").is_null())
+    copies = [neither.with_columns(side=pl.lit(side, frame.schema["side"])) for side in levels(frame["side"])]
+    return pl.concat([frame.drop_nulls("side"), *copies]) if copies else frame
 
 
 def _note_losses(recordings: pl.DataFrame, cuts: list[Cut], notes: Notes) -> None:

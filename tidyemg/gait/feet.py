@@ -1,6 +1,7 @@
-"""Finding the heel and toe markers of a recording."""
+"""Finding the markers of the feet and the pelvis in a recording."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,33 +10,39 @@ from ..frames.checks import check_choice
 from ..frames.errors import TidyEMGError, listing
 from ..frames.runs import Runs
 from ..frames.series import samples
+from ..signal.gaps import bridge
 
 Markers = tuple[str, str] | None
-# The usual names, after L or R, in order of preference.
+MARKER_GAP = 0.1  # seconds; a gap up to this long is bridged by interpolation
+# The usual names, with L or R before or after them, in order of preference.
 _HEEL = ("heel?", "fcc", "calc?", "h")
 _TOE = ("toe", "mt2", "fm2", "mtp?1", "fm1", "met", "hal", "mt5", "fm5")
+_NEAR_HEEL = ("lca", "stl", "cpg", "pca", "ank(?:le)?", "lm", "lmal", "fal", "ml", "mm", "mmal", "tam", "med")
+_NEAR_TOE = ("toe[ _.]?(?:tip|med|lat)", "cm5", "[dp][15]m", "mtp5", "[15](?:st|th)?me?t", "hlx", "hallux")
+_PELVIS = ("[ap]sis?", "i[ap]s", "e[ap]s")
+_SACRUM = r"(?i)v?[ _.]?sac(r|rum|ral)?|pelvis|mid[ _.]?hip"
+_HIP = ("hip", "hjc", "gtr?o?", "ftc", "tro(?:ch?)?")
 _METRES = {"mm": 1e-3, "cm": 1e-2, "m": 1.0}
 
 
 @dataclass(frozen=True)
 class Foot:
-    """Heel and toe as time × 3, with NaN in gaps. ``metres`` is the size of their unit, if it is known."""
+    """Heel and toe as time × 3, with NaN in gaps. ``metres`` is the size of their unit, if it is known.
+
+    ``borrowed`` marks the frames in which one of the two was taken from another marker of the foot.
+    """
 
     time: np.ndarray
     rate: float
     heel: np.ndarray
     toe: np.ndarray
     metres: float | None
+    borrowed: np.ndarray
 
-    def up(self, vertical: str | None) -> int:
-        """The vertical axis: of the two that lie across the foot, the one along which the foot pitches."""
-        if vertical is not None:
-            check_choice("vertical", vertical, ("x", "y", "z"))
-            return "xyz".index(vertical)
-        sole = self.toe - self.heel
-        pitch = np.nanvar(np.diff(sole, axis=0), axis=0)
-        pitch[np.nanmean(np.abs(sole), axis=0).argmax()] = -1
-        return int(pitch.argmax())
+    @property
+    def length(self) -> float:
+        lengths = np.linalg.norm(self.toe - self.heel, axis=1)
+        return float(np.nanmedian(lengths)) if np.isfinite(lengths).any() else 0.0
 
 
 def channel_numbers(series: Runs, recordings: Runs, i: int) -> dict[str, int]:
@@ -44,31 +51,131 @@ def channel_numbers(series: Runs, recordings: Runs, i: int) -> dict[str, int]:
     return dict(zip(series.keys["channel"][first:last], range(first, last)))
 
 
-def find_feet(series: Runs, channels: dict[str, int], left: Markers, right: Markers) -> dict[str, Foot]:
-    """The feet that the user named or, if none, those whose markers have usual names."""
-    markers = [
-        name[:-2] for name in channels if name.endswith("_x") and {f"{name[:-1]}y", f"{name[:-1]}z"} <= set(channels)
+def _markers(channels: dict[str, int]) -> list[str]:
+    return [
+        name[:-2] for name in channels if name.endswith("_x") and all(name[:-1] + axis in channels for axis in "yz")
     ]
 
-    def usual(side: str, patterns: tuple[str, ...]) -> str | None:
-        names = (rf"(?i)({side}|{side[0]})[ _.]?{p}|{p}[ _.]?({side}|{side[0]})" for p in patterns)
-        return next((marker for pattern in names for marker in markers if re.fullmatch(pattern, marker)), None)
 
-    feet = {}
+def _usual(markers: list[str], side: str, patterns: Sequence[str]) -> list[str]:
+    sides = f"(?:{side}|{side[0]})"
+    names = [re.compile(rf"(?i){sides}[ _.]?{pattern}|{pattern}[ _.]?{sides}") for pattern in patterns]
+    return [marker for name in names for marker in markers if name.fullmatch(marker)]
+
+
+def _tracks(series: Runs, channels: dict[str, int], names: Sequence[str]) -> dict[str, np.ndarray]:
+    """The markers that were seen, as time × 3. Some exports write a gap as 0, 0, 0."""
+    tracks = {}
+    for name in names:
+        numbers = [channels[f"{name}_{axis}"] for axis in "xyz"]
+        if len(set(series.lengths[numbers])) > 1:
+            raise TidyEMGError(f"the axes of the marker {name} have different times. Keep gaps as NaN rows.")
+        xyz = np.column_stack([series.array(j, "value") for j in numbers])
+        seen = np.isfinite(xyz).all(axis=1) & xyz.any(axis=1)
+        if seen.sum() > 2:
+            tracks[name] = np.where(seen[:, None], xyz, np.nan)
+    if len({len(track) for track in tracks.values()}) > 1:
+        raise TidyEMGError(f"the markers {listing(tracks)} have different times. Keep gaps as NaN rows.")
+    return tracks
+
+
+def _choices(channels: dict[str, int], left: Markers, right: Markers) -> dict[str, tuple[list[str], list[str]]]:
+    """For each foot that is wanted, the markers that could be its heel and its toe."""
+    markers, choices = _markers(channels), {}
     for side, names in (("left", left), ("right", right)):
-        if names is not None and (isinstance(names, str) or len(names) != 2 or not set(names) <= set(markers)):
-            raise TidyEMGError(f"{side}= must be a (heel, toe) pair among the markers {listing(markers, 40)}.")
-        pair = names if left or right else (usual(side, _HEEL), usual(side, _TOE))
-        if pair and all(pair):
-            numbers = [channels[f"{name}_{axis}"] for name in pair for axis in "xyz"]
-            time, _, rate = samples(series, numbers[0], gaps=True)
-            if len(set(series.lengths[numbers])) > 1:
-                raise TidyEMGError(f"the {side} foot's markers have different times. Keep gaps as NaN rows.")
-            xyz = np.column_stack([series.array(j, "value") for j in numbers])
-            unit = series.rows(numbers[0])["unit"][0] if "unit" in series.frame.columns else None
-            if np.isfinite(xyz).all(axis=1).sum() > 2:
-                feet[side] = Foot(time, rate, xyz[:, :3], xyz[:, 3:], _METRES.get(unit or ""))
+        if names is not None:
+            if isinstance(names, str) or len(names) != 2 or not set(names) <= set(markers):
+                raise TidyEMGError(f"{side}= must be a (heel, toe) pair among the markers {listing(markers, 40)}.")
+            choices[side] = [names[0]], [names[1]]
+        elif left is None and right is None:
+            choices[side] = _usual(markers, side, _HEEL), _usual(markers, side, _TOE)
+    return choices
+
+
+def _clock(series: Runs, channel: int) -> tuple[np.ndarray, float, float | None]:
+    time, _, rate = samples(series, channel, gaps=True)
+    unit = series.rows(channel)["unit"][0] if "unit" in series.frame.columns else None
+    return time, rate, _METRES.get(unit or "")
+
+
+def find_feet(series: Runs, channels: dict[str, int], left: Markers, right: Markers) -> dict[str, Foot]:
+    """The feet that the user named or, if none, those whose markers have usual names, just as they were seen."""
+    feet = {}
+    for side, (heels, toes) in _choices(channels, left, right).items():
+        tracks = _tracks(series, channels, [*heels, *toes])
+        heel, toe = (next((name for name in names if name in tracks), None) for names in (heels, toes))
+        if heel and toe:
+            time, rate, metres = _clock(series, channels[f"{heel}_x"])
+            feet[side] = Foot(time, rate, tracks[heel], tracks[toe], metres, np.zeros(len(time), bool))
     return feet
+
+
+def _bridged(time: np.ndarray, track: np.ndarray) -> np.ndarray:
+    return np.column_stack([bridge(time, axis, MARKER_GAP) for axis in track.T])
+
+
+def _followed(time: np.ndarray, track: np.ndarray, others: list[np.ndarray]) -> np.ndarray:
+    """Carry a marker through its gaps along with the nearest other one, at the offset that it had on either side."""
+
+    def distance(other: np.ndarray) -> float:
+        gaps = np.linalg.norm(track - other, axis=1)
+        return float(np.nanmedian(gaps)) if np.isfinite(gaps).any() else np.inf
+
+    for other in sorted(others, key=distance):
+        offset = track - other
+        known = np.isfinite(offset[:, 0])
+        if known.any() and np.isnan(track).any():
+            carried = np.column_stack([np.interp(time, time[known], axis) for axis in offset[known].T])
+            track = np.where(np.isnan(track), other + carried, track)
+    return track
+
+
+def whole_feet(series: Runs, channels: dict[str, int], left: Markers, right: Markers) -> dict[str, Foot]:
+    """As :func:`find_feet`, but where the heel or the toe is missing, the foot's other markers stand in."""
+    feet, markers = {}, _markers(channels)
+    for side, (heels, toes) in _choices(channels, left, right).items():
+        hind, fore = [*heels, *_usual(markers, side, _NEAR_HEEL)], [*toes, *_usual(markers, side, _NEAR_TOE)]
+        if not (tracks := _tracks(series, channels, [*hind, *fore])):
+            continue
+        heel = next(name for name in (*hind, *fore[::-1]) if name in tracks)
+        toe = next((name for name in (*fore, *hind[::-1]) if name in tracks and name != heel), heel)
+        time, rate, metres = _clock(series, channels[f"{heel}_x"])
+        tracks = {name: _bridged(time, track) for name, track in tracks.items()}
+        borrowed = np.isnan(tracks[heel] + tracks[toe])[:, 0] | (heel not in heels) | (toe not in toes)
+        ends = [_followed(time, tracks[name], list(tracks.values())) for name in (heel, toe)]
+        feet[side] = Foot(time, rate, ends[0], ends[1], metres, borrowed)
+    if len({(len(foot.time), foot.time[0]) for foot in feet.values()}) > 1:
+        raise TidyEMGError("the markers of the two feet have different times. Keep gaps as NaN rows.")
+    return feet if any(foot.length for foot in feet.values()) else {}
+
+
+def find_pelvis(series: Runs, channels: dict[str, int], time: np.ndarray) -> list[np.ndarray]:
+    """The markers of the pelvis or, failing those, of the hips, that have the feet's times."""
+    markers = _markers(channels)
+    pelvis, hips = ([n for side in ("left", "right") for n in _usual(markers, side, p)] for p in (_PELVIS, _HIP))
+    names = [*pelvis, *(name for name in markers if re.fullmatch(_SACRUM, name))] or hips
+    whole = [name for name in names if all(series.lengths[channels[f"{name}_{axis}"]] == len(time) for axis in "xyz")]
+    return [_bridged(time, track) for track in _tracks(series, channels, whole).values()]
+
+
+def vertical_axis(feet: Sequence[Foot], pelvis: Sequence[np.ndarray], vertical: str | None) -> int:
+    """The axis that the user named, or along which the pelvis stands over the feet, or else as the feet show it."""
+    if vertical is not None:
+        check_choice("vertical", vertical, ("x", "y", "z"))
+        return "xyz".index(vertical)
+    for marker in pelvis:
+        if np.isfinite(above := marker - feet[0].toe).any():
+            return int(np.abs(np.nanmedian(above, axis=0)).argmax())
+    foot = max(feet, key=lambda foot: foot.length)
+    travel = np.nanmax(foot.toe, axis=0) - np.nanmin(foot.toe, axis=0)
+    level = (travel == travel.max()) | (travel > max(3 * foot.length, travel.min()))
+    if len(feet) == 2 and len(feet[0].time) == len(feet[1].time) and np.isfinite(feet[0].toe - feet[1].toe).any():
+        apart = np.nanmedian(np.abs(feet[0].toe - feet[1].toe), axis=0)  # the toes are side by side, at one height
+        second = np.where(level, -1, apart).argmax()
+        if not level.sum() > 1 and apart[second] > 2 * apart[~level].min():
+            level[second] = True
+    pitch = np.nanvar(np.diff(foot.toe - foot.heel, axis=0), axis=0)
+    return int(np.where(level, -1, pitch).argmax())
 
 
 def no_feet(channels: dict[str, int]) -> TidyEMGError:

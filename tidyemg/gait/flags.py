@@ -4,44 +4,25 @@ import numpy as np
 import polars as pl
 
 from ..frames.checks import Frame, check_number, series_name
-from ..frames.errors import Notes
+from ..frames.errors import Notes, TidyEMGError
+from ..frames.runs import stack
 from ..frames.series import map_series, sampled, signal_ids, split_series
-from ..signal.quality import lost_samples
-from .strides import meet, split_strides
+from .strides import meet, met_keys, split_strides
+from .troubles import OUTSIDE, inspect_strides, typical
 
 _LONGEST_STANCE = 0.85  # of a stride
 
 
-def _typical(values: np.ndarray) -> float:
-    """The lower median, so that of two strides the long or the loud one is the odd one."""
-    return float(np.quantile(values, 0.5, method="lower"))
-
-
 def _timing(start: np.ndarray, toe_off: np.ndarray, end: np.ndarray, tolerance: float) -> list[list[str]]:
-    ratio = (end - start) / _typical(end - start)
+    ratio = (end - start) / typical(end - start)
     missed = (ratio > 1.7) | (np.isnan(toe_off) & ~np.isnan(toe_off).all())
     stance = (toe_off - start) / (end - start)
     usual = stance[stance <= _LONGEST_STANCE]
-    odd_stance = (stance > _LONGEST_STANCE) | (np.abs(stance - (_typical(usual) if len(usual) else 0)) > tolerance / 2)
+    odd_stance = (stance > _LONGEST_STANCE) | (np.abs(stance - (typical(usual) if len(usual) else 0)) > tolerance / 2)
     reasons = np.select(
         [missed, np.abs(ratio - 1) > tolerance, odd_stance], ["missed event", "odd duration", "odd stance"], ""
     )
     return [[str(reason)] if reason else [] for reason in reasons]
-
-
-def _trouble(time: np.ndarray, values: np.ndarray, start: np.ndarray, end: np.ndarray, artefact: float) -> list[str]:
-    """What is wrong with one series in each stride, or ""."""
-    lost = lost_samples(time, values)
-    if lost.all():
-        return [""] * len(start)  # a dead channel is check_quality's to report, and no stride's fault
-    size = np.abs(np.where(lost, 0, values - np.median(values[~lost])))
-    spans = [slice(*span) for span in zip(np.searchsorted(time, start), np.searchsorted(time, end, side="right"))]
-    peaks = np.array([size[span].max(initial=0) for span in spans])
-    usual = _typical(peaks[peaks > 0]) if peaks.any() else 0
-    return [
-        "dropout" if lost[span].any() else "artefact" if peak > artefact * usual else ""
-        for span, peak in zip(spans, peaks)
-    ]
 
 
 def flag_strides(strides: Frame, x: Frame = None, *, tolerance: float = 0.2, artefact: float = 4) -> pl.DataFrame:
@@ -49,13 +30,14 @@ def flag_strides(strides: Frame, x: Frame = None, *, tolerance: float = 0.2, art
 
     The reasons are "odd duration"; "missed event" (over 1.7 times the median duration, or no toe-off where others
     have one); "odd stance" (over 85% of the stride, or half the tolerance away from the median share); and, given
-    the signal, "outside the recording", "dropout in TA" and "artefact in TA".
+    the signal, "outside the recording" or what :func:`stride_quality` finds, as "artefact in TA". Padding counts as
+    "dropout", and a lead that is dead throughout is no stride's fault.
 
     Args:
         strides: From :func:`make_strides`.
         x: The raw signal.
         tolerance: The share by which a duration may differ from the recording's median.
-        artefact: How many times a muscle's peak may exceed its median peak over the strides.
+        artefact: As in :func:`stride_quality`.
 
     Example:
         >>> events = pl.DataFrame({"subject": "A", "event": "heel_strike", "time": [0.0, 1.0, 2.0, 4.0, 5.0]})
@@ -76,12 +58,12 @@ def flag_strides(strides: Frame, x: Frame = None, *, tolerance: float = 0.2, art
             time, values, name = series.array(i, "time"), series.array(i, "value"), series.key(i)[series_name(frame)]
             found = []
             for j in met[i]:
-                start, _, end = times[j]
-                for row, trouble in enumerate(_trouble(time, values, start, end, artefact)):
-                    if start[row] < time[0] - 1e-6 or end[row] > time[-1] + 1e-6:
-                        found.append((j, row, "outside the recording"))
-                    elif trouble:
-                        found.append((j, row, f"{trouble} in {name}"))
+                _, troubles, dead = inspect_strides(time, values, times[j][0], times[j][2], artefact)
+                for row, trouble in enumerate(troubles):
+                    if trouble == OUTSIDE:
+                        found.append((j, row, trouble))
+                    elif trouble and not dead:
+                        found.append((j, row, f"{trouble.replace('padding', 'dropout')} in {name}"))
             return found
 
         for found in map_series(series, inspect):
@@ -89,3 +71,48 @@ def flag_strides(strides: Frame, x: Frame = None, *, tolerance: float = 0.2, art
                 reasons[j][row].append(reason)
     text = pl.Series("reason", ["; ".join(dict.fromkeys(found)) or None for run in reasons for found in run], pl.String)
     return runs.frame.with_columns(text.is_not_null().alias("flagged"), text)
+
+
+def stride_quality(x: Frame, strides: Frame, *, artefact: float = 4) -> pl.DataFrame:
+    """Check each muscle in each stride of raw EMG. :func:`drop_flagged` removes what fails from the cycles.
+
+    Strides are compared with the lead's own good ones: those that have bursts, however few they are. So when an
+    electrode falls off early, the dead strides are the odd ones. With fewer than three good strides there is little to
+    compare with, and an artefact may pass.
+
+    Args:
+        x: The raw signal.
+        strides: From :func:`make_strides`. They meet the signal as in :func:`normalize_time`.
+        artefact: How many times a stride's peak may exceed the median peak of the good strides.
+
+    Returns:
+        A row for each muscle and stride, with ``rms`` (above 40 Hz, in the signal's unit), ``flagged`` and ``reason``.
+        The reasons are "outside the recording", "padding", "dropout", "flat", "noise only" (no bursts, in a lead that
+        has them elsewhere or is noise throughout), "no signal" (under a fifth of the good strides' level) and
+        "artefact".
+
+    Example:
+        >>> sim = te.simulate_cohort(1, n_strides=10, faults="falls_off")
+        >>> checks = te.stride_quality(sim.emg, te.make_strides(sim.events))
+        >>> checks.filter("flagged")["muscle"].unique().item() == sim.faults["muscle"].item()
+        True
+    """
+    check_number("artefact", artefact, 1)
+    frame = sampled(x)
+    if "stride" in frame.columns:
+        raise TidyEMGError("The signal has a `stride` column, so it is cut already. Pass the continuous raw signal.")
+    series, runs = split_series(frame), split_strides(strides, signal_ids(frame))
+
+    def inspect(i: int) -> list[pl.DataFrame]:
+        time, values, parts = series.array(i, "time"), series.array(i, "value"), []
+        for j in met[i]:
+            rms, troubles, _ = inspect_strides(time, values, runs.array(j, "start"), runs.array(j, "end"), artefact)
+            reason = pl.Series("reason", [trouble or None for trouble in troubles], pl.String)
+            columns = [pl.Series("rms", rms, nan_to_null=True), reason.is_not_null().alias("flagged"), reason]
+            parts.append(pl.DataFrame([runs.rows(j)["stride"], *columns]))
+        return parts
+
+    with Notes() as notes:
+        met = meet(series.keys, runs, notes)
+        parts = [part for found in map_series(series, inspect) for part in found]
+        return stack(met_keys(series, runs, met)[0].drop("unit", strict=False), parts)

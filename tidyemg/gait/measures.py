@@ -9,7 +9,7 @@ from ..frames.runs import match_rows
 from ..frames.series import as_signal, check_series, sampled, signal_ids, split_series
 from ..signal.amplitude import match_reference, reference_split
 from ..signal.gaps import bridge
-from .feet import Foot, Markers, channel_numbers, find_feet, no_feet
+from .feet import Foot, Markers, channel_numbers, find_feet, no_feet, vertical_axis
 from .strides import split_strides
 
 GRAVITY = 9.81  # m/s²
@@ -25,7 +25,8 @@ def _heel_at(foot: Foot, times: np.ndarray, flat: list[int]) -> np.ndarray:
 def _lengths(rows: pl.DataFrame, foot: Foot, other: Foot | None, belt: np.ndarray, vertical: str | None) -> np.ndarray:
     """Each stride's length and step width. The other heel is taken at mid-stride, which is about its own strike."""
     start, end = rows["start"].to_numpy(), rows["end"].to_numpy()
-    flat = [axis for axis in range(3) if axis != foot.up(vertical)]
+    up = vertical_axis([foot] if other is None else [foot, other], [], vertical)
+    flat = [axis for axis in range(3) if axis != up]
     first = _heel_at(foot, start, flat)
     sole = np.nanmean(foot.toe - foot.heel, axis=0)[flat]
     forward = np.sign(sole) * (np.arange(2) == np.abs(sole).argmax())  # a belt runs along an axis of the laboratory

@@ -5,12 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from ..frames.checks import Frame, as_floats, as_frame, check_count, levels
+from ..frames.checks import Frame, as_floats, as_frame, check_count, levels, series_name
 from ..frames.clock import check_axis
 from ..frames.columns import EVENTS, SERIES_NAMES, STRIDE_MEASURES, STRIDES, identifiers
 from ..frames.errors import Notes, TidyEMGError, listing, place
 from ..frames.runs import Runs, match_rows, split
+from ..frames.series import series_keys, signal_ids
 from ..io.muscles import readings
+from ..io.sides import channel_sides
 
 _LONGEST_STRIDE = 60  # seconds
 
@@ -139,6 +141,15 @@ def meet(keys: pl.DataFrame, strides: Runs, notes: Notes) -> list[list[int]]:
     return found
 
 
+def met_keys(series: Runs, strides: Runs, met: list[list[int]]) -> tuple[pl.DataFrame, np.ndarray]:
+    """For each meeting of a series with a run of strides, the keys of both and the number of that run."""
+    own, other = np.array([(i, j) for i, found in enumerate(met) for j in found]).T
+    extra = [c for c in strides.keys.columns if c not in series.keys.columns]
+    keys = series_keys(series)[own].with_columns(strides.keys[c].gather(other) for c in extra)
+    last = [c for c in (series_name(series.frame), "unit") if c in keys.columns]
+    return keys.select(*signal_ids(series.frame), *extra, *last), other
+
+
 def _note_doubts(keys: pl.DataFrame, strides: Runs, shared: list[str], found: list[list[int]], notes: Notes) -> None:
     """Warn where a recording may be cut at the events of another trial or leg."""
     keys = keys.filter(pl.Series([bool(rows) for rows in found]))
@@ -155,6 +166,12 @@ def _note_doubts(keys: pl.DataFrame, strides: Runs, shared: list[str], found: li
         notes.add(
             "The strides are of one leg, but the muscles' labels name both. Part them with standardize_muscles().",
             n={"left", "right"} <= {options[0][0] for options in told if len(options) == 1},
+        )
+    if "side" in strides.keys.columns and "side" not in shared and "channel" in keys.columns:
+        notes.add(
+            "The strides are of one leg, but the channels' labels name both. Part them with standardize_muscles().",
+            n={"left", "right"}
+            <= {side for side, _ in channel_sides(keys["channel"].cast(pl.String).unique()).values()},
         )
 
 

@@ -8,6 +8,7 @@ import polars as pl
 from ..frames.checks import Frame, as_frame, suggest
 from ..frames.errors import TidyEMGError, count, listing, warn
 from .headers import side_of
+from .sides import part_channels
 
 # Patterns match a label in lower case with everything but its letters removed.
 _GAS, _MED, _LAT = (
@@ -150,6 +151,9 @@ def standardize_muscles(x: Frame, names: Mapping[str, str] | None = None) -> pl.
     Standard names are anatomical, such as ``tibialis_anterior``. A label that names no head stays general: "GAS" is
     ``gastrocnemius``. An ambiguous label ("GM") or an unknown one is an error. ``side`` is added if any label has one.
 
+    Joint angles and other channels keep their names, less the side: "LKneeAngles_x" becomes "KneeAngles_x", and
+    "knee_angle_r" becomes "knee_angle". One of neither leg gets a null ``side``, and is cut at the strides of each.
+
     Args:
         x: A signal.
         names: The meaning of such labels, as ``{"GM": "gastrocnemius_medialis", "EMG 3": "left soleus"}``. A name
@@ -160,7 +164,10 @@ def standardize_muscles(x: Frame, names: Mapping[str, str] | None = None) -> pl.
         >>> te.standardize_muscles(x, {"GM": "gluteus_maximus"}).rows()
         [('right', 'tibialis_anterior'), ('left', 'gluteus_maximus')]
     """
-    frame = as_frame(x, "muscle", what="signal").with_columns(pl.col("muscle").cast(pl.String))
+    frame = as_frame(x, what="signal")
+    if "channel" in frame.columns and "muscle" not in frame.columns:
+        return part_channels(frame, names or {})
+    frame = as_frame(frame, "muscle", what="signal").with_columns(pl.col("muscle").cast(pl.String))
     labels = frame["muscle"].unique().drop_nulls().sort().to_list()
     options = {label: _given(label, names or {}, labels) or _settle(label, labels) for label in labels}
     if unused := [

@@ -33,6 +33,17 @@ def butterworth(values: np.ndarray, rate: float, kind: str, *cutoffs: float, ord
     return apply(values)
 
 
+def is_envelope(values: np.ndarray, rate: float) -> bool:
+    """Whether a series is smooth and not negative. Raw EMG on a drifting offset is rough once the drift is gone."""
+    if len(values) < 20 or values.min() <= -0.1 * values.max():
+        return False
+    rough = np.diff(values).std()
+    if rate < 200:
+        return bool(rough < values.std() or values.min() >= 0)
+    swift = butterworth(values, rate, "highpass", 2, order=2).std()
+    return bool(rough < 0.1 * max(1000 / rate, 1) * values.std() and rough < 0.3 * min(1000 / rate, 2) * swift)
+
+
 def _filter(x: Frame, kind: str, order: int, **cutoffs: float) -> pl.DataFrame:
     check_count("order", order)
     floor = 0.0
@@ -137,7 +148,8 @@ def envelope(x: Frame, *, highpass: float = 40, lowpass: float = 4, order: int =
     def smooth(values: np.ndarray, rate: float) -> np.ndarray:
         given, values = values, butterworth(values, rate, "highpass", highpass, order=order)
         if given[:1000].min() >= 0 and given.min() >= 0 and 0 < values.std() < 0.02 * given.std():
-            notes.add("{n} series look smoothed already, so little is left. Skip envelope() for envelopes.")
+            smoothed = is_envelope(given, rate)
+            notes.add("{n} series look smoothed already, so little is left. Skip envelope() for envelopes.", n=smoothed)
         values -= values.mean()
         values = butterworth(np.abs(values, out=values), rate, "lowpass", lowpass, order=order)
         return np.maximum(values, 0, out=values)

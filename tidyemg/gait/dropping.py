@@ -1,0 +1,148 @@
+"""Removing what the checks flagged."""
+
+import numpy as np
+import polars as pl
+
+from ..frames.checks import Frame, as_frame
+from ..frames.columns import SERIES_NAMES, STRIDES, identifiers
+from ..frames.errors import Notes, TidyEMGError, listing, place
+from ..frames.runs import match_rows, split
+from ..frames.series import signal_ids, split_series
+from ..signal.leads import lost_samples, unpadded
+from ..signal.quality import CHECKS, MEASURES
+from .strides import split_strides
+
+_VERDICTS = ("flagged", "reason", "rms", *CHECKS, *MEASURES)
+_UNCHECKED = "Kept {n} recordings or muscles that no check has a row for: {where}."
+_PADDED = "{n} leads are padded, which may spoil some strides here. Pass the result of stride_quality() too: {where}."
+
+
+def _key_names(check: pl.DataFrame) -> list[str]:
+    """The columns that say what a row of a check is about."""
+    if "start" in check.columns:
+        return [*split_strides(check).keys.columns, "stride"]
+    return identifiers(check, _VERDICTS)
+
+
+def _without_dead_leads(checks: list[pl.DataFrame]) -> list[pl.DataFrame]:
+    """A lead that fails as a whole is dropped as a whole, so what it does in each stride counts for nothing."""
+    for leads in (check for check in checks if "stride" not in check.columns):
+        names = _key_names(leads)
+        dead = leads.filter("flagged").select(names)
+        checks = [
+            check.filter(pl.Series([not rows for rows in match_rows(check, dead, names, (check.height, dead.height))]))
+            if "stride" in check.columns and set(names) <= set(check.columns)
+            else check
+            for check in checks
+        ]
+    return checks
+
+
+def _drop(frame: pl.DataFrame, check: pl.DataFrame, notes: Notes) -> pl.DataFrame:
+    names = _key_names(check)
+    shared, series = [c for c in names if c in frame.columns], [c for c in names if c in SERIES_NAMES]
+    of_strides = "start" in frame.columns and "value" not in frame.columns
+    if "stride" in names and "stride" not in shared:
+        raise TidyEMGError(
+            "A continuous signal cannot lose strides, since filters need it whole. Drop the leads of check_quality() "
+            "now, and the flagged strides after normalize_time() or cut_windows(), or from the strides themselves."
+        )
+    known = list(dict.fromkeys([*shared, *series]))
+    if apart := [c for c in names if c not in known and check.n_unique([*known, c]) > check.n_unique(known)]:
+        raise TidyEMGError(
+            f"The checks tell recordings apart by `{apart[0]}`, which this frame lacks. Drop what is flagged before "
+            "pool_trials(), and use standardize_muscles() before the checks."
+        )
+    if series and not of_strides and series[0] not in shared:
+        raise TidyEMGError(f"The checks are of each `{series[0]}`, which this frame lacks. Drop from the EMG first.")
+    units = frame.select(shared).unique(maintain_order=True)
+    found = match_rows(units, check, shared, (units.height, check.height))
+    if not any(found):
+        raise TidyEMGError(
+            f"The checks have no row for any {listing(shared)} of this frame. Check the same frame that you drop from, "
+            "after standardize_muscles()."
+        )
+    flagged, reasons = check["flagged"].to_numpy(), check["reason"].to_numpy()
+    # Strides go when any muscle fails in them, but a leg's strides only when it has no lead left.
+    decide = np.all if of_strides and "stride" not in names else np.any
+    bad = np.array([bool(rows) and decide(flagged[rows]) for rows in found])
+    what = "strides" if not series else "leads" if "stride" not in names else "strides of single muscles"
+    what = ("strides" if "stride" in names else "legs") if of_strides else what
+    for i in np.flatnonzero(bad):
+        why = listing(reason for reason in reasons[found[i]][flagged[found[i]]] if reason)
+        notes.add(
+            f"Dropped {{n}} {what} that were flagged: {{where}}.", f"{place(units.row(int(i), named=True))} ({why})"
+        )
+    if "stride" not in names:
+        for i in (i for i, rows in enumerate(found) if not rows):
+            notes.add(_UNCHECKED, place(units.row(i, named=True)))
+    return frame.join(units.filter(bad), on=shared, how="anti", nulls_equal=True, maintain_order="left")
+
+
+def _trim(frame: pl.DataFrame, padded: pl.DataFrame, notes: Notes, report: bool) -> pl.DataFrame:
+    """Cut the padding off raw leads. Where that cannot be done, ``report`` says whether to warn of it."""
+    names = [c for c in _key_names(padded) if c in frame.columns]
+    if "value" not in frame.columns or "stride" in frame.columns:
+        present = frame.select(names).unique()
+        found = match_rows(present, padded, names, (present.height, padded.height))
+        for row, rows in zip(present.iter_rows(named=True), found):
+            notes.add(_PADDED, place(row), len(rows) * report)
+        return frame
+    series, ids = split_series(frame), signal_ids(frame)
+    spans = np.tile([-np.inf, np.inf], (len(series), 1))
+    for i, rows in enumerate(match_rows(series.keys, padded, names, (len(series), padded.height))):
+        if rows:
+            time = series.array(i, "time")
+            kept = time[unpadded(lost_samples(time, series.array(i, "value")))]
+            if abs(np.ptp(time) - np.ptp(kept) - padded["padding_time"][rows[0]]) < 0.005:
+                spans[i] = kept[0] if kept[0] > time[0] else -np.inf, kept[-1] if kept[-1] < time[-1] else np.inf
+            else:  # the signal has been filtered since it was checked
+                notes.add(_PADDED, series.where(i), report)
+    recordings = split(series.keys, ids)
+    for i in range(len(recordings)):
+        own = spans[recordings.bounds[i] : recordings.bounds[i + 1]]
+        notes.add("Cut the padding off {n} recordings: {where}.", recordings.where(i), bool(np.isfinite(own).any()))
+    time, (low, high) = series.frame["time"].to_numpy(), np.repeat(spans, series.lengths, axis=0).T
+    return series.frame.filter((time >= low) & (time <= high))
+
+
+def drop_flagged(x: Frame, *checks: Frame) -> pl.DataFrame:
+    """Remove what :func:`check_quality`, :func:`stride_quality` or :func:`flag_strides` flagged, and warn with the count.
+
+    Args:
+        x: A signal, cycles, windows or strides. A continuous signal loses whole leads, and raw leads lose their
+            padding, so that :func:`normalize_time` drops the strides which touch it. Cycles and windows also lose single
+            strides of single muscles: score what is left with ``missing="mask"``. Strides lose each one in which any
+            muscle is flagged, not counting the leads that :func:`check_quality` flags if it is given too.
+        checks: Results of those verbs, in any order. They meet ``x`` on the identifiers that both have, so drop before
+            :func:`pool_trials`. Filter them first to overrule a flag. Flagged strides need no other check.
+
+    Returns:
+        The rows of ``x`` that are left, with the same columns.
+
+    Example:
+        >>> sim = te.simulate_cohort(1, n_strides=5, faults="unplugged")
+        >>> import warnings
+        >>> with warnings.catch_warnings(action="ignore"):
+        ...     te.drop_flagged(sim.emg, te.check_quality(sim.emg))["muscle"].n_unique()
+        10
+    """
+    frame = as_frame(x, "subject")
+    if not checks and not {"flagged", *STRIDES[:2]} <= set(frame.columns):
+        raise TidyEMGError("Pass the result of check_quality(), stride_quality() or flag_strides() after the frame.")
+    tables = [as_frame(check, "subject", "flagged", "reason", what="check") for check in checks or [frame]]
+    if any(table.schema["flagged"] != pl.Boolean or table["flagged"].has_nulls() for table in tables):
+        raise TidyEMGError("A check's `flagged` must be True or False in every row.")
+    by_stride = any("stride" in table.columns for table in tables)
+    with Notes() as notes:
+        for check in sorted(_without_dead_leads(tables), key=lambda table: "stride" in table.columns):
+            frame = _drop(frame, check, notes) if check.height and frame.height else frame
+            if (
+                frame.height
+                and "padded" in check.columns
+                and (padded := check.filter("padded", ~pl.col("flagged"))).height
+            ):
+                frame = _trim(frame, padded, notes, not by_stride)
+        if frame.is_empty():
+            raise TidyEMGError("Everything is flagged. Look at the checks' `reason`, and at plot_quality().")
+    return frame

@@ -1,0 +1,53 @@
+"""Pooling the strides of several trials."""
+
+import polars as pl
+
+from ..frames.checks import Columns, Frame, as_names, require, series_name
+from ..frames.errors import TidyEMGError, warn
+from ..frames.runs import split
+from ..frames.series import as_signal, signal_ids
+from ..signal.amplitude import check_units
+
+
+def pool_trials(x: Frame, trial: Columns = "trial") -> pl.DataFrame:
+    """Lay a person's trials end to end: their strides are numbered from 1 over all of them, and ``trial`` is gone.
+
+    Intervals, coherence, SPM and :func:`report_person` then see one recording. Pool before
+    :func:`normalize_amplitude`, so that a muscle has one scale and not one for each short trial, and after
+    :func:`drop_flagged`. Pool only trials with the same electrodes in place.
+
+    Args:
+        x: Cycles or windows. Their other identifiers, such as ``side`` or a task, keep recordings apart as before.
+        trial: The column, or columns, that tell the trials apart. Strides are numbered in its order.
+
+    Returns:
+        ``x`` without that column. A stride has the same number in every muscle and window, and ``time`` stays on the
+        clock of its own trial.
+
+    Example:
+        >>> sim = te.simulate_cohort(1, conditions={"trial": ["a", "b"]}, n_strides=2)
+        >>> cycles = sim.emg.pipe(te.envelope).pipe(te.normalize_time, te.make_strides(sim.events))
+        >>> te.pool_trials(cycles).pipe(te.normalize_amplitude).pipe(te.vaf1)["n_strides"].item()
+        4
+    """
+    frame, trials = as_signal(x), as_names(trial)
+    if "stride" not in frame.columns:
+        raise TidyEMGError("pool_trials() needs cycles or windows. Use normalize_time() or cut_windows() first.")
+    require(frame, trials, "signal")
+    ids, name = signal_ids(frame), series_name(frame)
+    if not trials or any(c not in ids or c in ("subject", "window") for c in trials):
+        raise TidyEMGError(f"`trial` must name the column that tells a person's trials apart, not {trial!r}.")
+    keys = [c for c in ids if c not in (*trials, "window")]
+    check_units([frame], [*keys, name])
+    strides = frame.select(*keys, *trials, "stride").unique().sort(*keys, *trials, "stride")
+    recordings = strides.drop("stride").unique()
+    people = [c for c in ("subject", "side") if c in keys]
+    if recordings.n_unique(keys) == recordings.height > recordings.n_unique(people) and (
+        apart := [c for c in keys if c not in people and recordings.n_unique([*people, c]) == recordings.height]
+    ):
+        warn(f"No trials were pooled, since `{apart[0]}` also differs between them. Drop it, or add it to trial=.")
+    strides = strides.with_columns(__number__=pl.int_range(1, pl.len() + 1, dtype=pl.Int64).over(keys))
+    pooled = frame.join(strides, on=[*keys, *trials, "stride"], nulls_equal=True, maintain_order="left")
+    pooled = pooled.with_columns(stride="__number__").drop("__number__", *trials)
+    axis = "percent" if "percent" in frame.columns else "time"
+    return split(pooled, [*(c for c in ids if c not in trials), name, "stride"], axis).frame
