@@ -37,6 +37,12 @@ def noise(n=3000, seed=0, muscles=("TA", "SO"), **options):
     return signal(**{m: rng.normal(size=n) for m in muscles}, **options)
 
 
+def bursts(n=3000, seed=0, period=850, **options):
+    """Noise in bursts that repeat every so many samples, which the synergy verbs take for EMG."""
+    level = 0.1 + np.sin(np.pi * np.arange(n) / period + np.array([[0], [1]])) ** 4
+    return signal(**dict(zip(("TA", "SO"), level * np.random.default_rng(seed).normal(size=(2, n)))), **options)
+
+
 def strides_at(strikes, subject="A"):
     strikes = np.asarray(strikes, float)
     start, end = strikes[:-1], strikes[1:]
@@ -72,6 +78,16 @@ def quiet():
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", te.TidyEMGWarning)
         yield
+
+
+@contextmanager
+def messages():
+    """The text of each warning in a block, in a list."""
+    found = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", te.TidyEMGWarning)
+        yield found
+    found += [str(warning.message) for warning in caught]
 
 
 def refuses(pattern):

@@ -40,3 +40,16 @@ def test_kernels_compile_and_are_cached_where_the_package_cannot_be_written(tmp_
         "-B", "-c", code, cwd=tmp_path, HOME=str(tmp_path), XDG_CACHE_HOME=str(tmp_path / "cache")
     )
     assert list(tmp_path.rglob("*.nbi"))
+
+
+def test_the_patients_page_finds_each_wired_leg_and_no_other(tmp_path):
+    page = ROOT / "vignettes" / "patients.py"
+    code = f"import runpy; print(runpy.run_path({str(page)!r})['scores'].select('subject', 'side').write_csv())"
+    printed = python("-c", code, cwd=tmp_path, TIDYEMG_REAL_DATA=str(real()))
+    scored = printed[printed.index("subject,side") :].split()[1:]
+    assert scored == sorted(2 * real("children/wired.csv").read_text().split()[1:]) and "Simulated" not in printed
+
+
+def test_the_patients_page_says_when_it_simulates(tmp_path):
+    printed = python(ROOT / "vignettes" / "patients.py", cwd=tmp_path, TIDYEMG_REAL_DATA="")
+    assert printed.startswith("Simulated data") and "t(9) = " in printed

@@ -39,6 +39,7 @@ from .plots.precision import plot_dmc_interval as plot_dmc_interval
 from .plots.precision import plot_multiverse as plot_multiverse
 from .plots.precision import plot_muscle_influence as plot_muscle_influence
 from .plots.precision import plot_stride_reliability as plot_stride_reliability
+from .plots.quality import plot_quality as plot_quality
 from .plots.signals import plot_cycles as plot_cycles
 from .plots.signals import plot_signal as plot_signal
 from .plots.spectra import plot_coherence as plot_coherence
@@ -118,7 +119,6 @@ from .synergy.dynamics import activation_fractals as activation_fractals
 from .synergy.dynamics import lyapunov_exponent as lyapunov_exponent
 from .synergy.fit import activations as activations
 from .synergy.fit import fit_synergies as fit_synergies
-from .synergy.fit import vaf1 as vaf1
 from .synergy.fit import vaf_curve as vaf_curve
 from .synergy.fit import weights as weights
 from .synergy.groups import cluster_shares as cluster_shares
@@ -126,10 +126,10 @@ from .synergy.groups import cluster_similarity as cluster_similarity
 from .synergy.groups import similarity_test as similarity_test
 from .synergy.groups import weights_test as weights_test
 from .synergy.index import dmc as dmc
-from .synergy.index import make_norms as make_norms
 from .synergy.matching import match_synergies as match_synergies
 from .synergy.matching import synergy_fractionation as synergy_fractionation
 from .synergy.matching import synergy_merging as synergy_merging
+from .synergy.norms import make_norms as make_norms
 from .synergy.precision import dmc_interval as dmc_interval
 from .synergy.precision import muscle_influence as muscle_influence
 from .synergy.precision import stride_reliability as stride_reliability
@@ -138,3 +138,4 @@ from .synergy.rules import cross_validation_rule as cross_validation_rule
 from .synergy.rules import linear_rule as linear_rule
 from .synergy.rules import shuffle_rule as shuffle_rule
 from .synergy.rules import threshold_rule as threshold_rule
+from .synergy.scores import vaf1 as vaf1

@@ -49,7 +49,9 @@
 # ```
 #
 # Each leg now has a row, so pass `by="side"` to `dmc` and to the tests, or filter to one leg.
-# If the file has no events, take them from `te.read_channels(path).pipe(te.events_from_force)`.
+# If the file has no events, take them from `te.read_channels(path).pipe(te.events_from_force)` or from its markers.
+# `standardize_muscles` gives joint angles a `side` too. For curves that are already normalised in time, use
+# `te.read_table(path).pipe(te.as_cycles)`.
 #
 # ## A spoilt export
 #
@@ -110,7 +112,8 @@ print(measures.select("stride", "stride_time", "stance_time", "cadence", "stride
 # %% [markdown]
 # ## What is bad
 #
-# `check_quality` judges channels and `flag_strides` judges strides. Neither removes anything.
+# `check_quality` judges channels and `flag_strides` judges strides. Neither removes anything. For short trials, dead
+# electrodes and whole cohorts, see [Patients as they come](patients.py).
 
 # %%
 quality = te.check_quality(emg)

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import polars as pl
 import pytest
-from helpers import noise, refuses, warns
+from helpers import bursts, refuses, warns
 from polars.testing import assert_frame_equal
 
 import tidyemg as te
@@ -25,7 +25,7 @@ def archive(tmp_path, monkeypatch):
     for folder in ("emg", "calls"):
         Path(folder).mkdir()
     for i in range(8):
-        noise(400, i).drop("subject").write_csv(f"emg/S{i}_a.csv")
+        bursts(400, i, 400).drop("subject").write_csv(f"emg/S{i}_a.csv")
 
 
 def make(cutoff=10, pause=0.0):

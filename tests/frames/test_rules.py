@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 import pytest
-from helpers import noise, refuses, shuffled, signal, strides_at, values, warns
+from helpers import bursts, noise, refuses, shuffled, signal, strides_at, values, warns
 from hypothesis import given
 from hypothesis import strategies as st
 from polars.testing import assert_frame_equal
@@ -12,7 +12,7 @@ import tidyemg as te
 from tidyemg.frames.clock import sampling_rate
 from tidyemg.frames.runs import split
 
-X = pl.concat([noise(subject="B", seed=1), noise(subject="A", seed=2)])
+X = pl.concat([bursts(subject="B", seed=1), bursts(subject="A", seed=2)])
 STRIDES = pl.concat(strides_at([0.3, 1.1, 2.0, 2.8], subject) for subject in "AB")
 
 

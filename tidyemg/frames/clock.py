@@ -5,6 +5,7 @@ import numpy as np
 from .errors import TidyEMGError
 
 _SLOWEST = 10  # Hz. EMG at up to 10 kHz, timed in milliseconds, seems to be sampled this slowly or less.
+MASK_HINT = 'Drop that part for every muscle or, for VAF₁ and synergies, pass missing="mask".'
 _DOUBLED = "Remove the doubled rows, or add the column that tells the recordings apart (such as trial or side)."
 
 
@@ -25,7 +26,7 @@ def check_values(values: np.ndarray, axis: np.ndarray, name: str = "time") -> No
         bad = ~np.isfinite(values)
         raise TidyEMGError(
             f"{int(bad.sum())} values are NaN, null or infinite, the first at {name} {axis[np.argmax(bad)]:g}. "
-            "Fill short gaps with fill_gaps(), or filter this part out."
+            + ("Fill short gaps with fill_gaps(), or filter this part out." if name != "percent" else MASK_HINT)
         )
 
 

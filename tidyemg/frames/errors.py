@@ -24,6 +24,17 @@ class TidyEMGWarning(UserWarning):
 gathered: ContextVar[list[str] | None] = ContextVar("gathered", default=None)
 
 
+@contextmanager
+def gathering() -> Iterator[list[str]]:
+    """Keep the warnings of a block in a list, and show none."""
+    kept: list[str] = []
+    token = gathered.set(kept)
+    try:
+        yield kept
+    finally:
+        gathered.reset(token)
+
+
 def warn(message: str | TidyEMGWarning) -> None:
     """Warn at the user's own line, every time: Python would hide the second of two equal warnings."""
     if (kept := gathered.get()) is not None:
@@ -88,6 +99,11 @@ class Notes:
     def add(self, template: str, where: str = "", n: int = 1) -> None:
         if n:
             self._found.setdefault(template, []).append((where or "the data", n))
+
+    def add_once(self, template: str, where: str) -> None:
+        """Count a place once, however often it comes up."""
+        if (where or "the data", 1) not in self._found.get(template, []):
+            self.add(template, where)
 
     def __enter__(self) -> "Notes":
         return self

@@ -8,18 +8,21 @@ import numpy as np
 import polars as pl
 
 from .checks import Columns, Frame, series_name, split_columns
-from .clock import sampling_rate
+from .clock import MASK_HINT, sampling_rate
 from .columns import SIGNAL
 from .errors import TidyEMGError, listing, located, place
-from .runs import Runs, repeat_rows
-from .series import as_signal, axis_name, check_series, explained, signal_ids, split_series
+from .runs import Runs, match_rows, repeat_rows
+from .series import as_signal, axis_name, check_series, explained, observed, signal_ids, split_series
 
 T = TypeVar("T")
 
 
 @dataclass(frozen=True)
 class Matrix:
-    """The columns of ``values`` are ``pieces`` (strides or recordings) laid end to end, with these ``lengths``."""
+    """The columns of ``values`` are ``pieces`` (strides or recordings) laid end to end, with these ``lengths``.
+
+    Where missing samples are masked, they are NaN.
+    """
 
     values: np.ndarray
     muscles: pl.Series
@@ -55,9 +58,9 @@ def muscle_labels(frame: pl.DataFrame, keys: pl.DataFrame) -> list[str]:
     return [c for c in signal_ids(frame) if c not in person and separates(c)]
 
 
-def split_muscles(x: Frame, by: Columns = None) -> tuple[Runs, list[str]]:
+def split_muscles(x: Frame, by: Columns = None, missing: str = "error") -> tuple[Runs, list[str]]:
     """Checked series in the order unit, muscle, piece, and the columns that make a unit."""
-    frame = as_signal(x)
+    frame = observed(as_signal(x), missing)
     name = series_name(frame)
     unit = split_columns(frame, by, signal_ids(frame), [c for c in SIGNAL if c != "stride"])
     runs = split_series(frame, [*unit, name])
@@ -89,7 +92,7 @@ def _matrix(series: Runs, first: int, last: int, unit: list[str]) -> Matrix:
         absent = grid.join(keys, on=[*rest, name], how="anti", nulls_equal=True).sort(grid.columns)
         raise TidyEMGError(
             f"there are no rows for {listing(map(place, absent.iter_rows(named=True)), 3, '; ')}, though other muscles "
-            "have them. Keep the same muscles throughout, or drop that part for every muscle."
+            f"have them. {MASK_HINT}"
         )
     lengths = np.diff(series.bounds[first : last + 1]).reshape(m, -1)
     block = Runs(series.frame, keys, series.bounds[[first, last]])
@@ -112,16 +115,59 @@ def _matrix(series: Runs, first: int, last: int, unit: list[str]) -> Matrix:
     return Matrix(block.array(0, "value").reshape(m, -1), muscles, pieces, lengths[0], pl.Series(axis, along[0]))
 
 
+def _masked_matrix(series: Runs, first: int, last: int, unit: list[str]) -> Matrix:
+    """As ``_matrix``, on every point that any muscle has, with NaN where a muscle lacks it."""
+    name, axis = series_name(series.frame), axis_name(series.frame)
+    keys, lengths = series.keys.slice(first, last - first), np.diff(series.bounds[first : last + 1])
+    block, rest = Runs(series.frame, keys, series.bounds[[first, last]]), keys.drop(*unit, name)
+    muscles, muscle = (
+        keys[name].unique(maintain_order=True),
+        np.repeat(keys[name].rle_id().to_numpy().astype(int), lengths),
+    )
+    pieces = rest.unique().sort(rest.columns) if rest.width else rest.head(1)
+    piece = np.ravel(match_rows(rest, pieces, rest.columns, (keys.height, max(pieces.height, 1))))
+    along = block.array(0, axis)
+    steps = np.r_[np.diff(along), np.inf]
+    steps[np.cumsum(lengths) - 1] = np.inf
+    finest = np.minimum.reduceat(steps, np.flatnonzero(np.diff(muscle, prepend=-1)))
+    step = np.median(finest[np.isfinite(finest)]) if np.isfinite(finest).any() else 1.0
+    if axis == "time" and (usual := steps[steps < 1.5 * step]).size:
+        step = usual.mean()  # rounded times make the shortest step too short
+    points, point = np.unique(
+        np.rint((along - along.min()) / step * (1 if axis == "time" else 100)), return_inverse=True
+    )
+    cell = np.repeat(piece, lengths) * len(points) + point
+    cells, column = _distinct(cell)
+    values, at = np.full((len(muscles), len(cells)), np.nan), np.empty(len(cells))
+    values[muscle, column], at[column] = block.array(0, "value"), along
+    seen = ~np.isnan(values)
+    apart = (seen & (seen.sum(axis=0) > 1)).sum(axis=1) < 0.1 * seen.sum(axis=1)
+    apart |= np.isfinite(finest) & (np.abs(finest / step - 1) > 0.2) & (np.bincount(muscle) > 20)
+    if len(muscles) > 1 and (apart.any() or seen.sum() < len(along)):
+        raise TidyEMGError(
+            f"{name} {muscles[int(apart.argmax())]} is not sampled at the same `{axis}` values as the others. "
+            "Bring the muscles to one grid with normalize_time() or resample()."
+        )
+    return Matrix(values, muscles, pieces, np.bincount(cells // len(points)), pl.Series(axis, at))
+
+
+def _distinct(codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """As ``np.unique`` with its inverse, for small whole numbers and without a sort."""
+    used = np.bincount(codes) > 0
+    return np.flatnonzero(used), (np.cumsum(used) - 1)[codes]
+
+
 def map_matrices(
-    x: Frame, by: Columns, work: Callable[[Matrix, dict[str, Any]], T], label: str | None = None
+    x: Frame, by: Columns, work: Callable[[Matrix, dict[str, Any]], T], label: str | None = None, missing: str = "error"
 ) -> tuple[Runs, list[T]]:
     """Give the units, and ``work(matrix, keys)`` for each. Muscles are in sorted order."""
-    series, unit = split_muscles(x, by)
+    series, unit = split_muscles(x, by, missing)
+    build = _masked_matrix if missing == "mask" else _matrix
     units = series.merge(unit)
     edges = np.searchsorted(series.bounds, units.bounds)
 
     def task(i: int) -> T:
-        return work(_matrix(series, int(edges[i]), int(edges[i + 1]), unit), units.key(i))
+        return work(build(series, int(edges[i]), int(edges[i + 1]), unit), units.key(i))
 
     with explained(series.frame):
         return units, units.map(task, label)

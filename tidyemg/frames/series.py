@@ -7,10 +7,10 @@ from typing import Any, TypeVar
 import numpy as np
 import polars as pl
 
-from .checks import Frame, as_floats, as_frame, require, series_name
+from .checks import Frame, as_floats, as_frame, check_choice, require, series_name
 from .clock import check_axis, check_values, sampling_rate
 from .columns import SIGNAL, identifiers
-from .errors import TidyEMGError
+from .errors import TidyEMGError, count, listing, place, warn
 from .runs import Runs, split, stack, with_column
 
 T = TypeVar("T")
@@ -24,7 +24,31 @@ def as_signal(x: Frame, *needed: str) -> pl.DataFrame:
     require(frame, ["subject", "value", *needed], "signal")
     series_name(frame)
     axes = [name for name in ("time", "percent") if name in frame.columns]
-    return as_floats(as_frame(frame, *(axes or ["time"]), what="signal"), "value", *axes)
+    frame = as_floats(as_frame(frame, *(axes or ["time"]), what="signal"), "value", *axes)
+    check_percent(frame)
+    return frame
+
+
+def check_percent(frame: pl.DataFrame) -> None:
+    """Warn of cycles whose ``percent`` is a fraction."""
+    percent = frame.get_column("percent", default=None)
+    if percent is not None and percent.dtype.is_float() and (percent <= 1).all() and percent.n_unique() > 2:
+        warn("`percent` never exceeds 1, but a cycle runs from 0 to 100. Multiply it by 100, or use as_cycles().")
+
+
+def observed(frame: pl.DataFrame, missing: str) -> pl.DataFrame:
+    """With ``missing="mask"``, the rows that have a value."""
+    check_choice("missing", missing, ("error", "mask"))
+    if missing == "error" or (known := frame["value"].is_not_nan().fill_null(False)).all():
+        return frame
+    if not known.any():
+        raise TidyEMGError("Every `value` is missing. Check the join or the table that made this frame.")
+    gone = frame.filter(~known).select(keys := [*signal_ids(frame), series_name(frame)]).unique()
+    gone = gone.join(frame.filter(known).select(keys).unique(), on=keys, how="anti", nulls_equal=True).sort(keys)
+    if gone.height:
+        places = listing(map(place, gone.to_dicts()), sep="; ")
+        warn(f"Left out {count(gone.height, 'muscle')} with no value at all: {places}.")
+    return frame.filter(known)
 
 
 def signal_ids(frame: pl.DataFrame) -> list[str]:

@@ -48,7 +48,10 @@ def _drop(frame: pl.DataFrame, check: pl.DataFrame, notes: Notes) -> pl.DataFram
             "now, and the flagged strides after normalize_time() or cut_windows(), or from the strides themselves."
         )
     known = list(dict.fromkeys([*shared, *series]))
-    if apart := [c for c in names if c not in known and check.n_unique([*known, c]) > check.n_unique(known)]:
+    renumbered = "stride" in names and not of_strides  # as pooled cycles would be, whichever trials the check has
+    if apart := [
+        c for c in names if c not in known and (renumbered or check.n_unique([*known, c]) > check.n_unique(known))
+    ]:
         raise TidyEMGError(
             f"The checks tell recordings apart by `{apart[0]}`, which this frame lacks. Drop what is flagged before "
             "pool_trials(), and use standardize_muscles() before the checks."
@@ -66,13 +69,11 @@ def _drop(frame: pl.DataFrame, check: pl.DataFrame, notes: Notes) -> pl.DataFram
     # Strides go when any muscle fails in them, but a leg's strides only when it has no lead left.
     decide = np.all if of_strides and "stride" not in names else np.any
     bad = np.array([bool(rows) and decide(flagged[rows]) for rows in found])
-    what = "strides" if not series else "leads" if "stride" not in names else "strides of single muscles"
+    what = "strides" if not series else "leads" if "stride" not in names else "single-muscle strides"
     what = ("strides" if "stride" in names else "legs") if of_strides else what
-    for i in np.flatnonzero(bad):
+    for i in np.flatnonzero(bad).tolist():
         why = listing(reason for reason in reasons[found[i]][flagged[found[i]]] if reason)
-        notes.add(
-            f"Dropped {{n}} {what} that were flagged: {{where}}.", f"{place(units.row(int(i), named=True))} ({why})"
-        )
+        notes.add(f"Dropped {{n}} {what} that were flagged: {{where}}.", f"{' '.join(map(str, units.row(i)))} ({why})")
     if "stride" not in names:
         for i in (i for i, rows in enumerate(found) if not rows):
             notes.add(_UNCHECKED, place(units.row(i, named=True)))
@@ -107,13 +108,13 @@ def _trim(frame: pl.DataFrame, padded: pl.DataFrame, notes: Notes, report: bool)
 
 
 def drop_flagged(x: Frame, *checks: Frame) -> pl.DataFrame:
-    """Remove what :func:`check_quality`, :func:`stride_quality` or :func:`flag_strides` flagged, and warn with the count.
+    """Remove what :func:`check_quality`, :func:`stride_quality` or :func:`flag_strides` flagged, with a warning.
 
     Args:
         x: A signal, cycles, windows or strides. A continuous signal loses whole leads, and raw leads lose their
-            padding, so that :func:`normalize_time` drops the strides which touch it. Cycles and windows also lose single
-            strides of single muscles: score what is left with ``missing="mask"``. Strides lose each one in which any
-            muscle is flagged, not counting the leads that :func:`check_quality` flags if it is given too.
+            padding, so that :func:`normalize_time` drops the strides which touch it. Cycles and windows also lose
+            single strides of single muscles: score what is left with ``missing="mask"``. Strides lose each one in which
+            any muscle is flagged, not counting the leads that :func:`check_quality` flags if it is given too.
         checks: Results of those verbs, in any order. They meet ``x`` on the identifiers that both have, so drop before
             :func:`pool_trials`. Filter them first to overrule a flag. Flagged strides need no other check.
 

@@ -29,7 +29,7 @@ _METRES = {"mm": 1e-3, "cm": 1e-2, "m": 1.0}
 class Foot:
     """Heel and toe as time × 3, with NaN in gaps. ``metres`` is the size of their unit, if it is known.
 
-    ``borrowed`` marks the frames in which one of the two was taken from another marker of the foot.
+    ``borrowed`` marks the frames in which one end of the foot had no marker, and was taken from the other end.
     """
 
     time: np.ndarray
@@ -141,7 +141,8 @@ def whole_feet(series: Runs, channels: dict[str, int], left: Markers, right: Mar
         toe = next((name for name in (*fore, *hind[::-1]) if name in tracks and name != heel), heel)
         time, rate, metres = _clock(series, channels[f"{heel}_x"])
         tracks = {name: _bridged(time, track) for name, track in tracks.items()}
-        borrowed = np.isnan(tracks[heel] + tracks[toe])[:, 0] | (heel not in heels) | (toe not in toes)
+        lost = [np.all([np.isnan(tracks[n][:, 0]) for n in names if n in tracks], axis=0) for names in (hind, fore)]
+        borrowed = np.broadcast_to(lost[0] | lost[1], len(time))
         ends = [_followed(time, tracks[name], list(tracks.values())) for name in (heel, toe)]
         feet[side] = Foot(time, rate, ends[0], ends[1], metres, borrowed)
     if len({(len(foot.time), foot.time[0]) for foot in feet.values()}) > 1:

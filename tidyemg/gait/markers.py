@@ -15,7 +15,7 @@ from .feet import Foot, Markers, find_pelvis, no_feet, vertical_axis, whole_feet
 from .swings import by_both, by_position, by_velocity, find_swings
 
 _GAPS = "Sought no events in {n} gaps of the foot markers that exceed 0.1 s: {where}."
-_BORROWED = "Timed {n} events by other markers of the foot, as its heel or toe was missing: {where}."
+_BORROWED = "Timed {n} events by one end of the foot alone, in a gap of the other end's markers: {where}."
 _LEFT_OUT = "Found no heel strike of {n} legs; check their markers, or name them with left= and right=: {where}."
 _UNPAIRED = "In {n} places a foot's strikes and toe-offs do not alternate, so an event is missed or false: {where}."
 _HOPS = "In {n} places one foot strikes twice while the other does not, so a strike may be missed or false: {where}."
@@ -57,8 +57,9 @@ def events_from_markers(
     """Find heel strikes and toe-offs from the markers of the feet and, if it has any, of the pelvis.
 
     A ``heel_strike`` is the foot's first contact, whichever part makes it. Gaps up to 0.1 s are bridged. In a longer
-    gap of the heel or the toe, the foot's other markers stand in; where all are missing, no event is sought. Each of
-    these warns, and so do a foot without strikes and events that do not alternate. :func:`flag_strides` should follow.
+    gap of the heel or the toe, the foot's other markers stand in; where all are missing, no event is sought. That
+    warns, and so do an event timed by one end of the foot alone, a foot without strikes, and events that do not
+    alternate. :func:`flag_strides` should follow.
 
     Args:
         x: Markers from :func:`read_channels`.

@@ -9,6 +9,20 @@ from ..frames.series import as_signal, signal_ids
 from ..signal.amplitude import check_units
 
 
+def _warn_of_labels(recordings: pl.DataFrame, keys: list[str]) -> None:
+    """Warn if a column that only describes each trial, such as its speed or its file, keeps all the trials apart."""
+    people = [c for c in ("subject", "side") if c in keys]
+    if recordings.n_unique(keys) < recordings.height or recordings.n_unique(people) == recordings.height:
+        return
+    for name in (
+        c for c in keys if c not in people and recordings.n_unique([*people, c]) > recordings.n_unique(people)
+    ):
+        shared = recordings.n_unique(["subject", name]) > recordings[name].n_unique()
+        if not shared and (recordings["subject"].n_unique() > 1 or recordings.schema[name].is_float()):
+            warn(f"No trials were pooled, since `{name}` also differs between them. Drop it, or add it to trial=.")
+            return
+
+
 def pool_trials(x: Frame, trial: Columns = "trial") -> pl.DataFrame:
     """Lay a person's trials end to end: their strides are numbered from 1 over all of them, and ``trial`` is gone.
 
@@ -40,12 +54,7 @@ def pool_trials(x: Frame, trial: Columns = "trial") -> pl.DataFrame:
     keys = [c for c in ids if c not in (*trials, "window")]
     check_units([frame], [*keys, name])
     strides = frame.select(*keys, *trials, "stride").unique().sort(*keys, *trials, "stride")
-    recordings = strides.drop("stride").unique()
-    people = [c for c in ("subject", "side") if c in keys]
-    if recordings.n_unique(keys) == recordings.height > recordings.n_unique(people) and (
-        apart := [c for c in keys if c not in people and recordings.n_unique([*people, c]) == recordings.height]
-    ):
-        warn(f"No trials were pooled, since `{apart[0]}` also differs between them. Drop it, or add it to trial=.")
+    _warn_of_labels(strides.drop("stride").unique(), keys)
     strides = strides.with_columns(__number__=pl.int_range(1, pl.len() + 1, dtype=pl.Int64).over(keys))
     pooled = frame.join(strides, on=[*keys, *trials, "stride"], nulls_equal=True, maintain_order="left")
     pooled = pooled.with_columns(stride="__number__").drop("__number__", *trials)

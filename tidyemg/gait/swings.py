@@ -94,9 +94,12 @@ def _forward_spans(middle: np.ndarray, pace: np.ndarray, rate: float, length: fl
     """The stretches in which the foot gains on the pelvis by enough to be a swing. A hitch does not end one."""
     gain, spans = middle - pace, list[tuple[int, int]]()
     for start, end in stretches(gain > 0):
-        if spans and start - spans[-1][1] < _SHORTEST_STANCE * rate and np.isfinite(gain[spans[-1][1] : start]).all():
-            if gain[start:end].max() > 0.25 * gain[slice(*spans[-1])].max() > gain[start:end].max() / 16:
-                start = spans.pop()[0]
+        before = gain[slice(*spans[-1])].max() if spans else 0
+        hitch = (
+            spans and start - spans[-1][1] < _SHORTEST_STANCE * rate and np.isfinite(gain[spans[-1][1] : start]).all()
+        )
+        if hitch and before / 4 < gain[start:end].max() < 4 * before:
+            start = spans.pop()[0]
         spans.append((start, end))
     travel = np.array([min(gain[a:b].sum(), middle[a:b].sum()) / rate for a, b in spans])
     top = np.array([gain[a:b].max() for a, b in spans])
@@ -141,7 +144,7 @@ def _swings(time: np.ndarray, rate: float, ends: list[np.ndarray], pace: np.ndar
 
 
 def by_position(swings: Sequence[Swing]) -> Times:
-    """Zeni et al. (2008): the heel is furthest ahead of the pelvis at contact, and the toe furthest behind at toe-off."""
+    """Zeni et al. (2008): the heel is furthest ahead of the pelvis at contact, the toe furthest back at toe-off."""
     return {"toe_off": [swing.behind for swing in swings], "heel_strike": [swing.ahead for swing in swings]}
 
 

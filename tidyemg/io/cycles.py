@@ -48,7 +48,7 @@ def _from_columns(wide: pl.DataFrame, value: list[str]) -> pl.DataFrame:
     if len(points) < _FEWEST_POINTS:
         raise TidyEMGError(
             f"The table has neither `percent` and `value`, nor a column for each point; it has "
-            f"{listing(wide.columns, 20)}. Name them with percent= and value=. For a column per muscle, see from_wide()."
+            f"{listing(wide.columns, 20)}. Name them with percent= and value=, or see from_wide()."
         )
     long = as_floats(wide, *points).unpivot(
         list(points), index=[c for c in wide.columns if c not in points], variable_name="percent"

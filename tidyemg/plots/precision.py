@@ -17,7 +17,7 @@ def plot_dmc_interval(scores: Frame, *, threshold: float = 90, color: Columns = 
         'DMC (points; reference 100 ± 10)'
     """
     own = ["dmc", "conf_low", "conf_high"]
-    rows = as_frame(scores, "subject", *own, what="result of dmc_interval()").sort("dmc")
+    rows = as_frame(scores, "subject", *own, what="result of dmc_interval()").drop_nulls("dmc").sort("dmc")
     others = identifiers(rows, [*SCORES, *own, "impaired", "confidence_impaired"])
     names = category(
         rows, ["subject", *(c for c in others if rows.n_unique([*{"subject", c}]) > rows["subject"].n_unique())]
@@ -30,7 +30,7 @@ def plot_dmc_interval(scores: Frame, *, threshold: float = 90, color: Columns = 
     return (
         canvas(data, color, x="dmc", y="name")
         + p9.geom_vline(xintercept=threshold, linetype="dashed", color=GREY)
-        + p9.geom_segment(p9.aes(x="conf_low", xend="conf_high", yend="name"))
+        + p9.geom_segment(p9.aes(x="conf_low", xend="conf_high", yend="name"), na_rm=True)
         + p9.geom_point(size=1.8)
         + p9.labs(x=AXES["dmc"], y="Subject")
         + theme_tidyemg(6, 1.3 + 0.17 * rows.height)

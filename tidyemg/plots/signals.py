@@ -7,9 +7,11 @@ from matplotlib.ticker import MaxNLocator
 
 from ..frames.checks import Columns, Frame, as_frame, as_names, series_name
 from ..frames.columns import SPM, identifiers
+from ..frames.errors import warn
 from ..frames.nested import unnest
 from ..frames.runs import match_rows, split, stack
 from ..frames.series import as_signal, sampled, signal_ids, split_series
+from ..synergy.alignment import matched_numbers
 from .style import CYCLE, GREY, PALETTE, SHADE, canvas, category, panels, quantity, shading, theme_tidyemg
 
 _BINS, _MOST_RECORDINGS = 1200, 3
@@ -116,6 +118,12 @@ def cycle_bands(cycles: Frame, color: Columns, facet: Columns) -> tuple[pl.DataF
     keys = list(dict.fromkeys([name, *as_names(color), *as_names(facet), "percent"]))
     means = as_frame(frame, *keys).group_by(list(dict.fromkeys([*ids, *keys]))).agg(pl.col("value").mean())
     several = means.height > means.n_unique(keys)
+    if several and name == "synergy":
+        numbers = matched_numbers(
+            means, [c for c in means.columns if c not in (name, "percent", "value")], "percent", "value"
+        )
+        if (numbers["synergy"] != numbers["__matched__"]).any():
+            warn("Synergies of one number peak at different times in different recordings. See plot_activations().")
     rows = (
         (means if several else frame).group_by(keys).agg(__mean__=pl.col("value").mean(), __sd__=pl.col("value").std())
     )
@@ -140,7 +148,7 @@ def plot_cycles(cycles: Frame, *, color: Columns = None, facet: Columns = None, 
         >>> te.plot_cycles(te.datasets.simulated_cycles({"young": 2, "old": 2}), color="group").labels.subtitle
         'Mean ± SD over recordings'
     """
-    frame = as_signal(cycles, "percent")
+    frame = as_frame(cycles, what="signal")
     color = "side" if color is None and "side" in frame.columns and "side" not in as_names(facet) else color
     data, subtitle = cycle_bands(frame, color, facet)
     plot, name = canvas(data, color, x="percent", y="mean"), series_name(frame)

@@ -40,7 +40,9 @@ def plot_coherence(
         'Frequency (Hz)'
     """
     rows = as_frame(coh, "pair", "frequency", "coherence", "limit", what="coherence frame")
-    rows = as_frame(rows.filter(pl.col("frequency").is_between(*frequencies)), what="range of frequencies")
+    rows = as_frame(
+        rows.drop_nulls("coherence").filter(pl.col("frequency").is_between(*frequencies)), what="range of frequencies"
+    )
     data = _lines(rows, [*COHERENCE, *POOLED], "pair", color, facet).hstack(
         rows.select("frequency", "coherence", "limit")
     )
@@ -69,7 +71,7 @@ def plot_cumulant(density: Frame, *, color: Columns = None, facet: Columns = Non
         'Dashed: the limits. Cross-talk (dotted) in 0 of 1'
     """
     own = ["lag", "cumulant", "limit", "crosstalk"]
-    rows = as_frame(density, "pair", *own, what="cumulant frame")
+    rows = as_frame(density, "pair", *own, what="cumulant frame").drop_nulls("cumulant")
     values = rows.select("crosstalk", x=pl.col("lag") * 1000, y=pl.col("cumulant") / pl.col("limit"))
     data = _lines(rows, own, "pair", color, facet).hstack(values)
     counts = f"{data.filter('crosstalk')['line'].n_unique()} of {data['line'].n_unique()}"

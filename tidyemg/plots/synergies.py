@@ -6,8 +6,9 @@ import plotnine as p9
 import polars as pl
 
 from ..frames.checks import Columns, Frame, as_frame, as_names, check_choice
-from ..frames.columns import identifiers
+from ..frames.columns import WEIGHTS, identifiers
 from ..frames.errors import TidyEMGError
+from ..synergy.alignment import matched_numbers
 from ..synergy.clustering import cluster_split
 from ..synergy.fit import activations, vaf_curve, weights
 from .style import CYCLE, backwards, canvas, category, panels, theme_tidyemg
@@ -31,10 +32,24 @@ def _layout(rows: pl.DataFrame, fits: list[str], size: tuple[float, float]) -> t
     return labels, [p9.facet_grid("row", "panel"), theme_tidyemg(width, 1 + size[1] * n_rows)]
 
 
+def _matched(rows: pl.DataFrame, numbers: pl.DataFrame, by: str) -> tuple[pl.DataFrame, Any]:
+    """The rows with like synergies under one number, and a subtitle if that changed any."""
+    if (numbers["synergy"] == numbers["__matched__"]).all():
+        return rows, p9.labs()
+    rows = rows.join(numbers, on=numbers.columns[:-1], nulls_equal=True, maintain_order="left")
+    return rows.with_columns(synergy="__matched__").drop("__matched__"), p9.labs(subtitle=f"Matched by their {by}")
+
+
+def _by_weights(rows: pl.DataFrame) -> pl.DataFrame:
+    return matched_numbers(rows, identifiers(rows, WEIGHTS), "muscle", "weight")
+
+
 def plot_weights(fit: Frame, *, color: Columns = None) -> p9.ggplot:
     """Draw each synergy's weights: a bar for the mean and, with several fits, a point for each.
 
     Takes a fit, its :func:`weights`, or the result of :func:`cluster_synergies`, which gets a panel per cluster.
+    Otherwise, fits of one size are matched first by the scalar products of their weights, since one person's second
+    synergy may be another's third. A panel's number may therefore differ from the fit's own.
 
     Example:
         >>> te.plot_weights(te.fit_synergies(te.datasets.simulated_cycles(2), 4)).labels.y
@@ -42,6 +57,9 @@ def plot_weights(fit: Frame, *, color: Columns = None) -> p9.ggplot:
     """
     frame = as_frame(fit)
     rows = as_frame(weights(frame) if "weights" in frame.columns else frame, "muscle", "weight")
+    note = p9.labs()
+    if "cluster" not in rows.columns:
+        rows, note = _matched(rows, _by_weights(as_frame(rows, "synergy")), "weights")
     depth = 0.5 + rows["muscle"].n_unique() * (0.16 + 0.03 * min(category(rows, color).n_unique(), 4))
     labels, layout = _layout(rows, identifiers(rows, ("synergy", "muscle", "weight")), (1.6, depth))
     data = labels.with_columns(
@@ -55,12 +73,13 @@ def plot_weights(fit: Frame, *, color: Columns = None) -> p9.ggplot:
     if means.height < data.height:
         plot += p9.geom_point(data=data.to_pandas(), position=dodge, size=0.7, alpha=0.6, stroke=0.1)
     plot += p9.scale_y_continuous(breaks=[0, 0.5, 1], labels=["0", "0.5", "1"], limits=(0, 1.0001))
-    return plot + p9.coord_flip() + layout + p9.labs(y="Weight (unit length)", x="Muscle")
+    return plot + p9.coord_flip() + layout + note + p9.labs(y="Weight (unit length)", x="Muscle")
 
 
 def plot_activations(fit: Frame, *, color: Columns = None) -> p9.ggplot:
     """Draw each synergy's mean activation over the cycle, one line per recording.
 
+    Fits are matched as in :func:`plot_weights`. Activations without their fit are matched by their shapes.
     For group means with a band, give :func:`activations` to :func:`plot_cycles`.
 
     Example:
@@ -75,13 +94,18 @@ def plot_activations(fit: Frame, *, color: Columns = None) -> p9.ggplot:
         )
     ids = identifiers(rows, ("synergy", "stride", "time", "percent", "value"))
     rows = rows.group_by(*ids, "synergy", "percent").agg(pl.col("value").mean()).sort(*ids, "synergy", "percent")
+    note = p9.labs()
+    if "weights" in frame.columns and "cluster" not in rows.columns:
+        rows, note = _matched(rows, _by_weights(weights(frame)), "weights")
+    elif "cluster" not in rows.columns:
+        rows, note = _matched(rows, matched_numbers(rows, ids, "percent", "value"), "shapes")
     labels, layout = _layout(rows, ids, (1.8, 1.7))
     data = labels.with_columns(
         rows["percent"], rows["value"], color=category(rows, color), line=category(rows, [*ids, "synergy"])
     )
     alpha = 1 if rows.n_unique([*ids, "synergy"]) <= 20 else 0.5
     plot = canvas(data, color, x="percent", y="value", group="line") + p9.geom_line(alpha=alpha)
-    return plot + layout + p9.scale_x_continuous(breaks=[0, 50, 100]) + p9.labs(x=CYCLE, y="Activation (a.u.)")
+    return plot + layout + note + p9.scale_x_continuous(breaks=[0, 50, 100]) + p9.labs(x=CYCLE, y="Activation (a.u.)")
 
 
 def plot_vaf_curve(fit: Frame, *, measure: str = "vaf", color: Columns = None) -> p9.ggplot:

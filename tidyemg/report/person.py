@@ -5,15 +5,16 @@ import io
 import os
 from html import escape
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
 from ..frames.checks import Frame, as_frame
-from ..frames.columns import SCORES, identifiers
-from ..frames.errors import TidyEMGError, listing
+from ..frames.columns import SCORES, STRIDE_MEASURES, identifiers
+from ..frames.errors import TidyEMGError, count, gathering, listing, warn
+from ..signal.quality import CHECKS, MEASURES
 from ..synergy.fit import fit_synergies
-from ..synergy.index import NORMS, Recipe
+from ..synergy.norms import NORMS, Recipe
 from ..synergy.precision import dmc_interval
 from .numbers import number
 
@@ -43,12 +44,33 @@ def _flags(checks: Frame, subject: object, what: str) -> str:
     )
     if rows.is_empty():
         raise TidyEMGError(f"The {what} checks have no rows for subject {subject}. Check their spelling.")
-    names = [c for c in ("side", what) if c in rows.columns]
+    known = ("subject", "flagged", "reason", "rms", *CHECKS, *MEASURES, "start", "toe_off", "end", *STRIDE_MEASURES)
+    names = [c for c in identifiers(rows, known) if c in ("side", "muscle", "stride") or rows[c].n_unique() > 1]
     flagged = [
         f"{' '.join(map(str, row[:-1]))} ({row[-1]})" for row in rows.filter("flagged").select(*names, "reason").rows()
     ]
     details = ": " * bool(flagged) + escape(listing(flagged, 20, "; "))
-    return f"<li>{len(flagged)} of {rows.height} {what}s flagged{details}.</li>"
+    noun = "single-muscle strides" if {"muscle", "stride"} <= set(names) else f"{what}s"
+    return f"<li>{len(flagged)} of {rows.height} {noun} flagged{details}.</li>"
+
+
+def _verdict(row: dict[str, Any], threshold: float) -> str:
+    if row["dmc"] is None:
+        return "<b>No DMC</b>, since there is only one muscle."
+    side = f"which is {'below' if row['impaired'] else 'not below'} {threshold:g}."
+    if row["conf_low"] is None:
+        sureness = f"(no interval, since there are fewer than three strides), {side}"
+    else:
+        sure = min(max(round(100 * row["confidence_impaired"]), 1), 99)
+        words = {1: "1% or less", 99: "99% or more"}.get(sure, f"{sure}%")
+        sureness = (
+            f"(95% interval {row['conf_low']:.1f} to {row['conf_high']:.1f}), {side} "
+            f"Confidence that the true score is below: {words}."
+        )
+    return (
+        f"<b>DMC {row['dmc']:.1f}</b> {sureness} VAF₁ {row['vaf1']:.3f}, from {count(row['n_strides'], 'stride')}; "
+        f"{row['n_synergies']} synergies reach 90% VAF."
+    )
 
 
 def report_person(
@@ -62,17 +84,20 @@ def report_person(
     recipe: Recipe | None = None,
     note: str = "",
     seed: int = 0,
+    missing: str = "error",
 ) -> pl.DataFrame:
     """Write one person's DMC with its interval, quality flags, cycles and synergies to one HTML file.
 
     The file holds its own figures and no script. The score that it shows is returned, as by :func:`dmc_interval`.
 
     Args:
-        cycles: One subject's cycles, processed like the reference group's. Each side or trial gets a score.
+        cycles: One subject's cycles, processed like the reference group's. Each side or trial gets a score, so use
+            :func:`pool_trials` on short trials. A leg with fewer than three strides gets no interval.
         norms: From :func:`make_norms`.
         quality: The result of :func:`check_quality`.
-        strides: The result of :func:`flag_strides`.
+        strides: The result of :func:`flag_strides` or :func:`stride_quality`.
         note: A line of text to print under the title.
+        missing: As in :func:`vaf1`.
 
     Example:
         >>> cycles = te.datasets.simulated_cycles(5)
@@ -89,32 +114,32 @@ def report_person(
         raise TidyEMGError(
             f"A report is for one person, but the cycles have {listing(frame['subject'].unique().sort())}. Filter them."
         )
-    scores, subject = dmc_interval(frame, table, threshold=threshold, recipe=recipe, seed=seed), frame["subject"][0]
+    with gathering() as doubts:
+        scores = dmc_interval(frame, table, threshold=threshold, recipe=recipe, seed=seed, missing=missing)
+    for doubt in doubts:
+        warn(doubt)
     apart = [c for c in identifiers(scores, SCORES)[: scores.columns.index("vaf1")] if scores[c].n_unique() > 1]
-    fit, lines = fit_synergies(frame, seed=seed), []
+    with gathering():  # dmc_interval() has warned of the same cycles
+        fit = fit_synergies(frame, seed=seed, missing=missing)
+    subject, lines = frame["subject"][0], []
     for row in scores.with_columns(fit["n_synergies"]).iter_rows(named=True):
-        label = escape(", ".join(str(row[c]) for c in apart)) + ": " * bool(apart)
-        sure = min(max(round(100 * row["confidence_impaired"]), 1), 99)
-        lines.append(
-            f"<p>{label}<b>DMC {row['dmc']:.1f}</b> (95% interval {row['conf_low']:.1f} to {row['conf_high']:.1f}), "
-            f"which is {'below' if row['impaired'] else 'not below'} {threshold:g}. "
-            "Confidence that the true score is below: "
-            f"{({1: '1% or less', 99: '99% or more'}).get(sure, f'{sure}%')}. VAF₁ {row['vaf1']:.3f}, from "
-            f"{row['n_strides']} strides; {row['n_synergies']} synergies reach 90% VAF.</p>"
-        )
+        label = escape(", ".join(str(row[c]) for c in apart)) + ": " if apart else ""
+        lines.append(f"<p>{label}{_verdict(row, threshold)}</p>")
+    fit = fit.drop_nulls("n_synergies")
     sources = (
         f"<p><small>Norms: {row['n']} people, VAF₁ {number(row['vaf1_mean'], 3)} (SD {number(row['vaf1_sd'], 3)}). "
         f"Muscles: {escape(row['muscles'])}. Recipe: {escape(row['recipe'])}.</small></p>"
         for row in table.iter_rows(named=True)
     )
-    name, rows = escape(str(subject)), -(-scores["n_muscles"][0] // 4)
+    name, rows = escape(str(subject)), -(-frame["muscle"].n_unique() // 4)
     depth = fit["n_synergies"].n_unique()
     page = f"""<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8"><title>DMC: {name}</title><style>{_STYLE}</style></head><body>
 <h1>Dynamic motor control index: {name}</h1><p>{escape(note)}</p>
 {"".join(lines)}
 {_image(plot_dmc_interval(scores, threshold=threshold), "The score and its interval", 8, 1 + 0.2 * scores.height)}
-<h2>Quality</h2><ul>{_flags(quality, subject, "muscle")}{_flags(strides, subject, "stride")}</ul>
+<h2>Quality</h2><ul>{_flags(quality, subject, "muscle")}{_flags(strides, subject, "stride")}
+{"".join(f"<li>{escape(doubt)}</li>" for doubt in doubts)}</ul>
 <h2>Cycles</h2>{_image(plot_cycles(frame, color=apart), "Each muscle's mean cycle", 8, 1 + 0.95 * rows)}
 <h2>Synergies</h2>{_image(plot_weights(fit, color=apart), "Synergy weights", 8, 0.7 + depth * (0.3 + 0.55 * rows))}
 {_image(plot_activations(fit, color=apart), "Synergy activations", 8, 0.6 + 1.1 * depth)}

@@ -3,17 +3,17 @@
 import numpy as np
 import polars as pl
 
-from ..frames.checks import Columns, Frame, check_choice, select_rows, series_name, split_columns
-from ..frames.errors import TidyEMGError
+from ..frames.checks import Columns, Frame, as_names, check_choice, select_rows, series_name, split_columns
+from ..frames.errors import TidyEMGError, warn
 from ..frames.runs import Runs, find_runs, match_rows
-from ..frames.series import as_signal, check_series, map_series, signal_ids, split_series, with_values
+from ..frames.series import as_signal, check_series, map_series, observed, signal_ids, split_series, with_values
 
 METHODS = ("peak", "mean", "sd", "range")
 
 
 def is_flat(values: np.ndarray) -> np.ndarray:
-    """Whether each row is constant, to rounding error."""
-    low, high = values.min(axis=-1), values.max(axis=-1)
+    """Whether each row is constant, to rounding error. NaN is passed over."""
+    low, high = np.fmin.reduce(values, axis=-1), np.fmax.reduce(values, axis=-1)
     return high - low <= 1e-12 * np.maximum(np.abs(low), np.abs(high))
 
 
@@ -64,7 +64,9 @@ def match_reference(groups: Runs, sources: Runs) -> list[int]:
     return [rows[0] for rows in found]
 
 
-def normalize_amplitude(x: Frame, method: str = "peak", *, reference: Frame = None, by: Columns = None) -> pl.DataFrame:
+def normalize_amplitude(
+    x: Frame, method: str = "peak", *, reference: Frame = None, by: Columns = None, missing: str = "error"
+) -> pl.DataFrame:
     """Scale each muscle of each recording, over all its strides. The result has no ``unit``.
 
     Args:
@@ -74,7 +76,9 @@ def normalize_amplitude(x: Frame, method: str = "peak", *, reference: Frame = No
         reference: Where the scale is measured, if not on ``x`` itself. A condition, such as
             ``pl.col("session") == "before"``, scales every level of the columns that it names alike. Another frame
             meets ``x`` on the shared identifiers, except those with one value per subject there.
-        by: The identifiers that get a scale of their own. Each muscle always does.
+        by: The identifiers that get a scale of their own. Each muscle always does. To scale each person's legs apart
+            and their trials alike, pass ``["subject", "side"]``: without ``subject``, people share one scale.
+        missing: With ``"mask"``, rows whose value is null or NaN are left out, as :func:`vaf1` would leave them.
 
     Example:
         >>> emg = te.simulate_cohort(1, n_strides=3).emg
@@ -82,8 +86,13 @@ def normalize_amplitude(x: Frame, method: str = "peak", *, reference: Frame = No
         1.0
     """
     check_choice("method", method, METHODS)
-    frame = as_signal(x)
+    frame = observed(as_signal(x), missing)
     source, keys = reference_split(frame, reference, by)
+    if as_names(by) and "subject" not in keys and source["subject"].n_unique() > 1:
+        warn(
+            f"by={by!r} lacks `subject`, so people share one scale and each keeps their electrodes' gains. "
+            f"To scale each person alone, pass by={['subject', *keys[:-1]]!r}."
+        )
     groups = _groups(frame, keys)
     sources = groups if source is frame else _groups(source, keys)
     if reference is not None or by is not None:

@@ -7,7 +7,7 @@ import polars as pl
 from scipy import fft, ndimage, special
 
 from ..frames.checks import Frame, check_count, check_number
-from ..frames.errors import TidyEMGError
+from ..frames.sparing import TooLittle
 from .segments import Pairs, Segments, map_pairs
 
 _CROSSTALK_ABOVE, _CROSSTALK_LAG, _CROSSTALK_P = 60, 0.002, 0.001  # Hz, seconds, and the test's size
@@ -52,6 +52,7 @@ def coherence(windows: Frame, pairs: Pairs = None, *, taper: str = "hamming", al
     Returns:
         ``pair``, ``frequency``, ``coherence``, ``phase``, ``n_segments``, ``limit``, and each muscle's spectral density
         as ``power1`` and ``power2``. The phase is in radians, and falls with frequency if the second muscle lags.
+        A pair with a single segment gets nulls, and one that a recording lacks is left out, each with a warning.
 
     Example:
         >>> sim = te.simulate_cohort(1, n_strides=20)
@@ -89,7 +90,7 @@ def shuffled_coherence(
 
     def work(a: Segments, b: Segments) -> dict[str, Any]:
         if (n := len(a.strides)) < 5:
-            raise TidyEMGError(f"{n} strides are too few to shuffle. Use at least five.")
+            raise TooLittle("the strides are too few to shuffle. Use at least five.")
         rng, null, partner = np.random.default_rng(seed), [], np.empty(n, int)
         for _ in range(draws):
             ring = rng.permutation(n)
@@ -129,13 +130,16 @@ def cumulant(windows: Frame, pairs: Pairs = None, *, max_lag: float = 0.1, alpha
     check_number("max_lag", max_lag)
     check_number("alpha", alpha, 0, 1)
 
+    def steps(a: Segments) -> np.ndarray:
+        reach = min(round(max_lag * a.rate), (a.size - 1) // 2)
+        return np.arange(-reach, reach + 1)
+
     def work(a: Segments, b: Segments) -> dict[str, Any]:
-        n, reach = len(a.strides), min(round(max_lag * a.rate), (a.size - 1) // 2)
+        n, lags = len(a.strides), steps(a)
         # Undo the doubling of a one-sided density, which the inverse transform does by itself.
         sides = np.ones(len(a.power))
         sides[1 : (a.size + 1) // 2] = 2
         each = a.transforms.conj() * b.transforms * (a.rate / sides)
-        lags = np.arange(-reach, reach + 1)
         sd = np.sqrt((a.power * b.power / sides).sum() / n) * a.rate / a.size
         return {
             "lag": lags / a.rate,
@@ -144,4 +148,4 @@ def cumulant(windows: Frame, pairs: Pairs = None, *, max_lag: float = 0.1, alpha
             "crosstalk": np.full(len(lags), _has_crosstalk(a, b)),
         }
 
-    return map_pairs(windows, pairs, "boxcar", work)
+    return map_pairs(windows, pairs, "boxcar", work, lambda a: steps(a) / a.rate)

@@ -11,7 +11,7 @@ from scipy import fft, special
 from ..frames.checks import Columns, Frame, as_floats, as_frame, check_choice, check_number, split_columns
 from ..frames.clock import check_axis, check_values
 from ..frames.columns import COHERENCE, POOLED, identifiers
-from ..frames.errors import TidyEMGError, listing
+from ..frames.errors import TidyEMGError, count, listing, place, warn
 from ..frames.runs import split
 from .coherence import confidence_limit
 
@@ -91,6 +91,12 @@ def pool_coherence(coh: Frame, by: Columns, *, method: str = "fisher", alpha: fl
     check_number("alpha", alpha, 0, 1)
     needed = COHERENCE if method == "spectra" else COHERENCE[:5]
     frame = as_floats(as_frame(coh, "subject", "pair", *needed, what="coherence frame"), *needed)
+    records = identifiers(frame, COHERENCE)
+    if (blank := frame.select(pl.col("coherence").is_null().all().over(records)).to_series()).any() and not blank.all():
+        gone = frame.filter(blank).select(records).unique().sort(records)
+        places = listing(map(place, gone.to_dicts()), sep="; ")
+        warn(f"Left out {count(gone.height, 'record')} whose coherence is null: {places}.")
+        frame = frame.filter(~blank)
     if method != "fisher" and frame["phase"].null_count():
         raise TidyEMGError(f'Pooling by "{method}" needs the phase, which this frame lacks. Use method="fisher".')
     keys = [*(c for c in split_columns(frame, by, data=COHERENCE) if c != "pair"), "pair"]
@@ -135,6 +141,8 @@ def band_area(coh: Frame, low: float = 15, high: float = 35, *, scale: str = "ra
     def area(i: int) -> pl.DataFrame:
         f, values = runs.array(i, "frequency"), runs.array(i, "coherence")
         steps = check_axis(f, "frequency")
+        if np.isnan(values).all():
+            return pl.DataFrame(schema={"area": pl.Float64, "n_segments": pl.Int64}).clear(1)
         check_values(values, f, "frequency")
         slack = 1e-9 * high
         if low < f[0] - slack or high > f[-1] + slack or steps.max() > 1.5 * steps.min():

@@ -12,10 +12,11 @@ from scipy import fft, signal
 
 from ..frames.checks import Frame, series_name, suggest
 from ..frames.clock import sampling_rate
-from ..frames.errors import Notes, TidyEMGError, listing, located
+from ..frames.errors import Notes, TidyEMGError, listing, located, place
 from ..frames.matrices import split_muscles
 from ..frames.runs import Runs, stack
 from ..frames.series import explained, sampled
+from ..frames.sparing import TooLittle, note_spared, spared
 
 Pairs = Sequence[tuple[str, str]] | None
 
@@ -86,9 +87,9 @@ def _aligned(a: Segments, b: Segments, notes: Notes, where: str) -> tuple[Segmen
         if unpaired < len(a.strides) + len(b.strides):
             a, b = a.only(np.isin(a.strides, b.strides)), b.only(np.isin(b.strides, a.strides))
     if len(a.strides) < 2 or a.strides[0] != b.strides[0]:
-        raise TidyEMGError(
-            f"{a.name} and {b.name} share fewer than two segments, and the coherence of one is 1 at every frequency. "
-            "Use more strides."
+        raise TooLittle(
+            "the muscles share fewer than two segments, and the coherence of one is 1 at every frequency. "
+            "Use more strides, or pool_trials()."
         )
     if np.abs(a.starts - b.starts).max() > 1 / a.rate:
         raise TidyEMGError(
@@ -106,9 +107,16 @@ def _checked(pairs: Pairs) -> list[tuple[str, str]] | None:
 
 
 def map_pairs(
-    windows: Frame, pairs: Pairs, taper: str, work: Callable[[Segments, Segments], dict[str, Any]]
+    windows: Frame,
+    pairs: Pairs,
+    taper: str,
+    work: Callable[[Segments, Segments], dict[str, Any]],
+    axis: Callable[[Segments], np.ndarray] = lambda a: a.frequencies,
 ) -> pl.DataFrame:
-    """Stack ``work(a, b)`` over the pairs of each recording. Each muscle is transformed once, for all its pairs."""
+    """Stack ``work(a, b)`` over the pairs of each recording. Each muscle is transformed once, for all its pairs.
+
+    A pair with too few segments gets nulls along its ``axis``, which is the first of the columns.
+    """
     asked, frame = _checked(pairs), sampled(windows)
     if "stride" not in frame.columns:
         raise TidyEMGError("This verb needs one segment per stride, but there is no `stride`. Use cut_windows() first.")
@@ -121,24 +129,53 @@ def map_pairs(
     edges, first_muscle = np.searchsorted(series.bounds, muscles.bounds), np.searchsorted(muscles.bounds, units.bounds)
     strides, lengths, names = series.keys["stride"].to_numpy(), series.lengths, muscles.keys[name].to_list()
 
-    def one(u: int) -> list[tuple[str, dict[str, Any]]]:
+    @spared
+    def compare(a: Segments, b: Segments, where: str) -> dict[str, Any]:
+        return work(*_aligned(a, b, notes, where))
+
+    def one(u: int) -> list[tuple[str, np.ndarray, dict[str, Any] | TooLittle]]:
         present, where = {names[i]: i for i in range(first_muscle[u], first_muscle[u + 1])}, units.where(u)
         chosen = asked or list(combinations(present, 2))
         if not chosen:
-            raise TidyEMGError(f"a pair needs two muscles, but there is only {listing(present)}.")
+            raise TooLittle(f"a pair needs two muscles, but there is only {listing(present)}.")
         found = {}
         for muscle in dict.fromkeys(muscle for pair in chosen for muscle in pair):
-            if (i := present.get(muscle)) is None:
+            if muscle not in names:
                 raise TidyEMGError(
                     f"there is no {name} `{muscle}` among {listing(present, 30)}.{suggest(muscle, present)}"
                 )
+            if (i := present.get(muscle)) is None:
+                notes.add("Left out the pairs of {n} muscles that a recording lacks: {where}.", f"{where}, {muscle}")
+                continue
             with located(f"{name} {muscle}"):
                 own = slice(edges[i], edges[i + 1])
                 found[muscle] = _segments(muscles, i, muscle, strides[own], lengths[own], tapers)
-        return [(f"{a}-{b}", work(*_aligned(found[a], found[b], notes, where))) for a, b in chosen]
+        whole = [(a, b) for a, b in chosen if a in found and b in found]
+        return [(f"{a}-{b}", axis(found[a]), compare(found[a], found[b], where)) for a, b in whole]
 
     with Notes() as notes, explained(frame):
-        results = units.map(one)
-    keys = units.keys[np.repeat(np.arange(len(units)), [len(found) for found in results])]
-    labels, parts = zip(*(item for found in results for item in found))
-    return stack(keys.with_columns(pl.Series("pair", labels)), parts)
+        found = units.map(spared(one))
+        note_spared(found, units.where, notes, "Left out {n} recordings")
+        results = [(u, *item) for u, own in enumerate(found) if not isinstance(own, TooLittle) for item in own]
+        if not results:
+            raise TidyEMGError("No recording has both muscles of a pair. Check the pairs and the identifiers.")
+        recordings, labels, axes, parts = zip(*results)
+        keys = units.keys[list(recordings)].with_columns(pl.Series("pair", labels))
+        note_spared(parts, lambda i: place(keys.row(i, named=True)), notes, "Gave null for {n} pairs")
+    return _stack_with_nulls(keys, axes, parts)
+
+
+def _stack_with_nulls(
+    keys: pl.DataFrame, axes: Sequence[np.ndarray], parts: Sequence[dict[str, Any] | TooLittle]
+) -> pl.DataFrame:
+    done = [part for part in parts if isinstance(part, dict)]
+    if len(done) == len(parts):
+        return stack(keys, done)
+    along, empty = next(iter(done[0])), pl.DataFrame(done[0])
+    return stack(
+        keys,
+        [
+            pl.DataFrame(part) if isinstance(part, dict) else empty.clear(len(at)).with_columns(pl.Series(along, at))
+            for at, part in zip(axes, parts)
+        ],
+    )

@@ -12,6 +12,7 @@ from ..frames.checks import Columns, Frame, as_frame, as_names, check_choice, ch
 from ..frames.columns import SPM
 from ..frames.errors import TidyEMGError
 from ..frames.nested import nest
+from ..frames.series import check_percent
 from .cases import Case, run_cases
 from .formula import parse
 
@@ -169,6 +170,7 @@ def spm_test(
     check_count("draws", draws, int(np.ceil(1 / alpha)))
     check_count("seed", seed, 0)
     frame, parsed = as_frame(cycles, "percent", subject, what="cycles frame"), parse(formula)
+    check_percent(frame)
     term = parsed.single("value ~ group")
     needed = [subject, term, "percent", *(["stride"] if "stride" in frame.columns else [])]
     others = parsed.prepare(frame).select(pl.exclude(pl.Float64).exclude(*needed, *as_names(by)), subject, term)

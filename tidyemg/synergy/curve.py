@@ -7,52 +7,51 @@ import numpy as np
 
 from ..frames.errors import Notes, TidyEMGError, listing
 from ..frames.matrices import Matrix
+from ..frames.sparing import TooLittle
 from ..signal.amplitude import is_flat
+from .doubts import imbalance, note_doubts
 
 if TYPE_CHECKING:
     from .nmf import Factors
 
 _UNDERSHOOT = 0.05  # the share of a muscle's energy that may be negative and still be a filter's undershoot
+_UNEQUAL, _RETRIES, _SAME = 6, 5, 0.99  # the ratio of RMS from which so many seeds must agree, to this scalar product
 
 
 def envelopes(matrix: Matrix, notes: Notes, where: str) -> np.ndarray:
     """The matrix's values, once they are known to be envelopes of two or more live muscles."""
     x, muscles = matrix.values, matrix.muscles
     if len(x) < 2:
-        raise TidyEMGError(f"synergies need at least two muscles, but there is only {muscles[0]}. Check the filters.")
+        raise TooLittle(f"synergies need at least two muscles, but there is only {muscles[0]}. Check the filters.")
     if (flat := is_flat(x)).any():
         raise TidyEMGError(f"muscle {listing(muscles.filter(flat))} is flat. Filter it out; see check_quality().")
-    if x.min() < 0:
-        below = np.minimum(x, 0)
-        if (raw := (below**2).sum(axis=1) > _UNDERSHOOT * (x**2).sum(axis=1)).any():
+    if np.nanmin(x) < 0:
+        below = np.fmin(x, 0)
+        if (raw := (below**2).sum(axis=1) > _UNDERSHOOT * np.nansum(x**2, axis=1)).any():
             raise TidyEMGError(
                 f"muscle {listing(muscles.filter(raw), 20)} has large negative values, as raw EMG does. "
                 "Synergies need a non-negative signal: take the envelope() first."
             )
         notes.add("Clipped {n} slightly negative values to zero, in {where}.", where, int((x < 0).sum()))
         x = x - below
+    note_doubts(matrix, x, notes, where)
     return x
-
-
-def gram_vaf1(gram: np.ndarray) -> np.ndarray:
-    """VAF₁ from a Gram matrix, or from a stack of them."""
-    return np.linalg.eigvalsh(gram)[..., -1] / np.trace(gram, axis1=-2, axis2=-1)
 
 
 class Curve:
     """What a rank rule sees: the data, and the fit and its quality at any rank up to ``max_n``."""
 
     def __init__(self, matrix: Matrix, x: np.ndarray, max_n: int, restarts: int, seed: int) -> None:
-        from .nmf import Problem
+        from .nmf import problem
 
         self.matrix, self.x, self.max_n, self.restarts, self.seed = matrix, x, max_n, restarts, seed
-        self.problem = Problem(x, restarts, seed)
+        self.problem = problem(x, restarts, seed)
         self.fits: dict[int, Factors] = {}
 
     @cached_property
     def _totals(self) -> dict[str, float]:
-        n = self.x.shape[1]
-        return {"vaf": self.problem.total, "r2": n * self.x.var(axis=1).sum(), "r2_grand": self.x.size * self.x.var()}
+        centres = {"r2": np.nanmean(self.x, axis=1, keepdims=True), "r2_grand": np.nanmean(self.x)}
+        return {"vaf": self.problem.total} | {name: np.nansum((self.x - at) ** 2) for name, at in centres.items()}
 
     def fit(self, rank: int) -> "Factors":
         if rank not in self.fits:
@@ -62,3 +61,21 @@ class Curve:
     def quality(self, measure: str, rank: int) -> float:
         """``vaf``, ``r2`` or ``r2_grand`` at a rank."""
         return float(1 - self.fit(rank).error / self._totals[measure])
+
+    def is_settled(self, rank: int) -> bool:
+        """Whether other seeds find the same weights, where one muscle dwarfs the rest. The best of their fits is kept.
+
+        The other muscles then hold so little of the total that a fit stops early, and the large muscle's share of each
+        synergy can change at almost no cost.
+        """
+        from scipy.optimize import linear_sum_assignment
+
+        from .nmf import problem
+
+        ratio, _ = imbalance(self.x)
+        if ratio <= _UNEQUAL or rank in (1, len(self.x)):
+            return True
+        fits = [problem(self.x, self.restarts, self.seed + i, min(ratio**2, 1e4)).fit(rank) for i in range(_RETRIES)]
+        best = self.fits[rank] = min(self.fit(rank), *fits, key=lambda factors: factors.error)
+        products = [best.weights @ other.weights.T for other in fits]
+        return all(alike[linear_sum_assignment(alike, maximize=True)].min() >= _SAME for alike in products)

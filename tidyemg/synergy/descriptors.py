@@ -4,14 +4,14 @@ import numpy as np
 import polars as pl
 
 from ..frames.checks import Columns, Frame, as_frame, check_choice, series_name, split_columns
-from ..frames.errors import TidyEMGError
+from ..frames.errors import TidyEMGError, count, listing, warn
 from ..frames.runs import split
 from ..frames.series import as_signal, check_series, signal_ids, split_series
 from .fit import activations
 from .sets import split_sets
 
 
-def as_cycles(x: Frame) -> pl.DataFrame:
+def cycles_in(x: Frame) -> pl.DataFrame:
     """Cycles, from themselves or from a fit's activations."""
     frame = as_frame(x)
     return as_signal(activations(frame) if "activations" in frame.columns else frame, "stride", "percent")
@@ -48,7 +48,7 @@ def activation_shape(cycles: Frame) -> pl.DataFrame:
         >>> te.activation_shape(x).select("fwhm", "coa").row(0)
         (25.0, 25.0)
     """
-    runs = split_series(as_cycles(cycles))
+    runs = split_series(cycles_in(cycles))
     check_series(runs)
     percent, values, starts = runs.frame["percent"].to_numpy(), runs.frame["value"].to_numpy(), runs.bounds[:-1]
     # 0 and 100 are one point of the circle, so where a cycle has both they share its weight.
@@ -83,7 +83,7 @@ def activation_variance(cycles: Frame, across: str, *, by: Columns = None) -> pl
         ['group', 'synergy', 'percent', 'variance', 'n']
     """
     check_choice("across", across, ("subjects", "strides", "time"))
-    frame = as_cycles(cycles)
+    frame = cycles_in(cycles)
     runs, name, ids = split_series(frame), series_name(frame), signal_ids(frame)
     check_series(runs)
     keys = [
@@ -101,8 +101,9 @@ def activation_variance(cycles: Frame, across: str, *, by: Columns = None) -> pl
     found = rows.group_by(*keys, "percent").agg(variance=pl.col("value").var(), n=pl.len().cast(pl.Int64))
     found = found.sort(*keys, "percent")
     if (alone := found.filter(pl.col("n") < 2)).height:
-        raise TidyEMGError(
-            f"In {split(alone, keys).where(0)}: a variance across {across} needs at least two at each percent. "
-            "Check the data, or name the groups with by=."
-        )
+        lone, need = split(alone, keys), f"a variance across {across} needs at least two at each percent"
+        if alone.height == found.height:
+            raise TidyEMGError(f"In {lone.where(0)}: {need}. Check the data, or name the groups with by=.")
+        places = listing(map(lone.where, range(len(lone))), sep="; ")
+        warn(f"Gave null in {count(len(lone), 'case')}, since {need}: {places}.")
     return found

@@ -10,8 +10,9 @@ from ..frames.checks import Frame, check_count
 from ..frames.errors import Notes, TidyEMGError
 from ..frames.matrices import Matrix, map_matrices
 from ..frames.series import check_series, split_series
+from ..frames.sparing import TooLittle, note_spared, spared
 from ..signal.amplitude import is_flat
-from .descriptors import as_cycles
+from .descriptors import cycles_in
 
 
 def _slope(x: np.ndarray, y: np.ndarray) -> float:
@@ -52,7 +53,7 @@ def activation_fractals(cycles: Frame, *, k_max: int = 10, min_window: int | Non
     """
     check_count("k_max", k_max, 2)
     check_count("min_window", min_window or 4, 4)
-    strides = split_series(as_cycles(cycles))
+    strides = split_series(cycles_in(cycles))
     check_series(strides)
     runs = strides.merge(strides.keys.columns[:-1])
 
@@ -95,7 +96,7 @@ def lyapunov_exponent(cycles: Frame, *, horizon: int = 10, separation: int | Non
         x, apart = matrix.values, separation or int(matrix.lengths[0]) // 2
         n = x.shape[1] - horizon + 1
         if n < 4 * apart or is_flat(x).any():
-            raise TidyEMGError("the exponent needs at least three strides, and no flat series.")
+            raise TooLittle("the exponent needs at least three strides, and no flat series.")
         states = (x / x.std(axis=1, keepdims=True)).T
         near = spatial.KDTree(states[:n]).query(states[:n], 2 * apart + 2)[1]
         own = np.arange(n)
@@ -109,5 +110,9 @@ def lyapunov_exponent(cycles: Frame, *, horizon: int = 10, separation: int | Non
         divergence, steps = np.log(distances[:, usable]).mean(axis=1), np.arange(horizon)
         return {"lyapunov": _slope(steps, divergence), "r2": np.corrcoef(steps, divergence)[0, 1] ** 2}
 
-    units, rows = map_matrices(as_cycles(cycles), None, work)
-    return units.stack(rows)
+    units, rows = map_matrices(cycles_in(cycles), None, spared(work))
+    with Notes() as notes:
+        note_spared(rows, units.where, notes, "Gave null for {n} recordings")
+    blank = dict.fromkeys(("lyapunov", "r2"), np.nan)
+    found = units.stack([blank if isinstance(row, TooLittle) else row for row in rows])
+    return found.with_columns(pl.col(*blank).fill_nan(None))

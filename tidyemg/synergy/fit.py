@@ -1,50 +1,33 @@
 """Fitting synergies, and reading a fit."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import polars as pl
 
 from ..frames.checks import Columns, Frame, as_frame, check_count
 from ..frames.columns import SYNERGY_FIT
-from ..frames.errors import Notes, TidyEMGError, place
+from ..frames.errors import Notes, place
 from ..frames.matrices import Matrix, map_matrices
 from ..frames.nested import nest, unnest
-from .curve import Curve, envelopes, gram_vaf1
+from ..frames.sparing import TooLittle, note_spared
+from .curve import Curve, envelopes
+from .rank_one import exact_vaf1
 from .rules import Rule, threshold_rule
+from .scores import counts
+
+if TYPE_CHECKING:
+    from .nmf import Factors
 
 _NINETY_PERCENT = threshold_rule(vaf=0.9)
-
-
-def counts(matrix: Matrix) -> dict[str, pl.Series]:
-    """The size of the data, as columns of one row."""
-    sizes = {"n_muscles": len(matrix.muscles), "n_strides": matrix.n_strides}
-    return {name: pl.Series([size], dtype=pl.Int64) for name, size in sizes.items()}
-
-
-def score_row(matrix: Matrix, value: float) -> pl.DataFrame:
-    """One row of what :func:`vaf1` returns."""
-    return pl.DataFrame({"vaf1": value, **counts(matrix), "muscles": ", ".join(sorted(map(str, matrix.muscles)))})
-
-
-def vaf1(cycles: Frame, *, by: Columns = None) -> pl.DataFrame:
-    """The variance accounted for by one synergy: ``vaf1``, ``n_muscles``, ``n_strides``, ``muscles``.
-
-    It is exact: the best rank-1 fit of non-negative data is their leading singular vector, so VAF₁ is the largest
-    eigenvalue of XXᵀ over its trace. The measure is that of Steele et al. (2015, doi:10.1111/dmcn.12826).
-
-    Example:
-        >>> te.vaf1(te.datasets.simulated_cycles(2)).columns
-        ['subject', 'vaf1', 'n_muscles', 'n_strides', 'muscles']
-    """
-
-    def work(matrix: Matrix, keys: dict[str, Any]) -> pl.DataFrame:
-        x = envelopes(matrix, notes, place(keys))
-        return score_row(matrix, float(gram_vaf1(x @ x.T)))
-
-    with Notes() as notes:
-        units, rows = map_matrices(cycles, by, work)
-    return units.stack(rows)
+_GUESSED = (
+    "In {n} fits a synergy's own muscles are missing at some points, where its activation is far too large. Leave "
+    "those strides out before you describe or plot the activations: {where}."
+)
+_UNSETTLED = (
+    "In {n} fits the weights depend on the seed, as one muscle is far larger than the rest, so `converged` is false. "
+    "Scale the muscles alike with normalize_amplitude(): {where}."
+)
 
 
 def peak_order(matrix: Matrix, h: np.ndarray) -> np.ndarray:
@@ -79,7 +62,7 @@ def fit_row(curve: Curve, rank: int, numbers: pl.Series | None = None) -> pl.Dat
             "n_synergies": rank,
             "vaf": curve.quality("vaf", rank),
             "r2": curve.quality("r2", rank),
-            "vaf1": float(gram_vaf1(curve.problem.gram)),
+            "vaf1": exact_vaf1(curve.x),
             **counts(matrix),
             "converged": factors.converged,
             "weights": nest("weights", pl.DataFrame(w)),
@@ -87,6 +70,15 @@ def fit_row(curve: Curve, rank: int, numbers: pl.Series | None = None) -> pl.Dat
             "vaf_curve": nest("vaf_curve", pl.DataFrame({"n_synergies": ranks} | qualities)),
         }
     )
+
+
+def _overshoots(x: np.ndarray, factors: "Factors") -> bool:
+    """Whether a masked fit puts a missing sample far above anything that its muscle was seen to do."""
+    missing = np.isnan(x)
+    if not missing.any():
+        return False
+    fitted = np.nan_to_num(factors.weights.T @ factors.activations)
+    return bool((fitted * missing > 1.5 * np.nanmax(x, axis=1, keepdims=True)).any())
 
 
 def fit_synergies(
@@ -97,6 +89,7 @@ def fit_synergies(
     restarts: int = 20,
     seed: int = 0,
     by: Columns = None,
+    missing: str = "error",
 ) -> pl.DataFrame:
     """Extract muscle synergies by non-negative matrix factorisation (Lee and Seung 1999, doi:10.1038/44565).
 
@@ -108,10 +101,14 @@ def fit_synergies(
         seed: The same seed gives the same fit, whoever else is in the frame.
         by: The identifiers that get a fit of their own. The others are pooled, and stay with the activations;
             ``by=[]`` gives synergies shared by everyone.
+        missing: With ``"mask"``, the fit and its quality are over the observed samples, as in :func:`vaf1`. Where a
+            synergy's own muscles are missing, its activation rests on little; if it overshoots there, that warns.
 
     Returns:
         One row per fit: ``n_synergies``, ``vaf``, ``r2``, ``vaf1``, ``n_muscles``, ``n_strides``, ``converged``, and
         the nested details that :func:`weights`, :func:`activations` and :func:`vaf_curve` unnest.
+        Where one muscle is over six times as large as most, ``converged`` also needs five seeds to find the same
+        weights. A recording with too few muscles, or too few strides for the rule, gets nulls and a warning.
 
     Example:
         >>> fit = te.fit_synergies(te.datasets.simulated_cycles(2), 4)
@@ -125,11 +122,10 @@ def fit_synergies(
     if max_n is not None:
         check_count("max_n", max_n, 1 if isinstance(n, Rule) else n)
 
-    def work(matrix: Matrix, keys: dict[str, Any]) -> pl.DataFrame:
-        where, m = place(keys), len(matrix.muscles)
-        x = envelopes(matrix, notes, where)
+    def factorise(matrix: Matrix, x: np.ndarray, where: str) -> pl.DataFrame:
+        m = len(x)
         if not isinstance(n, Rule) and n > m:
-            raise TidyEMGError(f"{n} synergies cannot come from {m} muscles. Choose n of at most {m}.")
+            raise TooLittle(f"{n} synergies cannot come from {m} muscles. Choose n of at most {m}.")
         notes.add("Lowered max_n to the count of muscles in {n} fits: {where}.", where, (max_n or 0) > m)
         top = min(m, max_n or (n.default_max_n(m) if isinstance(n, Rule) else n))
         curve = Curve(matrix, x, top, restarts, seed)
@@ -138,12 +134,29 @@ def fit_synergies(
         chosen = n.choose(curve) if isinstance(n, Rule) else int(n)
         notes.add("In {n} fits no rank up to max_n met the rule, so max_n was used: {where}.", where, chosen is None)
         rank = chosen or top
-        notes.add("{n} fits did not converge; see `converged`: {where}.", where, not curve.fit(rank).converged)
-        return fit_row(curve, rank)
+        settled = curve.is_settled(rank)
+        notes.add(_UNSETTLED, where, not settled)
+        notes.add(
+            "{n} fits did not converge; see `converged`: {where}.", where, settled and not curve.fit(rank).converged
+        )
+        notes.add(_GUESSED, where, _overshoots(x, curve.fit(rank)))
+        row = fit_row(curve, rank)
+        return row if settled else row.with_columns(converged=False)
+
+    def work(matrix: Matrix, keys: dict[str, Any]) -> tuple[pl.DataFrame, TooLittle | None]:
+        x = None
+        try:
+            x = envelopes(matrix, notes, place(keys))
+            return factorise(matrix, x, place(keys)), None
+        except TooLittle as shortage:
+            score = pl.Series([None if x is None else exact_vaf1(x)], dtype=pl.Float64)
+            return pl.DataFrame({"vaf1": score, **counts(matrix)}), shortage
 
     with Notes() as notes:
-        units, rows = map_matrices(cycles, by, work, "fit_synergies")
-    return units.stack(rows)
+        units, found = map_matrices(cycles, by, work, "fit_synergies", missing)
+        note_spared([shortage for _, shortage in found], units.where, notes, "Gave null for {n} fits")
+    empty = next(row for row, shortage in found if shortage is None).clear(1)
+    return units.stack([row if shortage is None else empty.with_columns(row) for row, shortage in found])
 
 
 def _detail(fit: Frame, name: str) -> pl.DataFrame:

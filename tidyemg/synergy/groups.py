@@ -10,9 +10,14 @@ from ..stats.anova import anova_test
 from ..stats.cases import result
 from ..stats.effects import effect
 from ..stats.formula import labels
+from .alignment import matched_numbers
 from .clustering import split_clusters
 
 _UNTESTABLE = "Left out {n} clusters or muscles in which the groups cannot be compared: {where}."
+_APART = (
+    "Clusters of one number are different synergies at different levels of `GROUP`, as when each level is clustered "
+    "apart. Cluster them together, by leaving `GROUP` out of by= in cluster_synergies(), as with by=[]."
+)
 
 
 def _members(runs: Runs, i: int, group: str) -> tuple[pl.DataFrame, np.ndarray]:
@@ -85,14 +90,53 @@ def cluster_similarity(clusters: Frame, group: str = "group", *, by: Columns = N
     return runs.stack(runs.map(one))
 
 
+def _is_repeated(runs: Runs, group: str, paired: bool | None, notes: Notes) -> bool:
+    """Whether ``group`` is a condition that each subject goes through, and not a group that they belong to."""
+    frame = runs.frame
+    repeated = frame.n_unique(["subject", group]) > frame["subject"].n_unique()
+    if paired is not None and paired != repeated:
+        raise TidyEMGError(
+            f"`{group}` {'changes within a subject' if repeated else 'never changes within a subject'}, so paired="
+            f"{paired} does not fit. Leave paired= out, or filter the fits."
+        )
+    if repeated:
+        apart = [*runs.keys.columns[:-1], group]
+        means = frame.group_by(*apart, "cluster", "muscle").agg(pl.col("weight").mean()).rename({"cluster": "synergy"})
+        for own in means.partition_by(apart[:-1]) if apart[:-1] else [means]:
+            numbers = matched_numbers(own, [group], "muscle", "weight")
+            if (numbers["synergy"] != numbers["__matched__"]).any():
+                notes.add_once(_APART.replace("GROUP", group), "")
+    return repeated
+
+
+def _dealt_within(person: np.ndarray, level: np.ndarray, draws: int, rng: np.random.Generator) -> np.ndarray:
+    """Each synergy's level as observed, and then with the levels that each subject has dealt out afresh."""
+    dealt = np.tile(level, (draws + 1, 1))
+    for own in (person == p for p in np.unique(person)):
+        levels, which = np.unique(level[own], return_inverse=True)
+        dealt[1:, own] = rng.permuted(np.tile(levels, (draws, 1)), axis=1)[:, which]
+    return dealt
+
+
 def similarity_test(
-    clusters: Frame, group: str = "group", *, draws: int = 9999, seed: int = 0, by: Columns = None
+    clusters: Frame,
+    group: str = "group",
+    *,
+    draws: int = 9999,
+    seed: int = 0,
+    by: Columns = None,
+    paired: bool | None = None,
 ) -> pl.DataFrame:
     """Test in each cluster whether synergies are more alike within groups than between them.
 
     The statistic is the mean scalar product within groups minus that between, and the effect size is that over the
     products' SD. The one-sided p comes from permuting the groups of whole subjects (Mantel 1967), which keeps the
     dependence between pairs that an ANOVA of the pairs ignores.
+
+    Args:
+        group: The column to compare. If it changes within subjects, as a task or a session does, the levels are
+            permuted within each subject. Cluster such fits together first, with ``cluster_synergies(fit, by=[])``.
+        paired: Insist that it does (True) or does not (False) change within subjects.
 
     Example:
         >>> fit = te.fit_synergies(te.datasets.simulated_cycles({"young": 3, "old": 3}), 4)
@@ -105,34 +149,41 @@ def similarity_test(
 
     def one(i: int) -> pl.DataFrame:
         members, w = _members(runs, i, group)
-        people = members.select("subject", group).unique().sort("subject")
-        if people["subject"].is_duplicated().any():
-            raise TidyEMGError(f"`{group}` changes within a subject, but this test compares different people.")
-        codes, person = people[group].rank("dense").to_numpy(), members["subject"].rank("dense").to_numpy() - 1
-        if not 1 < codes.max() < len(codes):
+        level, person = (members[name].rank("dense").to_numpy().astype(int) for name in (group, "subject"))
+        cells = np.unique(np.c_[person, level], axis=0)
+        a, b, products = _pairs(members, w)
+        alike, rng = level[a] == level[b], np.random.default_rng(seed)
+        if alike.all() or not alike.any() or (repeated and len(cells) == person.max()):
             notes.add(_UNTESTABLE, runs.where(i))
             return result([], ["term", "estimate"], "similarity")
-        a, b, products = _pairs(members, w)
-        dealt = np.vstack([codes, np.random.default_rng(seed).permuted(np.tile(codes, (draws, 1)), axis=1)])
+        if repeated:
+            dealt = _dealt_within(person, level, draws, rng)
+        else:
+            dealt = np.vstack([cells[:, 1], rng.permuted(np.tile(cells[:, 1], (draws, 1)), axis=1)])[:, person - 1]
         gaps = np.empty(len(dealt))
         for at in range(0, len(dealt), 256):
-            same = dealt[at : at + 256, person[a]] == dealt[at : at + 256, person[b]]
-            gaps[at : at + 256] = same @ products / same.sum(axis=1) - ~same @ products / (~same).sum(axis=1)
+            same = dealt[at : at + 256, a] == dealt[at : at + 256, b]
+            within, between = (pairs @ products / np.maximum(pairs.sum(axis=1), 1) for pairs in (same, ~same))
+            gaps[at : at + 256] = within - between
         row = {"term": group, "estimate": gaps[0], "statistic": gaps[0], "p_value": (gaps >= gaps[0] - 1e-12).mean()}
-        row |= {"n": len(codes), "method": "Permutation test of subjects"}
+        row |= {"n": person.max(), "method": f"Permutation test {'within' if repeated else 'of'} subjects"}
         return result(
             [row | effect("cohens_d", gaps[0] / (products.std(ddof=1) or np.nan))], ["term", "estimate"], "similarity"
         )
 
     with Notes() as notes:
+        repeated = _is_repeated(runs, group, paired, notes)
         return runs.stack(runs.map(one))
 
 
-def weights_test(clusters: Frame, group: str = "group", *, by: Columns = None) -> pl.DataFrame:
+def weights_test(
+    clusters: Frame, group: str = "group", *, by: Columns = None, paired: bool | None = None
+) -> pl.DataFrame:
     """A one-way :func:`anova_test` of each muscle's weight in each cluster, as in Guo et al. (2022).
 
     A subject with several synergies in a cluster counts once, with their mean. The p-values are not adjusted;
-    see :func:`adjust_p`.
+    see :func:`adjust_p`. If ``group`` changes within subjects, the ANOVA is a repeated one, of those who have the
+    cluster at every level; ``group`` and ``paired`` are as in :func:`similarity_test`.
 
     Example:
         >>> fit = te.fit_synergies(te.datasets.simulated_cycles({"young": 3, "old": 3}), 4)
@@ -144,11 +195,23 @@ def weights_test(clusters: Frame, group: str = "group", *, by: Columns = None) -
     runs = split_clusters(clusters, by, group)
     keys, weight = [*runs.keys.columns, "muscle"], pl.col("weight")
     means = runs.frame.group_by(*keys, "subject", group, maintain_order=True).agg(weight.mean())
-    varies = ((weight.max() - weight.min()).over(*keys, group) > 1e-9).any().over(keys)
-    means = means.with_columns(__testable__=(pl.col(group).n_unique().over(keys) > 1) & varies)
     with Notes() as notes:
+        repeated = _is_repeated(runs, group, paired, notes)
+        spread, tested = weight, means
+        if repeated:
+            whole = pl.len().over(*keys, "subject") == pl.col(group).n_unique().over(keys)
+            for row in means.filter(~whole).select(*keys[:-1], "subject").unique().iter_rows(named=True):
+                notes.add(
+                    "Left out {n} subjects from clusters that they do not have at every level: {where}.", place(row)
+                )
+            spread = pl.when(whole).then(weight - weight.mean().over(*keys, "subject"))
+            tested = means.filter(whole)
+        means = means.with_columns(__spread__=spread)
+        varies = ((pl.col("__spread__").max() - pl.col("__spread__").min()).over(*keys, group) > 1e-9).any().over(keys)
+        means = means.with_columns(__testable__=(pl.col(group).n_unique().over(keys) > 1) & varies)
         for row in means.filter(~pl.col("__testable__")).select(keys).unique().iter_rows(named=True):
             notes.add(_UNTESTABLE, place(row))
         if not means["__testable__"].any():
             raise TidyEMGError(f"No cluster has two levels of `{group}` with enough subjects to compare them.")
-        return anova_test(means.filter("__testable__"), f"weight ~ `{group}`", by=keys)
+        tested = tested.join(means.filter("__testable__"), on=keys, how="semi", nulls_equal=True)
+        return anova_test(tested, f"weight ~ `{group}`", within=group if repeated else None, by=keys)

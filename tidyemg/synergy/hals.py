@@ -11,8 +11,8 @@ from ..frames.jit import compiled
 from .simd import WIDTH, fma, load, maximum, splat, store, total
 
 FLOOR = 1e-9  # keeps a synergy alive and float32 away from its slow subnormal range
-_CHUNK = 4  # blocks that stay in the first-level cache between their update and their sums
-_WINDOW = 10  # iterations over which progress is judged
+CHUNK = 4  # blocks that stay in the first-level cache between their update and their sums
+WINDOW = 10  # iterations over which progress is judged
 
 
 @compiled
@@ -56,8 +56,8 @@ def _pass(
             hx[a, i] = 0
         for c in range(k):
             hh[a, c] = 0
-    for first in range(0, len(x), _CHUNK):
-        last = min(first + _CHUNK, len(x))
+    for first in range(0, len(x), CHUNK):
+        last = min(first + CHUNK, len(x))
         for b in range(first, last):
             for a in range(k):
                 s = zero
@@ -116,10 +116,28 @@ def _update_weights(w: np.ndarray, hx: np.ndarray, hh: np.ndarray, row: np.ndarr
 
 
 @compiled
+def extrapolate(
+    trial: np.ndarray, w: np.ndarray, beta: float, ceiling: float, restart: bool, step: int
+) -> tuple[float, float]:
+    """Keep the new weights in ``w``, and carry ``trial`` on past them. Gives the next step's share, and its ceiling."""
+    if restart:
+        ceiling, beta = beta, beta / 1.5
+    else:
+        beta, ceiling = min(ceiling, beta * 1.05), min(1.0, ceiling * 1.01)
+    for a in range(w.shape[0]):
+        for i in range(w.shape[1]):
+            new = trial[a, i]
+            if not restart and step:
+                trial[a, i] = max(new + beta * (new - w[a, i]), FLOOR)
+            w[a, i] = new
+    return beta, ceiling
+
+
+@compiled
 def descend(
     x: np.ndarray, w: np.ndarray, h: np.ndarray, ahead: np.ndarray, scratch: np.ndarray, gain: float, most: int
 ) -> tuple[float, int]:
-    """Improve ``w`` and ``h`` in place until _WINDOW iterations explain less than ``gain`` more.
+    """Improve ``w`` and ``h`` in place until WINDOW iterations explain less than ``gain`` more.
 
     Gives the sum of squares explained and the iterations taken; ``ahead`` holds the activations that go with ``w``.
     """
@@ -137,17 +155,8 @@ def descend(
         _pass(x, h, ahead, project, couple, 2 if step else 12, beta if step else 0.0, restart, scratch, hx, hh)
         before, explained = explained, _update_weights(trial, hx, hh, row)
         restart = explained < before
-        if restart:
-            ceiling, beta = beta, beta / 1.5
-        else:
-            beta, ceiling = min(ceiling, beta * 1.05), min(1.0, ceiling * 1.01)
-        for a in range(k):
-            for i in range(m):
-                new = trial[a, i]
-                if not restart and step:
-                    trial[a, i] = max(new + beta * (new - w[a, i]), FLOOR)
-                w[a, i] = new
-        if step % _WINDOW == _WINDOW - 1:
+        beta, ceiling = extrapolate(trial, w, beta, ceiling, restart, step)
+        if step % WINDOW == WINDOW - 1:
             if abs(explained - mark) < gain:
                 return explained, step + 1
             mark = explained

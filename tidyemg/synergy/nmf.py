@@ -7,10 +7,13 @@ gets the best subspace exactly right and only estimates the cost of non-negativi
 
 from dataclasses import dataclass
 from functools import cached_property
+from types import ModuleType
 
 import numpy as np
 
-from .hals import FLOOR, descend, race, squared_error
+from . import hals, masked_hals
+from .hals import CHUNK, FLOOR, squared_error
+from .rank_one import masked_rank_one
 from .simd import WIDTH
 
 _SKETCHES = (256, 2048)  # time points
@@ -18,6 +21,9 @@ _MARGIN = 2e-3  # VAF behind the leader on the first sketch, beyond which a star
 _FINALISTS = 5
 _RACE_GAIN, _HEAT_GAIN, _FINAL_GAIN = 1e-5, 3e-6, 2e-7  # VAF per ten iterations, below which a stage ends
 _MOST = 3000  # iterations
+# The weight with which a missing sample counts as its muscle's mean. Without it, an activation whose own muscles are
+# missing would grow without bound to fit the others' noise.
+_PRIOR = 1e-4
 
 
 @dataclass(frozen=True)
@@ -63,18 +69,35 @@ def _distinct(starts: np.ndarray, vaf: np.ndarray, margin: float) -> list[int]:
 
 
 class Problem:
-    """One non-negative matrix (muscles × time), ready to be factorised at any rank."""
+    """One non-negative matrix (muscles × time), ready to be factorised at any rank.
 
-    def __init__(self, x: np.ndarray, restarts: int = 20, seed: int = 0) -> None:
-        self.x, self.restarts, self.seed = np.array(x, order="C"), restarts, seed
-        self.gram = self.x @ self.x.T
+    ``patience`` divides the gains below which the stages end.
+    """
+
+    kernel: ModuleType = hals
+    margin = _MARGIN
+
+    def __init__(self, x: np.ndarray, restarts: int = 20, seed: int = 0, patience: float = 1) -> None:
+        self.x, self.restarts, self.seed, self.patience = np.array(x, order="C"), restarts, seed, patience
+        self._known = self._with_zeros()
+        self.gram = self._known @ self._known.T
         self.total = float(np.trace(self.gram))
         self._scale = np.sqrt(self.total / x.shape[1])
+
+    def _with_zeros(self) -> np.ndarray:
+        return self.x
+
+    def _packed(self, picks: np.ndarray | None, lengths: np.ndarray) -> np.ndarray:
+        """All time points for the kernel, or those picked, divided by their lengths."""
+        if picks is None:
+            return _blocked(self.x / self._scale)
+        sketch = self.x[:, picks] / self._scale / lengths
+        return _blocked(_root(self.gram * len(picks) / self.total, 0.5) @ _root(sketch @ sketch.T, -0.5) @ sketch)
 
     @cached_property
     def _stages(self) -> list[tuple[np.ndarray, int]]:
         """The sketches and then the data, each with its sum of squares, which is its count of points."""
-        x, n = self.x / self._scale, self.x.shape[1]
+        x, n = self._known / self._scale, self.x.shape[1]
         energy = np.einsum("it,it->t", x, x)
         running = np.cumsum(energy)
         rng = np.random.default_rng(self.seed)
@@ -84,28 +107,32 @@ class Problem:
             if 2 * size <= n:
                 picks = np.searchsorted(running, (np.arange(size) + 1 - rng.random(size)) * running[-1] / size)
                 picks = np.minimum(picks, np.flatnonzero(energy)[-1])
-                sketch = x[:, picks] / np.sqrt(energy[picks])
-                bend = _root(self.gram * size / self.total, 0.5) @ _root(sketch @ sketch.T, -0.5)
-                stages.append((_blocked(bend @ sketch), size))
-        return [*stages, (_blocked(x), n)]
+                stages.append((self._packed(picks, np.sqrt(energy[picks])), size))
+        return [*stages, (self._packed(None, np.ones(1)), n)]
+
+    def _rank_one(self) -> Factors:
+        # The leading eigenvector of a non-negative matrix is non-negative (Perron and Frobenius).
+        values, vectors = np.linalg.eigh(self.gram)
+        w = np.abs(vectors[:, -1:].T)
+        return Factors(w, w @ self.x, max(self.total - values[-1], 0.0), True)
+
+    def _error(self, w: np.ndarray, h: np.ndarray) -> float:
+        return float(squared_error(self.x, w, h, np.empty(WIDTH)))
 
     def fit(self, rank: int) -> Factors:
         """The best factors found. They depend on the seed and the rank, not on which other ranks are fitted."""
         if rank == 1:
-            # The leading eigenvector of a non-negative matrix is non-negative (Perron and Frobenius).
-            values, vectors = np.linalg.eigh(self.gram)
-            w = np.abs(vectors[:, -1:].T)
-            return Factors(w, w @ self.x, max(self.total - values[-1], 0.0), True)
+            return self._rank_one()
         if rank == len(self.x):
             return Factors(np.eye(rank), self.x, 0.0, True)
         starts = np.random.default_rng([self.seed, rank]).random((self.restarts, rank, len(self.x))) ** 2
-        scratch = _aligned(1, rank)
+        scratch = _aligned(1, rank * rank + rank + CHUNK)
         for stage, (x, total) in enumerate(self._stages):
-            gain, margin = (_RACE_GAIN, _MARGIN) if stage == 0 else (_HEAT_GAIN, _MARGIN / 8)
+            gain, margin = (_RACE_GAIN, self.margin) if stage == 0 else (_HEAT_GAIN, self.margin / 8)
             h, ahead = _aligned(len(x), rank), _aligned(len(x), rank)
             last = stage == len(self._stages) - 1
             if len(starts) > 1 or not last:
-                vaf = race(x, starts, h, ahead, scratch, gain * total, _MOST) / total
+                vaf = self.kernel.race(x, starts, h, ahead, scratch, gain * total / self.patience, _MOST) / total
                 starts /= np.linalg.norm(starts, axis=2, keepdims=True)
                 starts = starts[_distinct(starts, vaf, margin / 4 if last else margin)]
         return min((self._finish(w, h, ahead, scratch) for w in starts), key=lambda factors: factors.error)
@@ -113,10 +140,39 @@ class Problem:
     def _finish(self, w: np.ndarray, h: np.ndarray, ahead: np.ndarray, scratch: np.ndarray) -> Factors:
         x, n = self._stages[-1]
         h.fill(0)
-        _, steps = descend(x, w, h, ahead, scratch, _FINAL_GAIN * n, _MOST)
+        _, steps = self.kernel.descend(x, w, h, ahead, scratch, _FINAL_GAIN * n / self.patience, _MOST)
         w = np.where((w <= FLOOR) & (w < w.max(axis=1, keepdims=True)), 0, w) * self._scale
         ahead[ahead <= np.float32(FLOOR)] = 0
-        error = squared_error(self.x, w, ahead, np.empty(WIDTH))
         lengths = np.linalg.norm(w, axis=1, keepdims=True)
         activations = ahead.transpose(1, 0, 2).reshape(len(w), -1)[:, :n] * lengths
-        return Factors(w / lengths, activations, error, steps < _MOST)
+        return Factors(w / lengths, activations, self._error(w, ahead), steps < _MOST)
+
+
+class MaskedProblem(Problem):
+    """A matrix with NaN where a sample is missing. A sketch of it cannot be bent, so more starts stay in the race."""
+
+    kernel = masked_hals
+    margin = 4 * _MARGIN
+
+    def _with_zeros(self) -> np.ndarray:
+        return np.nan_to_num(self.x)
+
+    def _packed(self, picks: np.ndarray | None, lengths: np.ndarray) -> np.ndarray:
+        x = self.x if picks is None else self.x[:, picks]
+        missing, means = np.isnan(x), np.nanmean(self.x, axis=1, keepdims=True)
+        return _blocked(
+            np.vstack([np.where(missing, _PRIOR * means, x) / self._scale / lengths, (_PRIOR - 1) * missing])
+        )
+
+    def _rank_one(self) -> Factors:
+        w, h, error = masked_rank_one(self.x)
+        return Factors(w[None], h[None], error, True)
+
+    def _error(self, w: np.ndarray, h: np.ndarray) -> float:
+        fitted = w.T @ h.transpose(1, 0, 2).reshape(len(w), -1)[:, : self.x.shape[1]]
+        return float(np.nansum((self.x - fitted) ** 2))
+
+
+def problem(x: np.ndarray, restarts: int = 20, seed: int = 0, patience: float = 1) -> Problem:
+    """The problem of a matrix that may have NaN."""
+    return (MaskedProblem if np.isnan(x).any() else Problem)(x, restarts, seed, patience)

@@ -10,38 +10,45 @@ from ..frames.checks import Columns, Frame, check_choice, check_count, check_num
 from ..frames.errors import Notes, TidyEMGError, place
 from ..frames.matrices import Matrix, map_matrices
 from ..frames.runs import split
+from ..frames.sparing import TooLittle, note_spared
 from ..frames.threads import map_threads
 from ..signal.amplitude import METHODS
 from ..stats.reliability import detectable_change
-from .bootstrap import StrideSums, detect_scaling
-from .curve import envelopes, gram_vaf1
-from .fit import score_row
-from .index import Recipe, dmc, find_norm, with_index
+from .bootstrap import StrideSums
+from .curve import envelopes
+from .index import dmc, with_index
+from .norms import Recipe
+from .rank_one import gram_vaf1
+from .reference import find_norm
+from .scaling import detect_scaling, rescaled
+from .scores import Scores, score_cycles, score_row
 
 _FIXED = (
     "{n} recordings are not scaled over their own strides, so the draws keep their scale fixed; pass amplitude= to "
     'scale them, or amplitude="fixed" if that is right: {where}.'
 )
+_FEW = "resampling needs cycles of at least three strides. Pool a person's trials with pool_trials()."
 
 
-def _stride_sums(cycles: Frame, amplitude: str | None, draws: int, seed: int) -> tuple[pl.DataFrame, list[StrideSums]]:
-    """Each recording's row of scores, and its strides."""
+def _stride_sums(
+    cycles: Frame, amplitude: str | None, draws: int, seed: int, missing: str, outcome: str
+) -> tuple[Scores, list[StrideSums | None]]:
+    """Each recording's score and, if it has enough, its strides. ``outcome`` says what becomes of the others."""
     check_choice("amplitude", amplitude, (None, *METHODS, "fixed"))
     check_count("draws", draws, 100)
     check_count("seed", seed, 0)
 
-    def work(matrix: Matrix, keys: dict[str, Any]) -> tuple[pl.DataFrame, StrideSums]:
+    def prepare(matrix: Matrix, x: np.ndarray, where: str) -> tuple[np.ndarray, StrideSums | TooLittle]:
+        x, scaling = rescaled(x, amplitude), amplitude or detect_scaling(x)
         if (matrix.n_strides or 0) < 3:
-            raise TidyEMGError(f"resampling needs cycles of at least three strides, not {matrix.n_strides or 'none'}.")
-        x = envelopes(matrix, notes, place(keys))
-        scaling = amplitude or detect_scaling(x)
-        notes.add(_FIXED, place(keys), scaling is None)
-        sums = StrideSums(x, matrix.starts, scaling or "fixed")
-        return score_row(matrix, sums.observed), sums
+            return x, TooLittle(_FEW)
+        notes.add(_FIXED, where, scaling is None)
+        return x, StrideSums(x, matrix.starts, scaling or "fixed")
 
     with Notes() as notes:
-        units, found = map_matrices(cycles, None, work)
-    return units.stack([row for row, _ in found]), [sums for _, sums in found]
+        scores = score_cycles(cycles, None, missing, notes, prepare)
+        note_spared([own or TooLittle(_FEW) for own in scores.extras], scores.places.__getitem__, notes, outcome)
+    return scores, [own if isinstance(own, StrideSums) else None for own in scores.extras]
 
 
 def dmc_interval(
@@ -56,6 +63,7 @@ def dmc_interval(
     by: Columns = None,
     leave_one_out: bool = False,
     recipe: Recipe | None = None,
+    missing: str = "error",
 ) -> pl.DataFrame:
     """The result of :func:`vaf1` and :func:`dmc`, with ``conf_low``, ``conf_high`` and ``confidence_impaired``.
 
@@ -63,10 +71,11 @@ def dmc_interval(
     draw resamples their strides, and takes the reference's mean and SD from their normal-theory pivots (Weerahandi
     1993), so it also works from saved norms. ``confidence_impaired`` is the share of draws below the threshold.
     Strides count as independent, and day-to-day variation, such as from new electrodes, is not included.
+    A recording with fewer than three strides keeps its score, and gets a null interval and a warning.
 
     Args:
         cycles: Envelope cycles, with any column that ``reference`` names.
-        reference: As in :func:`dmc`, like ``threshold``, ``by``, ``leave_one_out`` and ``recipe``.
+        reference: As in :func:`dmc`, like ``threshold``, ``by``, ``leave_one_out``, ``recipe`` and ``missing``.
         amplitude: The method of :func:`normalize_amplitude` to apply inside each draw, or ``"fixed"`` for an outside
             scale such as a maximal contraction. By default, the one that the cycles have had.
 
@@ -76,20 +85,24 @@ def dmc_interval(
         True
     """
     check_number("conf_level", conf_level, 0, 1)
-    scores, strides = _stride_sums(cycles, amplitude, draws, seed)
-    norm, observed = find_norm(scores, reference, by, leave_one_out, recipe), scores["vaf1"].to_numpy()
-    scored = with_index(scores, norm, threshold)
+    scores, strides = _stride_sums(cycles, amplitude, draws, seed, missing, "Gave no interval for {n} recordings")
+    norm = find_norm(scores, reference, by, leave_one_out, recipe, missing, amplitude)
+    scored, observed = with_index(scores.frame, norm, threshold), scores.frame["vaf1"].to_numpy()
 
     def one(i: int) -> tuple[float, ...]:
         rng, own, n = np.random.default_rng(seed), strides[i], norm.n[i]
+        if own is None or np.isnan(n):
+            return (np.nan,) * 3
         # The χ² factors widen each error as Student's t does, since each SD is itself an estimate.
         vaf1 = observed[i] - own.errors(own.n, draws, rng) * np.sqrt((own.n - 1) / rng.chisquare(own.n - 1, draws))
         sd = norm.sd[i] * np.sqrt((n - 1) / rng.chisquare(n - 1, draws))
         index = 100 + 10 * ((norm.mean[i] - vaf1) / sd + rng.standard_normal(draws) / np.sqrt(n))
         return *np.quantile(index, [(1 - conf_level) / 2, (1 + conf_level) / 2]), (index < threshold).mean()
 
-    found = map_threads(one, scores.height, "dmc_interval")
-    return scored.hstack(pl.DataFrame(np.array(found), ["conf_low", "conf_high", "confidence_impaired"], orient="row"))
+    found = np.array(map_threads(one, scored.height, "dmc_interval"))
+    return scored.hstack(
+        pl.DataFrame(found, ["conf_low", "conf_high", "confidence_impaired"], orient="row").fill_nan(None)
+    )
 
 
 def stride_reliability(
@@ -102,6 +115,7 @@ def stride_reliability(
     draws: int = 500,
     seed: int = 0,
     by: Columns = None,
+    missing: str = "error",
 ) -> pl.DataFrame:
     """How many strides are enough: ``reliability``, ``sem`` and ``mdc`` against ``n_strides``, over ``n`` people.
 
@@ -112,14 +126,18 @@ def stride_reliability(
     Args:
         n_strides: The counts to try. By default, several up to the fewest that anyone has.
         by: Columns whose levels each get a curve, and a reference group.
+        missing: As in :func:`vaf1`.
 
     Example:
         >>> te.stride_reliability(te.datasets.simulated_cycles(4), pl.lit(True))["n_strides"].to_list()
         [1, 2, 3, 5, 10]
     """
     check_number("conf_level", conf_level, 0, 1)
-    scores, strides = _stride_sums(cycles, amplitude, draws, seed)
-    norm, fewest = find_norm(scores, reference, by), min(own.n for own in strides)
+    scored, every = _stride_sums(cycles, amplitude, draws, seed, missing, "Left out {n} recordings")
+    norm = find_norm(scored, reference, by, missing=missing, amplitude=amplitude)
+    kept = [i for i, own in enumerate(every) if own is not None and np.isfinite(norm.n[i])]
+    scores, strides = scored.frame[kept], [own for i in kept if (own := every[i]) is not None]
+    fewest = min(own.n for own in strides)
     sizes = sorted(
         {n for n in (1, 2, 3, 5, 10, 15, 20, 30, 50, fewest) if n <= fewest} if n_strides is None else set(n_strides)
     )
@@ -129,8 +147,8 @@ def stride_reliability(
     def variances(i: int) -> list[float]:
         return [strides[i].errors(size, draws, np.random.default_rng(seed)).var() for size in (*sizes, strides[i].n)]
 
-    errors = np.array(map_threads(variances, scores.height, "stride_reliability")) * (10 / norm.sd[:, None]) ** 2
-    index = norm.score(scores["vaf1"].to_numpy())
+    errors = np.array(map_threads(variances, scores.height, "stride_reliability")) * (10 / norm.sd[kept, None]) ** 2
+    index = norm.score(scored.frame["vaf1"].to_numpy())[kept]
     groups = split(scores.with_row_index("__row__"), split_columns(scores, by))
 
     def curve(g: int) -> dict[str, np.ndarray]:

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from ..frames.checks import Columns, Frame
@@ -13,7 +14,7 @@ from .nnls import nnls
 from .sets import reference_for, split_sets
 
 
-def fit_activations(cycles: Frame, reference: Frame, *, by: Columns = None) -> pl.DataFrame:
+def fit_activations(cycles: Frame, reference: Frame, *, by: Columns = None, missing: str = "error") -> pl.DataFrame:
     """Fit only the activations of given synergies, by non-negative least squares (Lawson and Hanson 1974).
 
     The result is a fit like that of :func:`fit_synergies`, whose ``vaf`` says how well those synergies serve these
@@ -23,6 +24,7 @@ def fit_activations(cycles: Frame, reference: Frame, *, by: Columns = None) -> p
         cycles: Envelopes of the same muscles, scaled in the same way.
         reference: A fit, its weights, or centroids. A single set serves everyone; several meet the data on the
             identifiers that both have.
+        missing: As in :func:`vaf1`.
 
     Example:
         >>> cycles = te.datasets.simulated_cycles({"young": 2, "old": 2})
@@ -38,9 +40,9 @@ def fit_activations(cycles: Frame, reference: Frame, *, by: Columns = None) -> p
         x, given = envelopes(matrix, notes, place(keys)), reference_for(keys, runs, sets)
         w = given.on(matrix.muscles.cast(pl.String).to_list())
         h, curve = nnls(w, x), Curve(matrix, x, len(w), 1, 0)
-        curve.fits[len(w)] = Factors(w, h, float(((x - w.T @ h) ** 2).sum()), True)
+        curve.fits[len(w)] = Factors(w, h, float(np.nansum((x - w.T @ h) ** 2)), True)
         return fit_row(curve, len(w), given.numbers)
 
     with Notes() as notes:
-        units, rows = map_matrices(cycles, by, work)
+        units, rows = map_matrices(cycles, by, work, missing=missing)
     return units.stack(rows)

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..frames.checks import check_count, check_number
 from ..frames.errors import TidyEMGError
+from ..frames.sparing import TooLittle
 from .curve import Curve
 from .nnls import nnls
 
@@ -100,23 +101,26 @@ class CrossValidationRule(Rule):
         return n_muscles - 1
 
     def choose(self, curve: Curve) -> int | None:
-        from .nmf import Problem
+        from .nmf import problem
 
         if (curve.matrix.n_strides or 0) < self.folds:
-            raise TidyEMGError(
+            raise TooLittle(
                 f"{self.folds} folds need cycles of at least {self.folds} strides. Use fewer, or another rule."
             )
         lengths, x = curve.matrix.lengths, curve.x
         fold = np.repeat(np.random.default_rng(curve.seed).permutation(len(lengths)) % self.folds, lengths)
-        problems = [Problem(x[:, fold != f], curve.restarts, curve.seed) for f in range(self.folds)]
+        if any(np.isnan(x[:, fold != f]).all(axis=1).any() for f in range(self.folds)):
+            raise TooLittle("a muscle is observed in only one fold. Leave it out, or use another rule.")
+        problems = [problem(x[:, fold != f], curve.restarts, curve.seed) for f in range(self.folds)]
 
         def errors(rank: int) -> np.ndarray:
             """Each stride's error when each muscle is predicted from the others, with weights from other strides."""
             squares = np.zeros(x.shape[1])
-            for f, problem in enumerate(problems):
-                w, held = problem.fit(rank).weights, x[:, fold == f]
+            for f, rest in enumerate(problems):
+                w, held = rest.fit(rank).weights, x[:, fold == f]
                 for i in range(len(x)):
-                    squares[fold == f] += (held[i] - w[:, i] @ nnls(np.delete(w, i, 1), np.delete(held, i, 0))) ** 2
+                    missed = held[i] - w[:, i] @ nnls(np.delete(w, i, 1), np.delete(held, i, 0))
+                    squares[fold == f] += np.nan_to_num(missed) ** 2
             return np.add.reduceat(squares, curve.matrix.starts)
 
         best, least = 1, errors(1)
@@ -143,15 +147,23 @@ def cross_validation_rule(*, folds: int = 5) -> Rule:
     return CrossValidationRule(folds)
 
 
+def _shuffled(x: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Each muscle's samples in another order. The missing ones stay where they are."""
+    shuffled = rng.permuted(x, axis=1)
+    moved = np.full(x.shape, np.nan)
+    moved[~np.isnan(x)] = shuffled[~np.isnan(shuffled)]
+    return moved
+
+
 @dataclass(frozen=True)
 class ShuffleRule(Rule):
     draws: int
 
     def choose(self, curve: Curve) -> int | None:
-        from .nmf import Problem
+        from .nmf import problem
 
         rng = np.random.default_rng(curve.seed)
-        nulls = [Problem(rng.permuted(curve.x, axis=1), curve.restarts, curve.seed) for _ in range(self.draws)]
+        nulls = [problem(_shuffled(curve.x, rng), curve.restarts, curve.seed) for _ in range(self.draws)]
         before = np.mean([null.fit(1).error for null in nulls])
         for rank in range(1, curve.max_n):
             after = np.mean([null.fit(rank + 1).error for null in nulls])

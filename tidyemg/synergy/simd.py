@@ -73,6 +73,11 @@ def fma(typing: Any, a: Any, b: Any, c: Any) -> _Lowering:
 
 
 @intrinsic
+def divide(typing: Any, a: Any, b: Any) -> _Lowering:
+    return _VECTOR(a, b), lambda _, ir_, s, v: ir_.fdiv(v[0], v[1])
+
+
+@intrinsic
 def maximum(typing: Any, a: Any, b: Any) -> _Lowering:
     return _VECTOR(a, b), lambda _, ir_, s, v: ir_.select(ir_.fcmp_ordered(">", v[0], v[1]), v[0], v[1])
 

@@ -1,0 +1,122 @@
+# %% [markdown]
+# # Patients as they come
+#
+# A clinic's recordings are short, some leads carry no EMG, and many files have no events. This page goes from such
+# files to a paired comparison of walking straight and turning, and picks no file or leg by hand.
+#
+# With `TIDYEMG_REAL_DATA` set, it reads twelve typically developing children (biomechZoo's sample study, Apache-2.0).
+# Each walked straight once and turned once, with four electrodes on one leg at most. Without that folder it runs on
+# a **simulated** clinic with planted faults, and says so.
+
+# %%
+import os
+import warnings
+from pathlib import Path
+
+import polars as pl
+
+import tidyemg as te
+
+FIGURES = Path("figures/patients")
+pl.Config(tbl_cols=12, tbl_rows=20, float_precision=3, tbl_width_chars=120)
+warnings.showwarning = lambda message, *_: print("Warning:", message)  # to read them beside the results
+children = Path(os.environ.get("TIDYEMG_REAL_DATA", ""), "children")
+
+if children.is_dir():
+    source = "Recordings: biomechZoo's sample study"
+    files = f"{children}/{{subject}}/{{task}}/{{trial}}.c3d"
+    labels = [f"{side} {muscle}" for side in "LR" for muscle in ("Rect", "Hams", "Gast", "Tib Ant")]
+    emg = te.read_emg(files, muscles=labels).pipe(te.standardize_muscles, {"Rect": "rectus_femoris"})
+    markers = te.read_channels(files, kind="marker")
+else:
+    source = "Simulated data"
+    sim = te.simulate_cohort(
+        10,
+        conditions={"task": ["Straight", "Turn"], "trial": ["a", "b"]},
+        muscles=["RF", "BF", "GM", "TA"],
+        n_strides=(1, 3),
+        gait="crouch",
+        route={"Straight": "straight", "Turn": "turn"},
+        both_legs=True,
+        faults={"unplugged_leg": 1, "padding": 0.3, "falls_off": 0.2, "drift": 0.2, "marker_gaps": 0.5},
+    )
+    emg, markers = sim.emg, sim.channels
+print(source)
+
+# %% [markdown]
+# ## From raw EMG to the test
+#
+# Each step says what it dropped. `check_quality` judges whole leads, and `stride_quality` each muscle in each stride.
+# `missing="mask"` scores what is left, so that one bad lead does not cost the others their stride.
+
+# %%
+leads = te.check_quality(emg)
+strides = te.events_from_markers(markers).pipe(te.make_strides).pipe(te.flag_strides)
+each_stride = te.stride_quality(emg, strides)
+cycles = (
+    emg.pipe(te.drop_flagged, leads)
+    .pipe(te.envelope, lowpass=10)
+    .pipe(te.normalize_time, strides)
+    .pipe(te.drop_flagged, strides, each_stride)
+    .pipe(te.pool_trials)
+    .pipe(te.normalize_amplitude)
+)
+fit = te.fit_synergies(cycles, 2, missing="mask")
+scores = te.dmc(cycles, pl.col("task") == "Straight", missing="mask")
+test = te.t_test(scores, "dmc ~ task", paired=True)
+
+# %%
+print(scores.select("subject", "task", "side", "n_muscles", "n_strides", "vaf1", "dmc"))
+print(te.report_text(test)["text"].item())
+
+# %% [markdown]
+# `dmc` was given the cycles and not their scores. VAF₁ rises as muscles drop out, so a person who lacks one is scored
+# against the reference recomputed without it. The same people are their own reference here, which sets only the scale.
+#
+# With so few strides a score is rough. `dmc_interval` says how rough where there are three or more, and gives the
+# others a null interval. VAF₁ also depends on the number of strides, so compare tasks at like counts where you can,
+# with `select_strides`. The simulated tasks have the same muscle activity, so any difference between them is chance.
+#
+# ## What was left out
+#
+# One figure shows the whole cohort. Grey is good. Padding costs only the strides that it touches.
+
+# %%
+te.save_plot(te.plot_quality(leads), FIGURES / "leads.png", caption=source)
+
+# %%
+te.save_plot(te.plot_quality(each_stride), FIGURES / "strides.png", caption=source)
+
+# %% [markdown]
+# ## Do the synergies change in a turn?
+#
+# The figure matches synergies between fits before it averages them. For a test, cluster both tasks together with
+# `by=[]`. `similarity_test` and `weights_test` then see that `task` changes within a person, and pair on that. They
+# need the same muscles in every fit.
+
+# %%
+te.save_plot(te.plot_weights(fit, color="task"), FIGURES / "weights.png", caption=source)
+
+# %%
+clusters = fit.filter(n_muscles=4).drop("side").pipe(te.cluster_synergies, 2, by=[])
+print(te.similarity_test(clusters, "task", draws=999).select("cluster", "estimate", "p_value", "n", "method"))
+
+# %% [markdown]
+# ## What cures each fault
+#
+# `simulate_cohort` plants each of these on request, and returns what it planted. The
+# [benchmarks](benchmarks.md#faults) give the share that is found.
+#
+# | fault | cure | if you skip it |
+# |---|---|---|
+# | toe-walking, crouch, a dragged foot, a turn | `events_from_markers` | `method="velocity"` warns of lost strikes |
+# | a gap in a marker | the foot's other markers stand in | a gap in all of them warns |
+# | one to three strides a trial | `pool_trials` | null intervals and coherence, with a warning |
+# | an unplugged lead or leg | `check_quality`, `drop_flagged` | the synergy verbs warn of noise |
+# | an electrode that falls off | `stride_quality`, `drop_flagged`, `missing="mask"` | the synergy verbs warn |
+# | a loose lead, or a stride of four times the usual size | the same | only a tenfold difference warns |
+# | padding | `drop_flagged`, with either check | the synergy verbs warn if it fills a stride |
+# | a drifting offset | the high-pass filter of `envelope` | |
+#
+# The checks cannot tell one muscle from its neighbour, so swapped leads and cross-talk pass. A muscle that is active
+# without a pause looks like noise: look at it with `plot_signal`, and lower `min_modulation` if it is real.
