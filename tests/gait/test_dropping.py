@@ -21,8 +21,7 @@ TRIALS = te.simulate_cohort(4, conditions={"trial": list("abc")}, n_strides=(1, 
 def test_planted_faults_are_dropped_and_little_else(fault, n_strides):
     rows = stride_outcomes(fault, 30, n_strides, seed=77)
     assert rows.filter(~pl.col("touched"))["flagged"].mean() < 0.02
-    if n_strides == 12 or fault not in ("stride_gains", "loose_lead"):  # a size needs other strides to compare with
-        assert rows.filter("spoilt", ~pl.col("dropped")).height <= 0.03 * rows["spoilt"].sum()
+    assert rows.filter("spoilt", ~pl.col("dropped")).height <= 0.03 * rows["spoilt"].sum()
     if fault in ("padding", "drift"):
         assert not rows["lead"].any()
 

@@ -38,7 +38,7 @@ def test_the_verbs_catch_fractions_too():
     for verb in (te.activation_shape, te.plot_cycles, te.vaf1):
         with warns("never exceeds 1|like noise") as caught:
             verb(CYCLES.with_columns(pl.col("percent") / 100))
-        assert ["never exceeds 1" in str(warning.message) for warning in caught] == [True]
+        assert sum("never exceeds 1" in str(warning.message) for warning in caught) == 1
 
 
 def test_bad_tables():

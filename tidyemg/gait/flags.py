@@ -77,8 +77,8 @@ def stride_quality(x: Frame, strides: Frame, *, artefact: float = 4) -> pl.DataF
     """Check each muscle in each stride of raw EMG. :func:`drop_flagged` removes what fails from the cycles.
 
     Strides are compared with the lead's own good ones: those that have bursts, however few they are. So when an
-    electrode falls off early, the dead strides are the odd ones. With fewer than three good strides there is little to
-    compare with, and an artefact may pass.
+    electrode falls off early, the dead strides are the odd ones. A lone stride is compared with the rest of its recording;
+    if that is shorter than a stride, an artefact passes.
 
     Args:
         x: The raw signal.

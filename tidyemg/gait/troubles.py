@@ -122,4 +122,9 @@ def inspect_strides(
     swift = filled if smooth else butterworth(filled, rate, "highpass", 2, order=2)
     peaks = np.array([np.abs(swift[first[i] : last[i]]).max() for i in whole])
     troubles[whole] = _against_good(profiles, peaks, steady, artefact)
+    if len(whole) == 1 and not dead_for and not troubles[whole[0]]:
+        rest = ~lost  # a lone stride is compared with the rest of the recording, if that holds a stride's bursts
+        rest[first[whole[0]] : last[whole[0]]] = False
+        walks = rest.sum() >= max(np.ptp(edges[whole]), rate) and not is_noise(active[rest], rate, 2 * _STEADY)
+        troubles[whole] = "artefact" if walks and peaks[0] > artefact * np.abs(swift[rest]).max() else ""
     return rms, troubles.tolist(), False
