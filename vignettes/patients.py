@@ -118,5 +118,9 @@ print(te.similarity_test(clusters, "task", draws=999).select("cluster", "estimat
 # | padding | `drop_flagged`, with either check | the synergy verbs warn if it fills a stride |
 # | a drifting offset | the high-pass filter of `envelope` | |
 #
+# A mask raises VAF₁ as a lost muscle does, by less. Where much is missing the verbs warn; drop the whole strides then,
+# with `drop_flagged(strides, each_stride, leads)`. A dropout flags its whole lead in `check_quality`. To lose only its
+# stride, leave those rows out of that check, and bridge any NaN with `fill_gaps` after `stride_quality`.
+#
 # The checks cannot tell one muscle from its neighbour, so swapped leads and cross-talk pass. A muscle that is active
 # without a pause looks like noise: look at it with `plot_signal`, and lower `min_modulation` if it is real.

@@ -55,6 +55,25 @@ def test_drift_hides_neither_emg_nor_its_absence():
     )
 
 
+def test_artefacts_beside_a_stride_or_in_most_and_a_jump_or_a_long_rest():
+    sim = te.simulate_cohort(1, n_strides=12, muscles=["SO"])
+    clean, strides, time = values(sim.emg), te.make_strides(sim.events), sim.emg["time"].to_numpy()
+    rng, start = np.random.default_rng(0), strides["start"].to_numpy()
+
+    def flagged(spoilt):
+        return te.stride_quality(signal(subject="S01", SO=spoilt), strides).filter("flagged")["stride"].to_list()
+
+    def jolts(times, size):
+        inside = (np.abs(time[:, None] - times) < 0.025).any(axis=1)
+        return clean + size * clean.max() * inside * rng.normal(size=len(time))
+
+    assert flagged(jolts(start[[0, 7]] - 0.055, 20)) == [1, 7, 8]
+    assert flagged(jolts(start[[0, 2, 3, 5, 6, 8, 9, 11]] + 0.5, 4)) == [1, 3, 4, 6, 7, 9, 10, 12]
+    assert flagged(clean + 100 * clean.max() * (time > start[4] + 0.5)) == [5]
+    rested = np.r_[clean[:4000], 0.01 * clean.std() * rng.normal(size=90_000)]
+    assert not te.check_quality(signal(SO=rested))["flagged"].item()
+
+
 def test_each_way_to_drop_leaves_the_same_strides():
     leads, checks, keys = (
         te.check_quality(SIM.emg),
@@ -133,6 +152,8 @@ def test_a_stride_keeps_one_number_where_a_muscle_lacks_it():
     )
     with warns("`speed` also differs"):
         te.pool_trials(cycles.with_columns(speed=pl.struct("subject", "trial").rank("dense") / 10))
+    with warns("Pool first"):
+        te.pool_trials(te.normalize_amplitude(te.rectify(cycles)))
     with refuses("needs cycles or windows"):
         te.pool_trials(TRIALS.emg)
     with refuses("mix values in"):
@@ -164,6 +185,9 @@ def test_one_short_leg_gets_nulls_and_spares_the_rest(tmp_path):
         te.report_person(cycles.filter(subject="S02"), norms, tmp_path / "p.html")
     assert pooled.filter(frequency=0)["n_subjects"].to_list() == [2, 3]
     assert "no interval" in (tmp_path / "p.html").read_text(encoding="utf-8")
+    with warns("fewer than three"):
+        alone = te.report_person(cycles.filter(short), norms, tmp_path / "p.html")
+    assert alone["dmc"].item() == te.dmc(cycles.filter(short), norms)["dmc"].item() and alone["conf_low"].item() is None
     with warns("Left out 3 series|runs past"):
         ended = sim.emg.filter(~short | (pl.col("time") < 1))
         assert te.normalize_time(ended, strides).n_unique(["subject", "side"]) == 5

@@ -110,6 +110,12 @@ def test_a_plate_that_is_not_zeroed_warns():
     force = np.where((np.arange(3000) > 1000) & (np.arange(3000) < 1700), 700, 0)
     with warns("Fz rests at -80 N"):
         te.events_from_force(signal(name="channel", Fz=force - 80))
+    sim = te.simulate_cohort(1, n_strides=9, mechanics=True).channels.filter(channel="force_z")
+    for spoilt in (pl.col("value") - 700, pl.col("value") + 4 * pl.col("time")):
+        with warns("far from zero"):
+            te.events_from_force(sim.with_columns(spoilt))
+    pounds = sim.with_columns(pl.col("value") / 4.448222, unit=pl.lit("lbf"))
+    assert te.events_from_force(pounds)["time"].to_list() == pytest.approx(te.events_from_force(sim)["time"].to_list())
 
 
 def test_real_contacts_in_cerebral_palsy():

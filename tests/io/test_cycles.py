@@ -48,6 +48,7 @@ def test_bad_tables():
         (CYCLES.drop("percent", "value"), "neither `percent`"),
         (wide(str).with_columns(pl.col("7").cast(pl.String)), "`7` must hold numbers"),
         (CYCLES.with_columns(pl.col("percent") - 20), "from -20 to 80"),
+        (CYCLES.with_columns(pl.col("percent") / pl.when(subject="S02").then(100).otherwise(1)), "S02.*ends at 1,"),
     ):
         with refuses(message):
             te.as_cycles(table)
@@ -56,15 +57,17 @@ def test_bad_tables():
 
 
 def test_joint_angles_get_a_side_and_meet_their_own_leg():
-    labels = ["LKneeAngles_x", "knee_angle_r", "Left Hip", "hip_r_x", "LHPA_x", "RHPA_x", "lumbar_bend", "Rotation"]
-    assert te.standardize_muscles(pl.DataFrame({"channel": labels})).rows() == [
-        *(("left", "KneeAngles_x"), ("right", "knee_angle"), ("left", "Hip"), ("right", "hip_x")),
-        *(("left", "HPA_x"), ("right", "HPA_x"), (None, "lumbar_bend"), (None, "Rotation")),
-    ]
+    sides = {"LKneeAngles_x": "KneeAngles_x", "Left Hip": "Hip", "LHPA_x": "HPA_x", "S1:LAnkle": "Ankle"}
+    right = {"knee_angle_r": "knee_angle", "hip_r_x": "hip_x", "RHPA_x": "HPA_x", "jRightKnee_z": "jKnee_z"}
+    with warns("no side in 2 labels"):
+        found = te.standardize_muscles(pl.DataFrame({"channel": [*sides, *right, "lumbar_bend", "Rotation"]}))
+    assert found["channel"].to_list() == [*sides.values(), *right.values(), "lumbar_bend", "Rotation"]
+    assert found["side"].to_list() == ["left"] * 4 + ["right"] * 4 + [None] * 2
     sim = te.simulate_cohort(1, n_strides=3, mechanics=True, both_legs=True)
     knee, strides = sim.channels.filter(channel="knee_flexion"), te.make_strides(sim.events)
     angles = pl.concat(knee.with_columns(channel=pl.lit(name)) for name in ("RKnee", "LKnee", "tilt"))
-    peaks = te.stride_peaks(te.normalize_time(te.standardize_muscles(angles), strides)).filter(stride=2)
+    with warns("no side in 1 label"):
+        peaks = te.stride_peaks(te.normalize_time(te.standardize_muscles(angles), strides)).filter(stride=2)
     assert peaks.select("side", "channel").rows() == [(s, c) for s in ("left", "right") for c in ("Knee", "tilt")]
     assert peaks["percent_max"].to_list() == pytest.approx([22, 22, 72, 72], abs=1)
     with warns("channels' labels name both"):

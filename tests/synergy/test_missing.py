@@ -13,6 +13,7 @@ from scipy import optimize
 import tidyemg as te
 from tidyemg.synergy.bootstrap import StrideSums
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*so many samples")
 YOUNG, ALL = pl.col("group") == "young", pl.lit(True)
 LOST = (pl.col("muscle") == "TA") & (pl.col("stride") > 6)
 
@@ -177,6 +178,11 @@ def test_scaling_that_does_not_fit_warns(cycles):
         (lambda: te.dmc(te.vaf1(raw), norms), "still in mV"),
         (lambda: te.dmc(te.fit_synergies(raw, 4), norms), "not scaled by their peak"),
         (lambda: te.dmc_interval(te.normalize_amplitude(raw, "mean"), norms), "not scaled by their peak"),
+        (lambda: te.dmc(te.normalize_amplitude(raw, "range"), norms), "not scaled by their peak"),
+        (
+            lambda: te.vaf1(cycles.filter((pl.col("muscle") != "TA") | (pl.col("stride") < 3)), missing="mask"),
+            "7%, mostly TA",
+        ),
         (lambda: te.dmc(raw.drop("unit"), cycles), "not scaled by their peak"),
         (lambda: te.dmc(te.vaf1(cycles).with_columns(vaf1=0.97), norms), "over five SDs"),
     ):

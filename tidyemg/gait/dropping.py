@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from ..frames.checks import Frame, as_frame
+from ..frames.checks import Frame, as_frame, series_name
 from ..frames.columns import SERIES_NAMES, STRIDES, identifiers
 from ..frames.errors import Notes, TidyEMGError, listing, place
 from ..frames.runs import match_rows, split
@@ -102,7 +102,9 @@ def _trim(frame: pl.DataFrame, padded: pl.DataFrame, notes: Notes, report: bool)
     recordings = split(series.keys, ids)
     for i in range(len(recordings)):
         own = spans[recordings.bounds[i] : recordings.bounds[i + 1]]
-        notes.add("Cut the padding off {n} recordings: {where}.", recordings.where(i), bool(np.isfinite(own).any()))
+        cut, leads = np.isfinite(own).any(axis=1), recordings.rows(i)[series_name(frame)]
+        some = "" if cut.all() else f" ({listing(leads.filter(cut))} only)"
+        notes.add("Cut the padding off {n} recordings: {where}.", recordings.where(i) + some, bool(cut.any()))
     time, (low, high) = series.frame["time"].to_numpy(), np.repeat(spans, series.lengths, axis=0).T
     return series.frame.filter((time >= low) & (time <= high))
 
@@ -145,5 +147,5 @@ def drop_flagged(x: Frame, *checks: Frame) -> pl.DataFrame:
             ):
                 frame = _trim(frame, padded, notes, not by_stride)
         if frame.is_empty():
-            raise TidyEMGError("Everything is flagged. Look at the checks' `reason`, and at plot_quality().")
+            raise TidyEMGError("Everything is flagged. Look at the checks' `reason`, and filter them to overrule it.")
     return frame

@@ -77,8 +77,8 @@ def stride_quality(x: Frame, strides: Frame, *, artefact: float = 4) -> pl.DataF
     """Check each muscle in each stride of raw EMG. :func:`drop_flagged` removes what fails from the cycles.
 
     Strides are compared with the lead's own good ones: those that have bursts, however few they are. So when an
-    electrode falls off early, the dead strides are the odd ones. A lone stride is compared with the rest of its recording;
-    if that is shorter than a stride, an artefact passes.
+    electrode falls off early, the dead strides are the odd ones. A lone stride is compared with the rest of its
+    recording; if that is shorter than a stride, an artefact passes.
 
     Args:
         x: The raw signal.
@@ -89,7 +89,7 @@ def stride_quality(x: Frame, strides: Frame, *, artefact: float = 4) -> pl.DataF
         A row for each muscle and stride, with ``rms`` (above 40 Hz, in the signal's unit), ``flagged`` and ``reason``.
         The reasons are "outside the recording", "padding", "dropout", "flat", "noise only" (no bursts, in a lead that
         has them elsewhere or is noise throughout), "no signal" (under a fifth of the good strides' level) and
-        "artefact".
+        "artefact" (in the stride, or so near that an envelope would smear it in).
 
     Example:
         >>> sim = te.simulate_cohort(1, n_strides=10, faults="falls_off")

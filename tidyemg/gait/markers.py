@@ -73,8 +73,9 @@ def events_from_markers(
             needs no drop of the heel, but its strikes are some 30 ms early. ``"velocity"`` takes the largest peak of
             the foot's vertical velocity in a stride, and its deepest trough while the heel is in the lowest 35% of
             its range (O'Connor et al. 2007, doi:10.1016/j.gaitpost.2006.05.016). It suits healthy gait only.
-            ``"auto"`` finds each swing by position, and ends it when the foot has slowed to a fifth of its top
-            speed. Where most of a foot's events by velocity lie within 60 ms of these, they give the times.
+            ``"auto"`` finds each swing by position, from when the foot reaches 18% of its top speed until it has slowed
+            to 10%. Where most of a foot's events by velocity lie within 60 ms of these, they give the times. Errors
+            grow with the length of a swing, so check very slow gait against a force plate if you can.
 
     Returns:
         Events: ``side``, ``event`` and ``time`` for each recording. One without any step is left out with a warning.

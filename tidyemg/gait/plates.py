@@ -16,6 +16,7 @@ from .detection import Event, detect
 from .feet import Foot, whole_feet
 
 _SHORTEST_CONTACT, _SHORTEST_FLIGHT = 0.1, 0.03  # seconds; anything briefer is chatter
+_NEWTONS = {"kn": 1000, "lbf": 4.448222, "lb": 4.448222, "kgf": 9.80665}
 _OFFSET = "The force of {n} plates is far from zero between contacts, which shifts the events. Subtract it: {where}."
 
 
@@ -48,6 +49,15 @@ def _load(force: np.ndarray, rate: float) -> float:
     size, known = max(round(_SHORTEST_CONTACT * rate), 1), np.nan_to_num(force)
     up, down = (ndimage.minimum_filter1d(sign * known, size).max() for sign in (1, -1))
     return float(up if up >= down else -down)
+
+
+def _rest(force: np.ndarray, threshold: float) -> float:
+    """The level of an empty plate, if it is far from zero at some time, or else 0."""
+    below, above = (np.quantile(force[part], [0.2, 0.5, 0.75]) for part in (force <= threshold, force > threshold))
+    if np.ptp(below) > threshold / 5 and np.ptp(above[1:]) < np.ptp(below) / 4:
+        return -above[1]  # it was zeroed under the person, so the steady part, taken for the contacts, is the swing
+    rest = max(below, key=abs)
+    return rest if abs(rest) > threshold / 2 else 0
 
 
 def _vertical_channels(series: Runs, channels: dict[str, int]) -> list[str]:
@@ -110,7 +120,7 @@ def events_from_force(
         x: Channels from :func:`read_channels`. If they include foot markers, these tell which foot is on a plate.
         left: Otherwise, the vertical force channels that the left foot steps on. A single plate needs no side.
         right: The same for the right foot.
-        threshold: In newtons.
+        threshold: In newtons. Channels in kN, lbf or kgf are converted. A plate that is not zeroed, or drifts, warns.
         lowpass: The cut-off in Hz.
 
     Example:
@@ -130,10 +140,11 @@ def events_from_force(
         plates = {}
         for name in told or _vertical_channels(series, channels):
             time, force, rate = samples(series, channels[name])
-            force = butterworth(force, rate, "lowpass", lowpass, order=2)
+            unit = series.rows(channels[name])["unit"][0] if "unit" in series.frame.columns else None
+            force = butterworth(force * _NEWTONS.get(str(unit).lower(), 1), rate, "lowpass", lowpass, order=2)
             force = force if _load(force, rate) >= 0 else -force
             plates[name] = _contacts(time, force, rate, threshold)
-            if plates[name] and abs(rest := np.median(force[force <= threshold])) > threshold / 2:
+            if plates[name] and (rest := _rest(force, threshold)):
                 notes.add(_OFFSET, f"{where}, {name} rests at {rest:.0f} N")
         feet = {} if told else whole_feet(series, channels, None, None)
         steps: dict[str | None, list[tuple[float, float]]] = {}

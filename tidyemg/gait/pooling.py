@@ -23,6 +23,16 @@ def _warn_of_labels(recordings: pl.DataFrame, keys: list[str]) -> None:
             return
 
 
+def _scaled_apart(frame: pl.DataFrame, keys: list[str]) -> bool:
+    """Whether normalize_amplitude() has been used on each series of these keys."""
+    if "unit" in frame.columns:
+        return False
+    sizes = frame.group_by(keys).agg(
+        __a__=pl.col("value").max(), __b__=pl.col("value").mean(), __c__=pl.col("value").std()
+    )
+    return any(((column - 1).abs() < 1e-9).all() for column in sizes.drop(keys))
+
+
 def pool_trials(x: Frame, trial: Columns = "trial") -> pl.DataFrame:
     """Lay a person's trials end to end: their strides are numbered from 1 over all of them, and ``trial`` is gone.
 
@@ -55,6 +65,8 @@ def pool_trials(x: Frame, trial: Columns = "trial") -> pl.DataFrame:
     check_units([frame], [*keys, name])
     strides = frame.select(*keys, *trials, "stride").unique().sort(*keys, *trials, "stride")
     _warn_of_labels(strides.drop("stride").unique(), keys)
+    if strides.n_unique([*keys, *trials]) > strides.n_unique(keys) and _scaled_apart(frame, [*ids, name]):
+        warn("Each trial has a scale of its own, which distorts VAF₁ when they are short. Pool first, and scale then.")
     strides = strides.with_columns(__number__=pl.int_range(1, pl.len() + 1, dtype=pl.Int64).over(keys))
     pooled = frame.join(strides, on=[*keys, *trials, "stride"], nulls_equal=True, maintain_order="left")
     pooled = pooled.with_columns(stride="__number__").drop("__number__", *trials)

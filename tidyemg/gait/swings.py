@@ -13,7 +13,8 @@ from .feet import Foot
 _SHORTEST_STRIDE, _SHORTEST_SWING, _SHORTEST_STANCE = 0.5, 0.1, 0.12  # seconds
 _EDGE = 0.03  # seconds at each end of a stretch, which the filter bends
 _LEAST_TRAVEL = 0.25  # of the foot's length and of its usual swing, below which a movement is no swing
-_LANDED = 0.2  # of a swing's top speed over the ground, below which the foot has landed
+_LIFTED, _LANDED = 0.18, 0.1  # of a swing's top speed over the ground, at toe-off and at contact
+_SLIDES = 0.25  # seconds
 _AGREES = 0.06  # seconds within which the vertical velocity's event is the same event
 Times = dict[str, list[float]]
 
@@ -22,13 +23,15 @@ Times = dict[str, list[float]]
 class Swing:
     """One forward movement of a foot. An event that the recording or a gap cuts off is NaN.
 
-    ``behind`` and ``ahead`` are when the foot is furthest from the pelvis; ``landed`` is when it has nearly stopped.
+    ``behind`` and ``ahead`` are when the foot is furthest from the pelvis; ``lifted`` and ``landed`` are when it
+    gathers speed over the ground, and when it has nearly stopped.
     """
 
     start: float
     end: float
     behind: float
     ahead: float
+    lifted: float
     landed: float
 
 
@@ -138,7 +141,11 @@ def _swings(time: np.ndarray, rate: float, ends: list[np.ndarray], pace: np.ndar
         ground = np.nanquantile(around, 0.25) if np.isfinite(around).any() else 0.0
         top = middle[start:end].max()
         slower = np.minimum(heel, toe) - ground - _LANDED * (top - ground)
-        events = falls(toe - pace, start, -1), falls(heel - pace, end - 1, 1), falls(slower, end - 1, 1)
+        faster = toe - ground - _LIFTED * (top - ground)
+        extremes = falls(toe - pace, start, -1), falls(heel - pace, end - 1, 1)
+        still = falls(faster, start, -1), falls(slower, end - 1, 1)
+        # A foot that slides on in stance is never still.
+        events = *extremes, *(near if abs(far - near) > _SLIDES else far for near, far in zip(extremes, still))
         swings.append(Swing(time[start], time[end - 1], *events))
     return swings
 
@@ -183,7 +190,7 @@ def by_velocity(foot: Foot, swings: Sequence[Swing], up: int, lowpass: float) ->
 
 def by_both(foot: Foot, swings: Sequence[Swing], vertical: Times) -> Times:
     """One toe-off and one strike for each swing, timed by the vertical velocity where that agrees with it."""
-    events: Times = {"toe_off": [swing.behind for swing in swings], "heel_strike": [swing.landed for swing in swings]}
+    events: Times = {"toe_off": [swing.lifted for swing in swings], "heel_strike": [swing.landed for swing in swings]}
     parts = _seen(foot.heel + foot.toe, foot.rate)
     cuts = {"toe_off": [foot.time[p.stop - 1] for p in parts], "heel_strike": [foot.time[p.start] for p in parts]}
     for event, found in events.items():

@@ -45,6 +45,23 @@ def _good_strides(profiles: np.ndarray, bursting: np.ndarray) -> np.ndarray:
     return rows[:split] if changed and _likeness(before) > _REPEATS else rows
 
 
+def _usual_size(sizes: np.ndarray, artefact: float) -> float:
+    """The median of those that are no artefact beside the lower quartile, since most strides may have one."""
+    return float(typical(sizes[sizes <= artefact * np.quantile(sizes, 0.25, method="lower")]))
+
+
+def _smeared(active: np.ndarray, rate: float, edges: np.ndarray, good: np.ndarray, artefact: float) -> np.ndarray:
+    """Which strides an envelope's filter would spoil at an end, with an artefact that lies just outside them."""
+    size, reach = np.abs(active), round(0.3 * rate)
+    usual = _usual_size(np.array([size[row[0] : row[-1]].max() for row in edges[good]]), artefact)
+    near = np.array([size[max(row[0] - reach, 0) : row[-1] + reach].max() > artefact * usual for row in edges])
+    if not (near & good).any():
+        return near & good
+    smooth = np.abs(butterworth(size, rate, "lowpass", 4, order=4))
+    peaks = np.array([smooth[row[0] : row[-1]].max() for row in edges])
+    return near & good & (peaks > 1.5 * (typical(peaks[good & ~near]) if (good & ~near).any() else usual / 3))
+
+
 def _dies_within(profile: np.ndarray, usual: np.ndarray, dead: float) -> bool:
     """Whether a stride's last bins are at the level of the dead stride that follows, and far from their usual one."""
     like_dead = np.abs(np.log(profile / dead)) < np.log(2)
@@ -62,9 +79,9 @@ def _against_good(profiles: np.ndarray, peaks: np.ndarray, steady: np.ndarray, a
     silent |= (profiles < typical(profiles[good].min(axis=1)) / _SILENT).any(axis=1)
     changed = np.abs(np.log(level / typical(level[good]))) > np.log(2)
     noise = steady & ~steady.all() & (changed | (2 * depth < typical(depth[good])))
-    loud = (peaks > artefact * typical(peaks[good])) | (
-        profiles.max(axis=1) > artefact * typical(profiles[good].max(axis=1))
-    )
+    loud = np.zeros(len(peaks), bool)
+    for sizes in (peaks, profiles.max(axis=1)):
+        loud |= sizes > artefact * _usual_size(sizes[good], artefact)
     troubles = np.select([silent, noise, loud], ["no signal", "noise only", "artefact"], "").astype(object)
     dead = silent | noise
     for i in np.flatnonzero(dead[1:] & (troubles[:-1] == "")):
@@ -127,4 +144,6 @@ def inspect_strides(
         rest[first[whole[0]] : last[whole[0]]] = False
         walks = rest.sum() >= max(np.ptp(edges[whole]), rate) and not is_noise(active[rest], rate, 2 * _STEADY)
         troubles[whole] = "artefact" if walks and peaks[0] > artefact * np.abs(swift[rest]).max() else ""
+    if not smooth and (good := troubles[whole] == "").any():
+        troubles[whole[_smeared(active, rate, edges[whole], good, artefact)]] = "artefact"
     return rms, troubles.tolist(), False

@@ -109,8 +109,6 @@ def as_cycles(
     points = frame["percent"].unique().sort().to_numpy()
     if not np.isfinite(points).all() or len(points) < _FEWEST_POINTS:
         raise TidyEMGError("A cycle needs three or more points, and each needs its percent. Check percent=.")
-    scale = _percents(points, numbered)
-    frame = frame.with_columns(pl.Series("percent", scale[np.searchsorted(points, frame["percent"].to_numpy())]))
     frame = frame if "stride" in frame.columns else frame.with_columns(stride=pl.lit(1, pl.Int64))
     data = [c for c in (name, "stride", "time", "percent", "value", "unit") if c in frame.columns]
     keys = [*identifiers(frame, data), name, "stride", "percent"]
@@ -119,7 +117,15 @@ def as_cycles(
             f"The table has several values for {place(doubled.row(0, named=True))}. Name the column that tells those "
             "curves apart with stride=, or add one."
         )
-    frame = frame.with_columns(pl.col("value").fill_nan(None))
+    ends = frame.group_by(keys[:-1]).agg(__end__=pl.col("percent").max()).sort("__end__", *keys[:-1])
+    shortest, longest = ends["__end__"][0], ends["__end__"][-1]
+    if shortest < 0.9 * longest:
+        raise TidyEMGError(
+            f"The curve of {place(ends.drop('__end__').row(0, named=True))} ends at {shortest:g}, and others at "
+            f"{longest:g}. Use as_cycles() on each kind apart, or give a missing value a row of its own."
+        )
+    scaled = _percents(points, numbered)[np.searchsorted(points, frame["percent"].to_numpy())]
+    frame = frame.with_columns(pl.Series("percent", scaled), pl.col("value").fill_nan(None))
     if holes := frame["value"].null_count():
         warn(f'{holes} of the values are missing. Drop those curves, or score them with missing="mask".')
     return frame.select(*identifiers(frame, data), *data).sort(keys)

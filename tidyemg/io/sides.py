@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 
 import polars as pl
 
-from ..frames.errors import TidyEMGError, listing
+from ..frames.errors import TidyEMGError, count, listing, warn
 from .headers import side_of
 
 _WORD = r"(?i:left|right|lt|rt|l|r)"
@@ -14,12 +14,14 @@ _APART = (
     rf"(?P<side>{_WORD})[ _.-]+(?P<rest>.+)",
     rf"(?P<rest>.+?)[ _.-]+(?P<side>{_WORD})(?P<tail>[ _.-].*)?",
     r"(?P<side>[Ll]eft|[Rr]ight|L|R)(?P<rest>[A-Z][a-z].*)",
+    r"(?P<rest>.*[a-z])(?P<side>Left|Right)(?P<tail>[A-Z_ .].*)?",
 )
 
 
 def channel_sides(labels: Iterable[str]) -> dict[str, tuple[str | None, str]]:
     """Each label's side, and the label without it. A bare L or R in front counts if the other leg has a twin."""
-    names = set(labels)
+    bare = {label: label.rpartition(":")[2] for label in labels}  # Vicon puts the subject's name in front
+    names = set(bare.values())
 
     def one(label: str) -> tuple[str | None, str]:
         for pattern in _APART:
@@ -28,7 +30,7 @@ def channel_sides(labels: Iterable[str]) -> dict[str, tuple[str | None, str]]:
         twin = label[:1].translate(str.maketrans("LRlr", "RLrl")) + label[1:]
         return (side_of(label[0]), label[1:]) if twin != label and twin in names and label[1:] else (None, label)
 
-    return {label: one(label) for label in names}
+    return {label: one(name) for label, name in bare.items()}
 
 
 def part_channels(frame: pl.DataFrame, names: Mapping[str, str]) -> pl.DataFrame:
@@ -41,6 +43,8 @@ def part_channels(frame: pl.DataFrame, names: Mapping[str, str]) -> pl.DataFrame
             f"No label among {listing(sorted(labels))} names a side. Give one, as names={{'knee': 'left knee'}}."
         )
     sides, rests = ({label: found[name][part] for label, name in labels.items()} for part in (0, 1))
+    if (neither := sorted(label for label, side in sides.items() if side is None)) and "side" not in frame.columns:
+        warn(f"Found no side in {count(len(neither), 'label')}, which both legs' strides will cut: {listing(neither)}.")
     side = pl.col("channel").replace_strict(sides, default=None, return_dtype=pl.String)
     if "side" in frame.columns:
         if (clash := frame.filter(side != pl.col("side").cast(pl.String))).height:

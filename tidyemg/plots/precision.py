@@ -27,10 +27,11 @@ def plot_dmc_interval(scores: Frame, *, threshold: float = 90, color: Columns = 
         name=names.cast(pl.String).cast(pl.Enum(names.cast(pl.String).unique(maintain_order=True))),
         color=category(rows, color),
     )
+    line = p9.aes(x="conf_low", xend="conf_high", yend="name")
     return (
         canvas(data, color, x="dmc", y="name")
         + p9.geom_vline(xintercept=threshold, linetype="dashed", color=GREY)
-        + p9.geom_segment(p9.aes(x="conf_low", xend="conf_high", yend="name"), na_rm=True)
+        + ([p9.geom_segment(line, na_rm=True)] if data["conf_low"].is_not_null().any() else [])
         + p9.geom_point(size=1.8)
         + p9.labs(x=AXES["dmc"], y="Subject")
         + theme_tidyemg(6, 1.3 + 0.17 * rows.height)

@@ -14,13 +14,16 @@ from ..frames.columns import SCORES, STRIDE_MEASURES, identifiers
 from ..frames.errors import TidyEMGError, count, gathering, listing, warn
 from ..signal.quality import CHECKS, MEASURES
 from ..synergy.fit import fit_synergies
+from ..synergy.index import dmc
 from ..synergy.norms import NORMS, Recipe
 from ..synergy.precision import dmc_interval
+from ..synergy.scores import vaf1
 from .numbers import number
 
 if TYPE_CHECKING:
     from plotnine import ggplot
 
+_INTERVAL = ("conf_low", "conf_high", "confidence_impaired")
 _STYLE = """
 body { font: 14px/1.4 system-ui, sans-serif; color: #222; max-width: 760px; margin: 1.5em auto; padding: 0 1em }
 h1 { font-size: 1.5em; overflow-wrap: anywhere }
@@ -115,7 +118,13 @@ def report_person(
             f"A report is for one person, but the cycles have {listing(frame['subject'].unique().sort())}. Filter them."
         )
     with gathering() as doubts:
-        scores = dmc_interval(frame, table, threshold=threshold, recipe=recipe, seed=seed, missing=missing)
+        if "stride" in frame.columns and vaf1(frame, missing=missing)["n_strides"].to_numpy().max() < 3:
+            scores = dmc(frame, table, threshold=threshold, recipe=recipe, missing=missing)
+            scores = scores.with_columns(**dict.fromkeys(_INTERVAL, pl.lit(None, pl.Float64)))
+            doubts.append("Gave no interval, since there are fewer than three strides. See pool_trials().")
+        else:
+            scores = dmc_interval(frame, table, threshold=threshold, recipe=recipe, seed=seed, missing=missing)
+    doubts = list(dict.fromkeys(doubts))
     for doubt in doubts:
         warn(doubt)
     apart = [c for c in identifiers(scores, SCORES)[: scores.columns.index("vaf1")] if scores[c].n_unique() > 1]

@@ -40,8 +40,13 @@ def is_envelope(values: np.ndarray, rate: float) -> bool:
     rough = np.diff(values).std()
     if rate < 200:
         return bool(rough < values.std() or values.min() >= 0)
-    swift = butterworth(values, rate, "highpass", 2, order=2).std()
-    return bool(rough < 0.1 * max(1000 / rate, 1) * values.std() and rough < 0.3 * min(1000 / rate, 2) * swift)
+    if rough >= 0.1 * max(1000 / rate, 1) * values.std():
+        return False
+    # Quantiles, so that a jump in the offset counts for nothing.
+    step, swift = (
+        np.quantile(np.abs(v), 0.75) for v in (np.diff(values), butterworth(values, rate, "highpass", 2, order=2))
+    )
+    return bool(step <= 0.3 * min(1000 / rate, 2) * swift)
 
 
 def _filter(x: Frame, kind: str, order: int, **cutoffs: float) -> pl.DataFrame:

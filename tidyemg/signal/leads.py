@@ -84,6 +84,10 @@ def is_noise(active: np.ndarray, rate: float, least: float) -> bool:
     rms = levels(active, rate)
     if (depth := modulation(rms)) >= 2 * least:
         return False
+    loud = np.flatnonzero(rms > 2 * least * np.quantile(rms, 0.5))
+    if len(loud) >= 8 and rate >= 850:  # a few strides and then a long rest
+        size = round(rate / 10)
+        return is_white(active[: len(rms) * size].reshape(-1, size)[loud].ravel(), rate)
     return depth < least or modulation(np.sort(rms)[:-1]) < least or is_white(active, rate)
 
 

@@ -17,6 +17,10 @@ _DOMINATED = (
     "{n} recordings have a muscle over 15 times as large as most, so the synergies and VAF₁ describe little else. "
     "Check its unit, and see normalize_amplitude(): {where}."
 )
+_SPARSE = (
+    "{n} recordings miss so many samples that VAF rises, and DMC may fall by several points against complete ones. "
+    "Drop those strides for every muscle, or a muscle that is mostly missing, and compare: {where}."
+)
 # The SD of an envelope's tenths of a stride over its mean. Noise gives 0.1 to 0.3, and walking muscles 0.25 to 2.
 _STEADY, _FAINT = 0.2, 0.4
 
@@ -72,9 +76,12 @@ def _uneven(tenths: np.ma.MaskedArray) -> np.ndarray:
 
 
 def note_doubts(matrix: Matrix, x: np.ndarray, notes: Notes, where: str) -> None:
-    """Warn of noise, of strides that are out of line, and of a muscle that dwarfs the rest."""
+    """Warn of noise, of strides that are out of line, of a muscle that dwarfs the rest, and of much that is missing."""
     ratio, largest = imbalance(x)
     notes.add(_DOMINATED, f"{where} ({matrix.muscles[largest]})", ratio > 15)
+    lost = np.isnan(x).mean(axis=1)
+    worst = listing(matrix.muscles.filter(lost >= lost.max() / 2), 4)
+    notes.add(_SPARSE, f"{where} ({lost.mean():.0%}, mostly {worst})", bool(lost.mean() > 0.05 or lost.max() > 0.5))
     if x.shape[1] >= 50:
         tenths = _tenths(matrix, x)
         noisy = _noisy(x, tenths)

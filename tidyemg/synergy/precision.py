@@ -71,7 +71,8 @@ def dmc_interval(
     draw resamples their strides, and takes the reference's mean and SD from their normal-theory pivots (Weerahandi
     1993), so it also works from saved norms. ``confidence_impaired`` is the share of draws below the threshold.
     Strides count as independent, and day-to-day variation, such as from new electrodes, is not included.
-    A recording with fewer than three strides keeps its score, and gets a null interval and a warning.
+    A recording with fewer than three strides keeps its score, and gets a null interval and a warning; if all
+    have so few, use :func:`dmc`.
 
     Args:
         cycles: Envelope cycles, with any column that ``reference`` names.

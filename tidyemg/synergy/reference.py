@@ -8,6 +8,7 @@ import polars as pl
 from ..frames.checks import Columns, Frame, as_frame, select_rows, split_columns
 from ..frames.errors import Notes, TidyEMGError, listing, located, place
 from ..frames.runs import match_rows, split
+from ..signal.amplitude import METHODS
 from .norms import NORMS, REPEATS, Recipe, check_norms, repeats, summary
 from .scaling import rescaled, scaling_in
 from .scores import Scores, as_scores, muscles_of, score_cycles, who
@@ -177,6 +178,8 @@ def find_norm(
                 source = as_scores(table, missing, "reference")
             norm = _from_cohort(scores, source, np.ones(source.frame.height, bool), keys, False, notes)
             shared = set.intersection(*(own.scalings for own in source.muscles if own)) if source.muscles else set()
-            methods = [min(shared) if shared in ({"peak", "range"}, {"mean"}, {"sd"}) else None] * frame.height
+            methods = [
+                min(shared) if shared in ({"peak", "range"}, *({method} for method in METHODS)) else None
+            ] * frame.height
         _note_mismatch(scores, norm, methods, notes)
     return norm

@@ -30,7 +30,8 @@ def detect_scaling(x: np.ndarray) -> str | None:
 def possible_scalings(x: np.ndarray) -> set[str]:
     """The methods that the matrix may have had, perhaps together with strides or trials that are not in it."""
     if exact := detect_scaling(x):
-        return {"peak", "range"} if exact in ("peak", "range") else {exact}
+        # An envelope that is clipped at zero rests there, and is the same under both; a range touches zero once.
+        return {"peak", "range"} if exact == "range" and np.median((x == 0).sum(axis=1)) > 2 else {exact}
     sizes = _sizes(x)
     found = {method for method in ("mean", "sd") if (np.abs(np.log(sizes[method])) < np.log(2)).all()}
     peaks = sizes["peak"]

@@ -94,7 +94,8 @@ def vaf1(cycles: Frame, *, by: Columns = None, missing: str = "error") -> pl.Dat
         by: The identifiers that get a score of their own. By default, all.
         missing: What to do where a muscle lacks samples or strides that others have, as after :func:`drop_flagged`:
             ``"error"``, or ``"mask"`` to take the error and the total over the observed samples only. Missing rows,
-            null and NaN all count. VAF₁ rises a little with the share that is missing.
+            null and NaN all count. VAF₁ rises with the share that is missing, as it does when a muscle is left out,
+            so over 5% of the samples, or half of one muscle's, gives a warning.
 
     Example:
         >>> te.vaf1(te.datasets.simulated_cycles(2)).columns
