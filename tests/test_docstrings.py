@@ -6,10 +6,11 @@ from pathlib import Path
 
 import polars as pl
 import pytest
-from helpers import public_functions
+from helpers import cautioned, public_functions
 
 import tidyemg as te
 
+pytestmark = cautioned
 FUNCTIONS = public_functions()
 
 

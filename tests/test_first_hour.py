@@ -3,11 +3,12 @@
 import polars as pl
 import pytest
 from helpers import CHILDREN as K
-from helpers import refuses, warns
+from helpers import cautioned, refuses, warns
 from polars.testing import assert_frame_equal
 
 import tidyemg as te
 
+pytestmark = cautioned
 SIM = te.simulate_cohort(3, muscles=["TA", "SO"], n_strides=4)
 EMG, STRIDES = SIM.emg, te.make_strides(SIM.events)
 LEGS = pl.concat(EMG.with_columns(muscle=side + pl.col("muscle")) for side in "LR")

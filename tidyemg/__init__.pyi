@@ -106,7 +106,7 @@ from .stats.ranks import kruskal_test as kruskal_test
 from .stats.reliability import icc as icc
 from .stats.roc import roc_auc as roc_auc
 from .stats.roc import roc_curve as roc_curve
-from .stats.spm import spm_test as spm_test
+from .stats.spm.verb import spm_test as spm_test
 from .stats.ttest import t_test as t_test
 from .stats.ttest import t_test_summary as t_test_summary
 from .stats.wilcoxon import wilcox_test as wilcox_test

@@ -2,7 +2,8 @@
 # # Coming from R and SPSS
 #
 # Statistical verbs take a frame and an R formula, keep R's defaults, and return a frame of unrounded numbers.
-# Each takes `by=`, and several outcomes as in `"y1 + y2 ~ group"`.
+# Each takes `by=`, and several outcomes as in `"y1 + y2 ~ group"`. Where the data lie in a case in which a
+# classical test fails, it keeps R's number and warns: see [Calibration](calibration.md).
 #
 # | tidyemg | R | SPSS |
 # |---|---|---|
@@ -35,10 +36,15 @@
 # | more than two groups | every pair, each on its own variances | `pairwise.t.test` pools them: use `contrast_test` |
 # | paired, with 3 or more levels | a subject who lacks a level leaves every pair | `t.test` goes pair by pair |
 # | Cohen's d | on the pooled SD, or the SD of differences | rstatix averages the variances for Welch's test |
+# | the interval of d after Welch's test | from Welch's t where spreads differ | effectsize pools them even then |
 # | Wilcoxon | exact below 50 without ties | SPSS's asymptotic p: `exact=False, correct=False` |
 # | Hodges-Lehmann shift | the median of the differences | R searches for a root when its p is not exact |
 # | Dunn's z | `group1` minus `group2` | rstatix has the other sign |
-# | rank correlations | asymptotic p | R is exact without ties: `exact=True` |
+# | ties | values that differ only by rounding tie, as 1.3 − 1.1 and 3.3 − 3.1 | R needs `digits.rank=` |
+# | a rank interval that cannot reach its level | has no bounds | R gives the data's range, at a lower level |
+# | rank correlations | exact p below ten pairs | R always (`exact=True`), SPSS never (`exact=False`) |
+# | three or more linear models | each step on its own error, as SPSS | `anova(m1, m2, m3)`: `error="largest"` |
+# | a date as a predictor | a factor, with a warning | R counts days |
 # | χ² of a 2 × 2 table | Yates' correction | SPSS's first line: `correct=False` |
 # | Levene | about the median | SPSS's first line: `center="mean"` |
 # | ANOVA | type III; a column of up to 8 numbers is a factor | `aov` is type I and takes numbers as covariates |

@@ -1,6 +1,7 @@
 """Masked NMF: its VAF against tensorly's, and its CPU time against a complete fit's."""
 
 import time
+import warnings
 from itertools import product
 
 import numpy as np
@@ -36,6 +37,7 @@ def peer(x, rank, starts, steps):
 
 
 def run():
+    warnings.simplefilter("ignore", te.TidyEMGWarning)  # that much is missing
     emg, strides, source = running()
     cycles, gaps = cycles_of(emg, strides).sort("subject", "muscle", "stride", "percent"), []
     complete, _ = timed(lambda: te.fit_synergies(cycles, 6, max_n=6), 5, time.process_time)

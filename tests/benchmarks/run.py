@@ -5,7 +5,15 @@ import os
 import platform
 import sys
 
-NAMES = ("nmf_speed", "masked_speed", "fault_rates", "pipeline_speed", "archive_memory", "interval_coverage")
+NAMES = (
+    "nmf_speed",
+    "masked_speed",
+    "fault_rates",
+    "calibration",
+    "pipeline_speed",
+    "archive_memory",
+    "interval_coverage",
+)
 
 if __name__ == "__main__":
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}\n")

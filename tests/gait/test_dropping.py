@@ -134,7 +134,10 @@ def test_pooled_trials_are_one_recording(tmp_path):
     scores = te.dmc_interval(scaled, pl.lit(True))
     assert scores["n_strides"].to_list() == n and (scores["conf_low"] < scores["conf_high"]).all()
     windows = te.cut_windows(te.rectify(TRIALS.emg), strides, {"a": (0, 0.2), "b": (0.2, 0.4)}).pipe(te.pool_trials)
-    assert te.coherence(windows, [("TA", "SO")]).filter(frequency=0, window="b")["n_segments"].to_list() == n
+    assert (
+        te.coherence(windows, [("TA", "SO")], limit="nominal").filter(frequency=0, window="b")["n_segments"].to_list()
+        == n
+    )
     groups = scaled.filter(muscle="TA").with_columns(group=pl.col("subject") < "S03")
     assert te.spm_test(groups, "value ~ group")["n"].item() == 4
     checks = te.stride_quality(TRIALS.emg, strides)

@@ -5,12 +5,13 @@ from itertools import combinations
 
 import polars as pl
 import pytest
-from helpers import quiet
+from helpers import cautioned, quiet
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.text import Text
 
 import tidyemg as te
 
+pytestmark = cautioned
 ALL = pl.lit(True)
 
 

@@ -20,7 +20,7 @@ out$t_effect <- es(cohens_d(cp$speed, td$speed))
 out$t_paired_effect <- es(cohens_d(after, before, paired = TRUE))
 w <- wilcox.test(cp$speed, td$speed, conf.int = TRUE); out$wilcox_interval <- ci(w, estimate = unname(w$estimate))
 w <- wilcox.test(after, before, paired = TRUE, conf.int = TRUE); out$wilcox_paired <- ci(w, estimate = unname(w$estimate))
-out$wilcox_one_ties <- ci(wilcox.test(k$vaf1, mu = 0.65, exact = FALSE, conf.int = TRUE, tol.root = 1e-10))
+out$wilcox_one_ties <- ci(wilcox.test(k$vaf1, mu = 0.65, exact = FALSE, conf.int = TRUE, tol.root = 1e-10, digits.rank = 10))
 out$wilcox_greater <- h(wilcox.test(cp$vaf1, td$vaf1, exact = FALSE, alternative = "greater"))
 out$wilcox_ties_interval <- ci(wilcox.test(cp$vaf1, td$vaf1, exact = FALSE, conf.int = TRUE, tol.root = 1e-10))
 out$wilcox_effect <- es(rank_biserial(cp$speed, td$speed))
@@ -83,4 +83,17 @@ out$power <- data.frame(power = c(pwr::pwr.t.test(12, 0.9)$power, pwr::pwr.t.tes
 p <- c(0.01, 0.04, 0.03, 0.005, 0.2, 0.04)
 for (method in c("holm", "bonferroni", "hochberg", "hommel", "BH", "BY")) out[[method]] <- data.frame(p_value = p, p_adjusted = p.adjust(p, method))
 out$describe <- data.frame(mean = mean(k$speed), sd = sd(k$speed), median = median(k$speed), iqr = IQR(k$speed))
+out$linear_arithmetic <- co(lm(log(vaf1 + 1) ~ I(speed / vaf1) + scale(torque) + I(-speed^2 + 1), k))[-1]
+m <- lm(vaf1 ~ poly(speed, 2) + scale(torque), k); out$linear_poly <- co(m)
+out$linear_poly_predict <- data.frame(fitted = predict(m, data.frame(speed = c(0.3, 0.5), torque = c(0.4, 0.9))))
+out$linear_poly_by <- co(lm(vaf1 ~ poly(speed, 2), k[k$sex == "F", ]))
+u$pace <- as.numeric(factor(u$speed, c("slow", "normal", "fast")))
+m <- lmer(beta ~ pace + (pace || subject), u, control = tight); out$mixed_uncorrelated <- co(m)
+whole <- k[!is.na(k$torque), ]
+a <- anova(lm(vaf1 ~ 1, whole), lm(vaf1 ~ speed, whole), lm(vaf1 ~ speed + group + torque, whole))[-1, ]
+out$compare_three <- data.frame(statistic = a$F, df = a$Df, p_value = a[[6]])
+k$dose <- floor(k$speed * 10); a <- anova(lm(vaf1 ~ dose, k), lm(vaf1 ~ factor(dose), k))[-1, ]
+out$compare_dose <- data.frame(statistic = a$F, df = a$Df, p_value = a[[6]])
+l <- car::leveneTest(speed ~ factor(group) * factor(sex), k); out$levene_cells <- data.frame(statistic = l[1, 2], p_value = l[1, 3])
+out$partial_factor <- data.frame(p_value = coef(summary(lm(vaf1 ~ speed + group, k)))["speed", 4])
 writeLines(jsonlite::toJSON(lapply(out, function(x) { rownames(x) <- NULL; x }), digits = NA, pretty = TRUE), "more.json")

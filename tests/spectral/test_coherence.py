@@ -1,7 +1,7 @@
 import numpy as np
 import polars as pl
 import pytest
-from helpers import noise, quiet, real, refuses, running, shuffled, signal, strides_at, values, warns
+from helpers import cautioned, noise, quiet, real, refuses, running, shuffled, signal, strides_at, values, warns
 from hypothesis import given
 from hypothesis import strategies as st
 from polars.testing import assert_frame_equal
@@ -10,6 +10,7 @@ from scipy import signal as sps
 import tidyemg as te
 from tidyemg.datasets.walker import carrier_gain
 
+pytestmark = cautioned
 INNER = pl.col("frequency").is_between(5, 495)
 
 

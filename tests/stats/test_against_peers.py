@@ -4,13 +4,15 @@ import numpy as np
 import polars as pl
 import pytest
 from helpers import CHILDREN as K
-from helpers import quiet
+from helpers import cautioned, quiet
 from hypothesis import given
 from hypothesis import strategies as st
 from polars.testing import assert_frame_equal
 from scipy import stats
 
 import tidyemg as te
+
+pytestmark = cautioned
 
 
 def from_counts(table):

@@ -6,10 +6,11 @@ import polars as pl
 import pytest
 from helpers import CHILDREN as K
 from helpers import FATIGUE as F
-from helpers import REFERENCE
+from helpers import REFERENCE, cautioned
 
 import tidyemg as te
 
+pytestmark = cautioned
 EXPECTED = {name: case["rows"] for name, case in json.loads((REFERENCE / "expected.json").read_text())["cases"].items()}
 MORE = json.loads((REFERENCE / "more.json").read_text())
 SLOW = F.filter(speed="slow")
@@ -19,6 +20,8 @@ HEAVY = K.with_columns(heavy=pl.col("torque") > 0.7)
 UNEVEN = F.filter(~(pl.col("subject").is_in(["P01", "P05"]) & (pl.col("speed") == "fast")))
 REPEATED = {"formula": "beta ~ age * time * speed", "within": ["time", "speed"]}
 LINEAR, LOGIT = "vaf1 ~ group * speed + log(torque)", "impaired ~ vaf1 + torque"
+POLY = "vaf1 ~ poly(speed, 2) + scale(torque)"
+PACED = UNEVEN.with_columns(pace=pl.col("speed").replace_strict({"slow": 1, "normal": 2, "fast": 3}))
 RANDOM = {"intercept": "(1 | subject)", "slope": "(1 + time | subject)", "nested": "(1 | subject/speed)"}
 
 
@@ -109,10 +112,31 @@ CALLS = {
         method: lambda method=method: te.adjust_p(pl.DataFrame(MORE[method]).select("p_value"), method)
         for method in ("holm", "bonferroni", "hochberg", "hommel", "BH", "BY")
     },
+    "linear_arithmetic": lambda: te.tidy(
+        te.fit_linear(K, "log(vaf1 + 1) ~ I(speed / vaf1) + scale(torque) + I(-speed^2 + 1)")
+    ),
+    "linear_poly": lambda: te.tidy(te.fit_linear(K, POLY)),
+    "linear_poly_predict": lambda: te.predict(
+        te.fit_linear(K, POLY), pl.DataFrame({"speed": [0.3, 0.5], "torque": [0.4, 0.9]})
+    ),
+    "linear_poly_by": lambda: te.tidy(te.fit_linear(K, "vaf1 ~ poly(speed, 2)", by="sex")).filter(sex="F"),
+    "mixed_uncorrelated": lambda: te.tidy(te.fit_mixed(PACED, "beta ~ pace + (pace || subject)")),
+    "compare_three": lambda: te.compare_models(
+        *(te.fit_linear(K.drop_nulls("torque"), f"vaf1 ~ {x}") for x in ("1", "speed", "speed + group + torque")),
+        error="largest",
+    ),
+    "compare_dose": lambda: te.compare_models(
+        *(
+            te.fit_linear(K.with_columns(dose=(K["speed"] * 10).floor()), f"vaf1 ~ {x}")
+            for x in ("dose", "factor(dose)")
+        )
+    ),
+    "levene_cells": lambda: te.levene_test(K, "speed ~ group * sex"),
+    "partial_factor": lambda: te.cor_test(K, "vaf1 ~ speed", partial="group"),
     "describe": lambda: te.describe(K, "speed"),
 }
 # Where R itself stops an iteration or a root search early.
-LOOSER = dict.fromkeys(["firth", "multinomial", *(f"mixed_{name}" for name in RANDOM)], 1e-4)
+LOOSER = dict.fromkeys(["firth", "multinomial", "mixed_uncorrelated", *(f"mixed_{name}" for name in RANDOM)], 1e-4)
 LOOSER |= dict.fromkeys(["fisher_2x2", "cramers_v", "anova_effect", "t_effect", "t_paired_effect"], 1e-3)
 
 

@@ -3,13 +3,13 @@
 import numpy as np
 import polars as pl
 import pytest
-from helpers import CHILDREN, FATIGUE, refuses, shuffled, warns
+from helpers import CHILDREN, FATIGUE, cautioned, refuses, shuffled, warns
 from polars.testing import assert_frame_equal
 
 import tidyemg as te
 from tidyemg.stats.cases import CORE, VOCABULARY
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*expected counts")
+pytestmark = [cautioned, pytest.mark.filterwarnings("ignore:.*expected counts")]
 K = CHILDREN.drop("torque").with_columns(twin=pl.col("vaf1") * 2, also=pl.col("impaired"))
 SLOW = FATIGUE.filter(speed="slow").with_columns(twin=pl.col("beta") * 2)
 # verb: data, formula, a second outcome, options, other options

@@ -1,7 +1,10 @@
 import polars as pl
 import pytest
+from helpers import cautioned
 
 import tidyemg as te
+
+pytestmark = cautioned
 
 
 def test_all_values_agree_but_the_count_of_impaired_people():

@@ -1,7 +1,7 @@
 import numpy as np
 import polars as pl
 import pytest
-from helpers import refuses, signal, values, warns
+from helpers import cautioned, refuses, signal, values, warns
 from scipy import signal as sps
 
 import tidyemg as te
@@ -60,6 +60,7 @@ def test_altman_classes_include_their_upper_ends():
     assert found.to_list() == ["poor", "fair", "moderate", "good", "very good", None]
 
 
+@cautioned
 def test_collimores_small_sample_checks_equal_r():
     """From fisher.test, wilcox.test and pROC::auc in R 4.2.2, and by counting."""
     checks = collimore2021.small_sample_checks()

@@ -1,9 +1,12 @@
 import numpy as np
 import polars as pl
 import pytest
+from helpers import cautioned
 
 import tidyemg as te
 from tidyemg.studies import santos2020
+
+pytestmark = cautioned
 
 
 def test_the_planted_interaction_is_found():

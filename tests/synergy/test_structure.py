@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 import pytest
-from helpers import cycles_of, quiet, real, refuses, shuffled, values
+from helpers import cautioned, cycles_of, quiet, real, refuses, shuffled, values
 from hypothesis import given
 from hypothesis import strategies as st
 from polars.testing import assert_frame_equal
@@ -12,6 +12,7 @@ from scipy import optimize, stats
 import tidyemg as te
 from tidyemg.synergy.nnls import nnls
 
+pytestmark = cautioned
 BASE = np.kron(np.eye(4), np.ones(2))
 
 

@@ -83,7 +83,7 @@ def _singular(message: str) -> str:
         noun = {"people": "person", "series": "series"}.get(found[2], found[2][:-1])
         return f"{found[1]}{noun}{found[3] or ''}{verb or ''}"
 
-    verbs = "have|are|were|hold|run|differ|fit|leave|lack|look"
+    verbs = "have|are|were|hold|run|differ|fit|leave|lack|look|rest|miss|seem"
     return re.sub(rf"(\b1 (?:[a-z-]+ )*?)(people|[a-z-]+s)\b(?:( that | who | )({verbs})\b)?", mend, message, count=1)
 
 

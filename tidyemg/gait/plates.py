@@ -53,9 +53,9 @@ def _load(force: np.ndarray, rate: float) -> float:
 
 def _rest(force: np.ndarray, threshold: float) -> float:
     """The level of an empty plate, if it is far from zero at some time, or else 0."""
-    below, above = (np.quantile(force[part], [0.2, 0.5, 0.75]) for part in (force <= threshold, force > threshold))
-    if np.ptp(below) > threshold / 5 and np.ptp(above[1:]) < np.ptp(below) / 4:
-        return -above[1]  # it was zeroed under the person, so the steady part, taken for the contacts, is the swing
+    below, top = np.quantile(force[force <= threshold], [0.2, 0.75]), np.quantile(force[force > threshold], [0.75, 0.9])
+    if np.ptp(below) > threshold / 5 and np.ptp(top) < np.ptp(below) / 4:
+        return -top[0]  # it was zeroed under the person, so the steady part, taken for the contacts, is the swing
     rest = max(below, key=abs)
     return rest if abs(rest) > threshold / 2 else 0
 

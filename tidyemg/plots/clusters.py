@@ -6,7 +6,9 @@ import polars as pl
 from ..frames.checks import Frame, as_frame
 from ..frames.columns import SPM, identifiers
 from ..stats.models.tidiers import augment, tidy
-from .style import CYCLE, GREY, PALETTE, SHADE, canvas, category, panels, shading
+from .style import CYCLE, GREY, PALETTE, SHADE, canvas, category, panels, shading, unwrapped
+
+_SYMBOLS = {"T²": "T²", "χ²": "χ²", "mean F": "mean F", "ANOVA": "F"}
 
 
 def plot_shares(shares: Frame) -> p9.ggplot:
@@ -46,11 +48,15 @@ def plot_spm(spm: Frame) -> p9.ggplot:
         'SPM{t}'
     """
     tests = as_frame(spm, "curve", "clusters", "method", what="result of spm_test()")
-    keys = [c for c in identifiers(tests, SPM) if tests[c].n_unique() > 1]
+    keys = [c for c in identifiers(tests, (*SPM, "p_adjusted")) if tests[c].n_unique() > 1]
     tests = tests.with_columns(panel=category(tests, keys, "Synergy " * (keys[:1] == ["synergy"])))
-    is_f = "ANOVA" in tests["method"][0]
-    data, regions = augment(tests).select("panel", "percent", "statistic"), tidy(tests).select("panel", "start", "end")
-    limits = pl.concat(tests.select("panel", at=pl.col("threshold") * sign) for sign in ([1] if is_f else [1, -1]))
+    symbols = [next((s for word, s in _SYMBOLS.items() if word in method), "t") for method in tests["method"]]
+    data, regions = (
+        augment(tests).select("panel", "percent", "statistic"),
+        unwrapped(tidy(tests)).select("panel", "start", "end"),
+    )
+    limits = tests.select("panel", at="threshold")
+    limits = pl.concat([limits, limits.filter(pl.Series(symbols) == "t").with_columns(-pl.col("at"))])
     plot = canvas(data, x="percent", y="statistic")
     if regions.height:
         plot += shading(regions, SHADE, 0.5)
@@ -60,5 +66,5 @@ def plot_spm(spm: Frame) -> p9.ggplot:
         + p9.geom_path(color=PALETTE[0], size=0.7, na_rm=True)
         + panels(data)
         + p9.scale_x_continuous(breaks=[0, 50, 100])
-        + p9.labs(x=CYCLE, y="SPM{F}" if is_f else "SPM{t}")
+        + p9.labs(x=CYCLE, y=f"SPM{{{' or '.join(dict.fromkeys(symbols))}}}")
     )

@@ -12,7 +12,7 @@ from ..frames.nested import unnest
 from ..frames.runs import match_rows, split, stack
 from ..frames.series import as_signal, sampled, signal_ids, split_series
 from ..synergy.alignment import matched_numbers
-from .style import CYCLE, GREY, PALETTE, SHADE, canvas, category, panels, quantity, shading, theme_tidyemg
+from .style import CYCLE, GREY, PALETTE, SHADE, canvas, category, panels, quantity, shading, theme_tidyemg, unwrapped
 
 _BINS, _MOST_RECORDINGS = 1200, 3
 
@@ -153,7 +153,9 @@ def plot_cycles(cycles: Frame, *, color: Columns = None, facet: Columns = None, 
     data, subtitle = cycle_bands(frame, color, facet)
     plot, name = canvas(data, color, x="percent", y="mean"), series_name(frame)
     if spm is not None:
-        regions = unnest(as_frame(spm, "clusters", name, *as_names(facet), what="SPM"), "clusters", SPM)
+        regions = unwrapped(unnest(as_frame(spm, "clusters", *as_names(facet), what="SPM"), "clusters", SPM))
+        if name not in regions.columns:  # a test of all the panels' series together, or of the only one
+            regions = regions.join(frame.select(name).unique(), how="cross")
         where = {"panel": category(regions, name, "Synergy " * (name == "synergy")), "facet": category(regions, facet)}
         shade = regions.select(
             "start", "end", *(c.cast(pl.String).cast(data.schema[k], strict=False).alias(k) for k, c in where.items())

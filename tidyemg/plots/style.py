@@ -130,6 +130,13 @@ def shading(spans: pl.DataFrame, fill: str, alpha: float) -> p9.geom_rect:
     )
 
 
+def unwrapped(spans: pl.DataFrame) -> pl.DataFrame:
+    """Stretches of the cycle, with each one that wraps around 100% as two."""
+    wraps = spans.filter(pl.col("start") > pl.col("end"))
+    whole = spans.filter(pl.col("start") <= pl.col("end"))
+    return pl.concat([whole, wraps.with_columns(end=100.0), wraps.with_columns(start=0.0)])
+
+
 def quantity(frame: pl.DataFrame, name: str = "Amplitude") -> str:
     """An axis label with the frame's unit."""
     units = frame["unit"].unique().drop_nulls().sort().to_list() if "unit" in frame.columns else []

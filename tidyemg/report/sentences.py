@@ -53,7 +53,7 @@ def _sentence(row: dict[str, Any], effect: bool) -> str:
     if "odds_ratio" in row:
         parts.insert(0, f"b = {number(row['estimate'])}")
     for column, name in (("p_adjusted", "adjusted p"), ("p_gg", "Greenhouse-Geisser p")):
-        if row.get(column) is not None and abs(row[column] - row["p_value"]) > 1e-9 * row["p_value"]:
+        if None not in (row.get(column), row["p_value"]) and abs(row[column] - row["p_value"]) > 1e-9 * row["p_value"]:
             parts.append(p_clause(row[column], name))
     if effect and row.get("effect_size") is not None:
         low, high = row.get("effect_low"), row.get("effect_high")
@@ -77,7 +77,7 @@ def report_text(results: Frame, *, effect: bool = False) -> pl.DataFrame:
         'χ²(4) = 10.62, p = .031, Nagelkerke R² = 0.30'
     """
     frame = as_frame(results, "p_value", what="result")
-    flat = frame.select(identifiers(frame, []))
+    flat = frame.select(identifiers(frame, [])).fill_nan(None)
     numbers = [
         c for c in (*VOCABULARY, *GLANCE, *SPM, "odds_ratio") if c not in ("outcome", "term", "group1", "group2")
     ]

@@ -1,6 +1,6 @@
 """Results as publication tables."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
@@ -35,6 +35,20 @@ def _cells(column: pl.Series, digits: int) -> pl.Series:
     return pl.Series(column.name, [number(value, digits) for value in column])
 
 
+def _literal(text: str) -> Any:
+    """A heading that great_tables will escape. In a plain one it takes {{...}} for units, and then escapes nothing."""
+    from great_tables._text import BaseText, _process_text
+
+    class Literal(BaseText):
+        def to_html(self) -> str:
+            return _process_text(text, "html")
+
+        def to_latex(self) -> str:
+            return _process_text(text, "latex")
+
+    return Literal() if "{{" in text else text
+
+
 def report_table(results: Frame, *, title: str | None = None, digits: int = 2) -> "GT":
     """Lay any result out as a great_tables table; ``.as_raw_html()`` and ``.as_latex()`` give its source.
 
@@ -67,7 +81,10 @@ def report_table(results: Frame, *, title: str | None = None, digits: int = 2) -
     numeric = [f"c{i}" for i, name in enumerate(table.columns) if frame.schema[name].is_numeric()]
     table.columns = [f"c{i}" for i in range(table.width)]
     result = (
-        GT(table).cols_label(dict(zip(table.columns, headings))).cols_align("right", numeric).opt_row_striping(False)
+        GT(table)
+        .cols_label(dict(zip(table.columns, map(_literal, headings))))
+        .cols_align("right", numeric)
+        .opt_row_striping(False)
     )
     result = result.tab_header(title) if title else result
     return result.tab_source_note(" ".join(notes)) if notes else result
@@ -89,7 +106,8 @@ def table_one(
     check_count("digits", digits, 0)
     parsed = parse(formula)
     frame = parsed.prepare(as_frame(d))
-    Case(frame, "", parsed, subject, "", Notes()).independent()
+    with Notes() as notes:
+        Case(frame, "", parsed, subject, "", notes).independent()
     groups = (
         factor(frame[parsed.single("age + sex ~ group")]) if parsed.predictors else pl.Series(["All"] * frame.height)
     )
@@ -123,4 +141,4 @@ def table_one(
                 rows.append([f"{name}: {level}, n (%)", *(share(column.filter(m), level) for m in members.values())])
         if column.null_count():
             rows.append([f"{name}: missing, n", *(str(column.filter(m).null_count()) for m in members.values())])
-    return pl.DataFrame(rows, ["variable", *members], orient="row")
+    return pl.DataFrame(rows, ["variable_name" if "variable" in members else "variable", *members], orient="row")

@@ -6,11 +6,18 @@ import numpy as np
 import polars as pl
 from scipy import fft, ndimage, special
 
-from ..frames.checks import Frame, check_count, check_number
+from ..frames.checks import Frame, check_choice, check_count, check_number
+from ..frames.errors import Notes
 from ..frames.sparing import TooLittle
 from .segments import Pairs, Segments, map_pairs
 
 _CROSSTALK_ABOVE, _CROSSTALK_LAG, _CROSSTALK_P = 60, 0.002, 0.001  # Hz, seconds, and the test's size
+_MANY = 20  # strides
+_LOCKED = (
+    "{n} records have bursts that repeat in every stride, and exceed the nominal limit with no common drive, at low "
+    'frequencies above all. Pass limit="shuffled", or limit="nominal" to keep it: {where}.'
+)
+_UNSHUFFLED = "{n} records have bursts that break the nominal limit, and too few strides to shuffle: {where}."
 
 
 def confidence_limit(n_segments: Any, alpha: float) -> Any:
@@ -37,7 +44,47 @@ def _columns(a: Segments, b: Segments, values: np.ndarray, phase: np.ndarray, li
     }
 
 
-def coherence(windows: Frame, pairs: Pairs = None, *, taper: str = "hamming", alpha: float = 0.05) -> pl.DataFrame:
+def _is_locked(a: Segments, b: Segments) -> bool:
+    """Whether both muscles repeat something in every stride, which makes them coherent with no common drive.
+
+    Without that, n |mean|² / power follows n times a Beta(1, n − 1) law at each frequency.
+    """
+    n = len(a.strides)
+    shares = [np.abs(s.transforms.mean(axis=0)[1:]) ** 2 / np.maximum(s.power[1:], 1e-300) for s in (a, b)]
+    return n > 2 and bool(np.minimum(*shares).max() > confidence_limit(n, np.sqrt(1e-5 / len(a.power))))
+
+
+def _shuffled(a: Segments, b: Segments, draws: int, seed: int, *, for_limit: bool = True) -> np.ndarray:
+    """Draws × frequencies: the cross-spectrum when each stride meets another.
+
+    Among few strides a limit must let some keep their own partners, as a permutation test does, or it is too low.
+    """
+    if (n := len(a.strides)) < 5:
+        raise TooLittle("the strides are too few to shuffle. Use at least five.")
+    rng, null, partner = np.random.default_rng(seed), [], np.empty(n, int)
+    for _ in range(draws):
+        ring = rng.permutation(n)
+        partner[ring] = np.roll(ring, 1)
+        null.append(_cross(a.transforms, b.transforms[ring if for_limit and n < _MANY else partner]))
+    return np.array(null)
+
+
+def _check_draws(alpha: float, draws: int, seed: int) -> None:
+    check_number("alpha", alpha, 0, 1)
+    check_count("draws", draws, int(np.ceil(1 / alpha)))
+    check_count("seed", seed, 0)
+
+
+def coherence(
+    windows: Frame,
+    pairs: Pairs = None,
+    *,
+    taper: str = "hamming",
+    alpha: float = 0.05,
+    limit: str | None = None,
+    draws: int = 200,
+    seed: int = 0,
+) -> pl.DataFrame:
     """The coherence of pairs of muscles, from one segment per stride (Halliday et al. 1995).
 
     Each segment loses its mean and is tapered. Spectra are averaged over the strides, and coherence is
@@ -48,6 +95,9 @@ def coherence(windows: Frame, pairs: Pairs = None, *, taper: str = "hamming", al
         pairs: Such as ``[("GL", "SO")]``. By default every pair, in sorted order.
         taper: A window of SciPy's, in its periodic form.
         alpha: Independent signals exceed ``limit`` this often, except at 0 Hz and the Nyquist frequency.
+        limit: ``"nominal"`` is 1 − alpha^(1 / (n − 1)) for n segments, which holds for steady signals. Bursts that
+            repeat in every stride exceed it with no common drive, so on gait use ``"shuffled"``, the limit of
+            :func:`shuffled_coherence` from so many ``draws``. By default it is nominal, and warns of such bursts.
 
     Returns:
         ``pair``, ``frequency``, ``coherence``, ``phase``, ``n_segments``, ``limit``, and each muscle's spectral density
@@ -57,16 +107,25 @@ def coherence(windows: Frame, pairs: Pairs = None, *, taper: str = "hamming", al
     Example:
         >>> sim = te.simulate_cohort(1, n_strides=20)
         >>> windows = te.rectify(sim.emg).pipe(te.cut_windows, te.make_strides(sim.events), {"stance": (0.05, 0.4)})
-        >>> te.coherence(windows, [("GM", "SO")]).select("pair", "n_segments", pl.col("limit").round(3)).row(0)
+        >>> coh = te.coherence(windows, [("GM", "SO")], limit="nominal")
+        >>> coh.select("pair", "n_segments", pl.col("limit").round(3)).row(0)
         ('GM-SO', 20, 0.146)
     """
+    check_choice("limit", limit, (None, "nominal", "shuffled"))
     check_number("alpha", alpha, 0, 1)
+    if limit == "shuffled":
+        _check_draws(alpha, draws, seed)
 
     def work(a: Segments, b: Segments) -> dict[str, Any]:
-        cross = _cross(a.transforms, b.transforms)
-        return _columns(a, b, _squared(cross, a, b), np.angle(cross), confidence_limit(len(a.strides), alpha))
+        cross, bound = _cross(a.transforms, b.transforms), confidence_limit(len(a.strides), alpha)
+        if limit == "shuffled":
+            bound = np.quantile(_squared(_shuffled(a, b, draws, seed), a, b), 1 - alpha, axis=0, method="weibull")
+        elif limit is None and _is_locked(a, b):
+            notes.add(_LOCKED, f"{a.name}-{b.name}")
+        return _columns(a, b, _squared(cross, a, b), np.angle(cross), bound)
 
-    return map_pairs(windows, pairs, taper, work)
+    with Notes() as notes:
+        return map_pairs(windows, pairs, taper, work)
 
 
 def shuffled_coherence(
@@ -84,19 +143,13 @@ def shuffled_coherence(
         >>> te.shuffled_coherence(windows, [("GM", "SO")])["coherence"][1] > 0.5
         True
     """
-    check_number("alpha", alpha, 0, 1)
-    check_count("draws", draws, int(np.ceil(1 / alpha)))
-    check_count("seed", seed, 0)
+    _check_draws(alpha, draws, seed)
 
     def work(a: Segments, b: Segments) -> dict[str, Any]:
-        if (n := len(a.strides)) < 5:
-            raise TooLittle("the strides are too few to shuffle. Use at least five.")
-        rng, null, partner = np.random.default_rng(seed), [], np.empty(n, int)
-        for _ in range(draws):
-            ring = rng.permutation(n)
-            partner[ring] = np.roll(ring, 1)  # no stride keeps its own partner
-            null.append(_squared(_cross(a.transforms, b.transforms[partner]), a, b))
+        null = _squared(_shuffled(a, b, draws, seed), a, b)
         limit = np.quantile(null, 1 - alpha, axis=0, method="weibull")
+        if len(a.strides) < _MANY:
+            null = _squared(_shuffled(a, b, draws, seed, for_limit=False), a, b)
         return _columns(a, b, np.mean(null, axis=0), np.full(len(limit), np.nan), limit)
 
     return map_pairs(windows, pairs, taper, work).with_columns(pl.col("phase").fill_nan(None))
@@ -112,12 +165,26 @@ def _has_crosstalk(a: Segments, b: Segments) -> bool:
     return bool(min(peak, a.size - peak) <= near and abs(sharp[:, peak].mean()) > needed)
 
 
-def cumulant(windows: Frame, pairs: Pairs = None, *, max_lag: float = 0.1, alpha: float = 0.05) -> pl.DataFrame:
+def cumulant(
+    windows: Frame,
+    pairs: Pairs = None,
+    *,
+    max_lag: float = 0.1,
+    alpha: float = 0.05,
+    limit: str | None = None,
+    draws: int = 200,
+    seed: int = 0,
+) -> pl.DataFrame:
     """The cumulant density, which is the inverse transform of the cross-spectrum (Halliday et al. 1995).
+
+    Args:
+        limit: ``"nominal"`` holds for steady signals, but bursts that repeat in every stride exceed it at most lags.
+            ``"shuffled"`` is the size that the cumulant reaches at each lag when each stride meets another, in so
+            many ``draws``. By default it is shuffled where there are such bursts, and otherwise nominal.
 
     Returns:
         ``pair``; ``lag`` in seconds, positive if the second muscle lags; ``cumulant``, a covariance; ``limit``, which
-        independent steady signals exceed in either direction with probability ``alpha``; and ``crosstalk``.
+        independent signals exceed in either direction with probability ``alpha``; and ``crosstalk``.
         A common drive gives a broad peak, and cross-talk a sharp one at zero. So ``crosstalk`` is true if the part
         above 60 Hz has its peak within 2 ms of zero, and it holds across strides, at p < 0.001.
 
@@ -129,6 +196,10 @@ def cumulant(windows: Frame, pairs: Pairs = None, *, max_lag: float = 0.1, alpha
     """
     check_number("max_lag", max_lag)
     check_number("alpha", alpha, 0, 1)
+    check_choice("limit", limit, (None, "nominal", "shuffled"))
+    check_count("draws", draws)
+    draws = max(draws, int(np.ceil(1 / alpha)))
+    check_count("seed", seed, 0)
 
     def steps(a: Segments) -> np.ndarray:
         reach = min(round(max_lag * a.rate), (a.size - 1) // 2)
@@ -141,11 +212,19 @@ def cumulant(windows: Frame, pairs: Pairs = None, *, max_lag: float = 0.1, alpha
         sides[1 : (a.size + 1) // 2] = 2
         each = a.transforms.conj() * b.transforms * (a.rate / sides)
         sd = np.sqrt((a.power * b.power / sides).sum() / n) * a.rate / a.size
+        bound = np.full(len(lags), special.ndtri(1 - alpha / 2) * sd)
+        locked = limit is None and _is_locked(a, b)
+        if limit == "shuffled" or (locked and n >= 5):
+            null = fft.irfft(_shuffled(a, b, draws, seed) * (a.rate / sides), a.size)[:, lags]
+            bound = np.quantile(np.abs(null), 1 - alpha, axis=0, method="weibull")
+        elif locked:
+            notes.add(_UNSHUFFLED, f"{a.name}-{b.name}")
         return {
             "lag": lags / a.rate,
             "cumulant": fft.irfft(each.mean(axis=0), a.size)[lags],
-            "limit": np.full(len(lags), special.ndtri(1 - alpha / 2) * sd),
+            "limit": bound,
             "crosstalk": np.full(len(lags), _has_crosstalk(a, b)),
         }
 
-    return map_pairs(windows, pairs, "boxcar", work, lambda a: steps(a) / a.rate)
+    with Notes() as notes:
+        return map_pairs(windows, pairs, "boxcar", work, lambda a: steps(a) / a.rate)

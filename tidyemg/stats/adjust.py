@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from ..frames.checks import Columns, Frame, as_floats, as_frame, check_choice, split_columns
-from ..frames.errors import TidyEMGError
+from ..frames.errors import TidyEMGError, count, warn
 from .cases import Row
 
 METHODS = {
@@ -44,7 +44,7 @@ def adjust_p(tests: Frame, method: str = "holm", *, by: Columns = None) -> pl.Da
     adjust across outcomes, groups or several tests.
 
     Args:
-        tests: Any frame with ``p_value``.
+        tests: Any frame with ``p_value``. Rows where it is null leave the family, as in R, with a warning.
         method: As in R's ``p.adjust``: "holm", "bonferroni", "hochberg", "hommel", "BH" (or "fdr"), "BY", "none".
         by: Rows that agree on these columns form a family. By default the whole frame is one.
 
@@ -57,6 +57,8 @@ def adjust_p(tests: Frame, method: str = "holm", *, by: Columns = None) -> pl.Da
     p = frame["p_value"].to_numpy()
     if ((p < 0) | (p > 1)).any():
         raise TidyEMGError("`p_value` has values outside 0 to 1. Check that it is the right column.")
+    if unknown := int(np.isnan(p).sum()):
+        warn(f"`p_value` is null in {count(unknown, 'row')}, so the family has only the other {len(p) - unknown}.")
     out = np.empty(len(p))
     keys = [pl.col(name) for name in split_columns(frame, by)] or [pl.lit(0)]
     for rows in frame.with_row_index("__row__").group_by(keys).agg("__row__")["__row__"]:

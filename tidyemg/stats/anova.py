@@ -3,34 +3,35 @@
 Both come from one multivariate linear model of each subject's cells, as in R's car, afex and emmeans.
 """
 
+import math
 from dataclasses import dataclass
-from functools import reduce
 from itertools import combinations, product
 
 import numpy as np
 import polars as pl
-from scipy import special, stats
+from scipy import linalg, special, stats
 
 from ..frames.checks import Columns, Frame, as_frame, as_names, check_choice, check_number, require
 from ..frames.errors import TidyEMGError, listing
 from ..frames.runs import stack
 from .adjust import METHODS, as_family
-from .cases import EFFECT, ESTIMATE, PAIRS, Case, Row, result, run_cases, run_test
-from .design import Design, check_rank, contrast_codes
+from .cases import EFFECT, ESTIMATE, PAIRS, Case, Row, beside, result, run_cases, run_test
+from .cells import Cells, between_design, kronecker, within_contrast
+from .doubts import note_heavy_tails, note_spreads, note_tails, spreads_mislead
 from .effects import effect, eta_squared
-from .formula import Formula, Terms, labels, parse
+from .formula import Formula, labels, parse, with_categories
 from .ttest import t_row
 
-_MOST_LEVELS = 8  # beyond which a column of numbers is not taken for a factor unasked
+_WITHIN = "name the repeated factors with within=, "
+_SPHERICITY = "{n} terms are far from spherical, so their `p_value` is too small. Report `p_gg`: {where}."
+_OWN_SPREADS = "Compare the groups with t_test(), which gives each a variance of its own."
 
 
 @dataclass(frozen=True)
 class _Model:
     """Subjects × within cells, regressed on the between design."""
 
-    design: Design
-    within: dict[str, list[str]]
-    assign: np.ndarray
+    cells: Cells
     coefficients: np.ndarray
     unscaled: np.ndarray
     residuals: np.ndarray
@@ -39,39 +40,20 @@ class _Model:
     def df(self) -> int:
         return len(self.residuals) - len(self.coefficients)
 
+    def misleads(self, weights: np.ndarray, cells: np.ndarray, family: int) -> bool:
+        """Whether pooling the groups' variances makes the test of one contrast liberal."""
+        x, y, groups = self.cells.x, self.cells.y @ cells, self.cells.groups
+        turned = x @ np.c_[weights, linalg.null_space(weights[None])]
+        return spreads_mislead(turned, np.arange(len(weights)) == 0, y, groups, family)
 
-def _kronecker(parts: list[np.ndarray]) -> np.ndarray:
-    return reduce(np.kron, parts)
+    def is_exact(self, residuals: np.ndarray) -> bool:
+        return bool(np.abs(residuals).max() <= 1e-13 * np.abs(self.cells.y).max())
 
 
 def _fit(case: Case, within: list[str], covariates: list[str]) -> _Model:
-    between = [name for name in case.formula.predictors if name not in within]
-    if within:
-        for name in between:
-            if case.subject in case.data.columns:
-                changes = case.data.filter(pl.col(name).n_unique().over(case.subject) > 1)
-                if changes.height:
-                    who = changes[str(case.subject)][0]
-                    raise TidyEMGError(f"`{name}` changes within subject {who}. If it is repeated, add it to within=.")
-        y, found = case.cells(within)
-        case.data = case.data.gather_every(y.shape[1])
-    else:
-        case.independent("name the repeated factors with within=, ")
-        y, found = case.varying()[:, None], []
-    levels = {name: case.codes(name)[1] for name in between if name not in covariates}
-    for name in levels:
-        if case.data.schema[name].is_numeric() and len(levels[name]) > min(len(y) / 2, _MOST_LEVELS):
-            raise TidyEMGError(
-                f"`{name}` has {len(levels[name])} levels. Name it in covariates=, or write factor({name})."
-            )
-    terms = dict.fromkeys(tuple(name for name in term if name in between) for term in case.formula.fixed.terms)
-    design = Design(Terms(tuple(sorted(filter(None, terms), key=len)), True), levels, sum=True)
-    centred = case.data.with_columns(pl.Series(c, case.varying(c) - case.numbers(c).mean()) for c in covariates)
-    x, _, assign = design.matrix(centred)
-    check_rank(x, assign)
-    inverse = np.linalg.pinv(x)
-    residuals = y - x @ (inverse @ y)
-    return _Model(design, dict(zip(within, found)), np.array(assign), inverse @ y, inverse @ inverse.T, residuals)
+    cells = between_design(case, within, covariates, _WITHIN)
+    inverse = np.linalg.pinv(cells.x)
+    return _Model(cells, inverse @ cells.y, inverse @ inverse.T, cells.y - cells.x @ (inverse @ cells.y))
 
 
 def _sphericity(error: np.ndarray, df: int, cells: int) -> Row:
@@ -87,16 +69,26 @@ def _sphericity(error: np.ndarray, df: int, cells: int) -> Row:
     return row
 
 
-def _factors(d: Frame, formula: str, within: Columns, covariates: Columns) -> tuple[Formula, list[str], list[str]]:
+def _uncorrected_size(df: float, df_residual: float, epsilon: float) -> float:
+    """How often the uncorrected test rejects at 5%."""
+    return float(special.fdtrc(df * epsilon, df_residual * epsilon, special.fdtri(df, df_residual, 0.95)))
+
+
+def _factors(
+    d: Frame, formula: str, within: Columns, covariates: Columns
+) -> tuple[pl.DataFrame, Formula, list[str], list[str]]:
     parsed, repeated, numeric = parse(formula), as_names(within), as_names(covariates)
     if not parsed.predictors:
         raise TidyEMGError('An ANOVA needs a factor on the right, as in "y ~ age * time".')
-    require(parsed.prepare(d), [*repeated, *numeric])
+    frame = as_frame(with_categories(d, parsed, numeric))
+    require(parsed.prepare(frame), [*repeated, *numeric])
+    if any(variable.degree for variable in parsed.variables.values()):
+        raise TidyEMGError("An ANOVA takes I(x^2) among its covariates in place of poly(). See also fit_linear().")
     if stray := [name for name in (*repeated, *numeric) if name not in parsed.predictors]:
         raise TidyEMGError(f'`{stray[0]}` is not in `{formula}`. Add it there too, as in "y ~ group * {stray[0]}".')
     if both := set(repeated) & set(numeric):
         raise TidyEMGError(f"{listing(both)} cannot be both a within factor and a covariate. See fit_mixed().")
-    return parsed, [name for name in parsed.predictors if name in repeated], numeric
+    return frame, parsed, [name for name in parsed.predictors if name in repeated], numeric
 
 
 def anova_test(
@@ -112,7 +104,8 @@ def anova_test(
     """Type III ANOVA, as in SPSS and R's ``afex::aov_ez``, with partial η² for each term.
 
     ``p_value`` assumes sphericity; ``p_gg`` is corrected by ``epsilon_gg`` (Greenhouse and Geisser 1959), and
-    ``mauchly_p`` tests the assumption. ``n`` counts subjects.
+    ``mauchly_p`` tests the assumption. ``n`` counts subjects. Unequal spreads or a lack of sphericity warn where they
+    make ``p_value`` too small.
 
     Args:
         d: One row per subject and within cell. Subjects who lack a cell are dropped and named.
@@ -125,18 +118,14 @@ def anova_test(
         [('subgroup', 2.0), ('sex', 1.0), ('subgroup:sex', 2.0)]
     """
     check_number("conf_level", conf_level, 0, 1)
-    frame = as_frame(d)
-    parsed, repeated, numeric = _factors(frame, formula, within, covariates)
+    frame, parsed, repeated, numeric = _factors(d, formula, within, covariates)
 
     def test(case: Case) -> list[Row]:
-        model, rows = _fit(case, repeated, numeric), []
+        model, rows = _fit(case, repeated, numeric), list[Row]()
         for term in parsed.fixed.terms:
-            sizes = {name: len(found) for name, found in model.within.items()}
-            parts = [contrast_codes(k) if name in term else np.full((k, 1), k**-0.5) for name, k in sizes.items()]
-            contrast = _kronecker([np.ones((1, 1)), *parts])
-            chosen = model.assign == (":".join(name for name in term if name not in repeated) or "Intercept")
+            contrast, chosen = within_contrast(model.cells.within, term), model.cells.tested(term)
             b, e = model.coefficients[chosen] @ contrast, model.residuals @ contrast
-            if np.abs(e).max() <= 1e-12 * np.abs(model.coefficients).max():
+            if model.is_exact(e):
                 raise TidyEMGError(f"`{case.outcome}` has no residual variance for `{':'.join(term)}` to be tested on.")
             df, df_residual = b.size, model.df * contrast.shape[1]
             f = (
@@ -147,7 +136,20 @@ def anova_test(
             row = _sphericity(e.T @ e, model.df, len(contrast))
             row |= {"term": ":".join(term), "statistic": f, "df": df, "df_residual": df_residual, "n": len(e)}
             row["p_value"], row["p_gg"] = (special.fdtrc(df * c, df_residual * c, f) for c in (1, row["epsilon_gg"]))
+            note_spreads(
+                case, spreads_mislead(model.cells.x, chosen, model.cells.y @ contrast, model.cells.groups), _OWN_SPREADS
+            )
+            if row.get("mauchly_p", 1) <= 0.05:  # in each cell's own SDs, since unequal ones are what it tests
+                deviations = e @ contrast.T
+                note_heavy_tails(
+                    case, (deviations / np.maximum(deviations.std(axis=0), 1e-300)).ravel(), "Mauchly's test"
+                )
+            uneven = row.get("mauchly_p", 0) < 0.2 and _uncorrected_size(df, df_residual, row["epsilon_gg"]) > 0.07
+            case.notes.add(_SPHERICITY, f"{case.where}, {row['term']}", uneven)
             rows.append(row | eta_squared(f, df, df_residual, conf_level) | {"method": "ANOVA, type III"})
+        if not repeated and any(row["effect_low"] > 0 for row in rows):
+            values, groups = model.residuals if numeric else model.cells.y, model.cells.groups
+            note_tails(case, [values[groups == g, 0] for g in range(groups.max() + 1)], "the interval of η²")
         return rows
 
     extra = ["term", "df_residual", "p_gg", "epsilon_gg", "mauchly_w", "mauchly_p", *EFFECT]
@@ -156,13 +158,15 @@ def anova_test(
 
 def _marginal(model: _Model, fixed: dict[str, str], covariates: list[str]) -> tuple[np.ndarray, np.ndarray]:
     """Weights on the coefficients and on the cells that give the unweighted mean at these levels."""
-    choices = {name: [fixed[name]] if name in fixed else found for name, found in model.design.levels.items()}
+    choices = {name: [fixed[name]] if name in fixed else found for name, found in model.cells.design.levels.items()}
     grid = [
         dict(zip(choices, cell)) | dict.fromkeys([*covariates, "__row__"], 0.0) for cell in product(*choices.values())
     ]
-    parts = [np.array([fixed.get(name, level) == level for level in found]) for name, found in model.within.items()]
-    cells = _kronecker([np.ones(1), *parts])
-    return model.design.matrix(pl.DataFrame(grid))[0].mean(axis=0), cells / cells.sum()
+    parts = [
+        np.array([fixed.get(name, level) == level for level in found]) for name, found in model.cells.within.items()
+    ]
+    cells = kronecker([np.ones(1), *parts])
+    return model.cells.design.matrix(pl.DataFrame(grid))[0].mean(axis=0), cells / cells.sum()
 
 
 def contrast_test(
@@ -194,8 +198,7 @@ def contrast_test(
     """
     check_choice("adjust", adjust, [*METHODS, "tukey"])
     check_number("conf_level", conf_level, 0, 1)
-    frame = as_frame(d)
-    parsed, repeated, numeric = _factors(frame, formula, within, covariates)
+    frame, parsed, repeated, numeric = _factors(d, formula, within, covariates)
     others = as_names(at)
     check_choice("compare", compare, [name for name in parsed.predictors if name not in numeric])
     for name in others:
@@ -204,15 +207,16 @@ def contrast_test(
     def test(case: Case) -> pl.DataFrame:
         originals = {name: case.data[name].unique().sort() for name in others}
         model, parts, keys = _fit(case, repeated, numeric), [], []
-        levels = model.design.levels | model.within
+        levels = model.cells.design.levels | model.cells.within
         for cell in product(*(levels[name] for name in others)):
             fixed, rows = dict(zip(others, cell)), []
             for a, b in combinations(levels[compare], 2):
                 (la, ca), (lb, cb) = (_marginal(model, fixed | {compare: level}, numeric) for level in (a, b))
                 weights, cells = (la, ca - cb) if compare in repeated else (la - lb, ca)
                 sd = np.sqrt(((model.residuals @ cells) ** 2).sum() / model.df)
-                if sd <= 1e-12 * np.abs(model.coefficients).max():
+                if model.is_exact(model.residuals @ cells):
                     raise TidyEMGError(f"`{case.outcome}` has no residual variance to test {a} against {b} on.")
+                note_spreads(case, model.misleads(weights, cells, math.comb(len(levels[compare]), 2)), _OWN_SPREADS)
                 gap = weights @ model.coefficients @ cells
                 row = t_row(gap, sd * np.sqrt(weights @ model.unscaled @ weights), model.df, conf_level)
                 row |= {"term": compare, "group1": a, "group2": b, "n": len(model.residuals), "method": "Contrast"}
@@ -230,6 +234,6 @@ def contrast_test(
             originals[name].gather([labels(originals[name]).to_list().index(cell[i]) for cell in keys])
             for i, name in enumerate(others)
         ]
-        return stack(pl.DataFrame(columns), parts)
+        return stack(beside(pl.DataFrame(columns), parts[0].columns), parts)
 
     return run_cases(frame, parsed, by, subject, test)

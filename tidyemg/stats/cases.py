@@ -1,5 +1,6 @@
 """What every statistical verb shares: splitting by ``by`` and outcome, missing values, and the guards on subjects."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -8,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from ..frames.checks import Columns, Frame, as_floats, as_frame, require, split_columns
-from ..frames.errors import Notes, TidyEMGError, count, listing, located, place
+from ..frames.errors import Notes, TidyEMGError, count, listing, located, place, warn
 from ..frames.runs import split, stack
 from .formula import Formula, factor
 
@@ -72,9 +73,29 @@ class Case:
             )
         return column.to_physical().to_numpy().astype(np.int64), found
 
+    def groups_of(self, names: Sequence[str]) -> np.ndarray:
+        """Each row's cell of these factors, as a number from 0."""
+        codes = [np.zeros(self.data.height, int), *(self.codes(name)[0] for name in names)]
+        return np.unique(codes, axis=1, return_inverse=True)[1].ravel()
+
+    def note_dates(self, name: str) -> None:
+        """Warn of a date that is about to be a factor."""
+        if self.data.schema[name].is_temporal():
+            self.notes.add_once(_DATES.replace("NAME", name), "")
+
+    def _note_other_subjects(self) -> None:
+        """Without a `subject` column, warn if one that seems to name people has several rows of one."""
+        rows = self.data if self.everything is None else self.everything
+        for name in filter(PERSON.fullmatch, rows.columns):
+            if name not in self.formula.variables and rows[name].drop_nulls().is_duplicated().any():
+                self.notes.add_once(_OTHER_SUBJECT.replace("NAME", name), "")
+
     def independent(self, hint: str = "") -> None:
         """Refuse several rows of one subject."""
-        if self.subject is None or self.subject not in self.data.columns:
+        if self.subject is None:
+            return
+        if self.subject not in self.data.columns:
+            self._note_other_subjects()
             return
         people = self.data[self.subject].drop_nulls()
         if len(repeated := people.filter(people.is_duplicated())):
@@ -113,7 +134,7 @@ class Case:
         found = [self.codes(name)[1] for name in within]
         size = int(np.prod([len(names) for names in found]))
         whole = keys.select(pl.len().over(self.subject) == size).to_series()
-        if whole.sum() < (1 + varying) * size:
+        if whole.sum() < (2 if varying else 1) * size:
             raise TidyEMGError(
                 f"fewer than two subjects have every level of {listing(within)}. If different people are in each "
                 "level, the factor is between subjects, not paired or within."
@@ -125,13 +146,22 @@ class Case:
 
 
 _MISSING = "Dropped {n} rows with a missing value (null or NaN) in: {where}."
+PERSON = re.compile(r"(?i)(sub(ject|j)?s?|participant|patient|person|child|pid|id)[ _.]?(id|no|nr|number|code)?")
+_OTHER_SUBJECT = (
+    "There is no `subject` column, so every row counts as another person, but `NAME` has several rows of one. Pass "
+    "subject='NAME', or subject=None if the rows really are independent."
+)
+_DATES = (
+    "`NAME` holds dates or times, and each one is a level of a factor. For a trend, turn it into a number of days; to "
+    "keep the levels, write factor(NAME)."
+)
 
 
 def is_constant(values: np.ndarray, scale: float | None = None) -> bool:
     return bool(np.ptp(values) <= 1e-14 * (np.abs(values).max() if scale is None else scale))
 
 
-def complete(rows: pl.DataFrame, names: Sequence[str], where: str, notes: Notes) -> pl.DataFrame:
+def complete(rows: pl.DataFrame, names: Sequence[str], where: str, notes: Notes, empty: bool = False) -> pl.DataFrame:
     """The rows in which none of these columns is null or NaN."""
     present = [
         (rows[c].is_not_nan().fill_null(False) if rows[c].dtype.is_float() else rows[c].is_not_null()) for c in names
@@ -139,9 +169,16 @@ def complete(rows: pl.DataFrame, names: Sequence[str], where: str, notes: Notes)
     kept = rows.filter(*present)
     lacking = [name for name, there in zip(names, present) if not there.all()]
     notes.add(_MISSING, f"{listing(lacking)} of {where}" if lacking != [where] else where, rows.height - kept.height)
-    if kept.is_empty():
+    if kept.is_empty() and not empty:
         raise TidyEMGError(f"no row has all of {listing(names)}. Check the join or the column that is missing.")
     return kept
+
+
+def beside(keys: pl.DataFrame, taken: Sequence[str]) -> pl.DataFrame:
+    """The keys of a result, with "_by" after any name that the result needs."""
+    if clashes := {name: f"{name}_by" for name in keys.columns if name in taken}:
+        warn(f"Renamed {count(len(clashes), 'column')} whose name the result needs: {listing(clashes.values())}.")
+    return keys.rename(clashes)
 
 
 def run_cases(
@@ -153,8 +190,12 @@ def run_cases(
     *,
     needed: Sequence[str] | None = None,
     mixed: bool = False,
+    empty: bool = False,
 ) -> pl.DataFrame:
-    """Stack ``work(case)`` over the groups of ``by`` and the outcomes. Rows without a ``needed`` value go."""
+    """Stack ``work(case)`` over the groups of ``by`` and the outcomes. Rows without a ``needed`` value go.
+
+    With ``empty``, a case may be left with no rows.
+    """
     if formula.random and not mixed:
         raise TidyEMGError(f"`{formula.text}` has a random effect, which only fit_mixed() takes.")
     frame = formula.prepare(as_frame(d))
@@ -163,10 +204,8 @@ def run_cases(
     needed = formula.predictors if needed is None else needed
     require(frame, needed)
     keys = split_columns(frame, by, data=[*formula.variables, *needed])
-    sources = [variable.column for variable in formula.variables.values()]
-    kept = list(
-        dict.fromkeys([*([subject] if subject in frame.columns else []), *needed, *formula.variables, *sources])
-    )
+    kept = list(dict.fromkeys([*([subject] if subject in frame.columns else []), *needed, *formula.columns]))
+    learning = [name for name, variable in formula.variables.items() if variable.learns] if keys else []
     runs = split(
         frame.select(column for column in frame if column.name in (*keys, *kept) or not column.dtype.is_nested()), keys
     )
@@ -177,10 +216,11 @@ def run_cases(
             for outcome in formula.outcomes:
                 where = ", ".join(filter(None, (outcome, runs.where(i))))
                 with located(where if keys or len(formula.outcomes) > 1 else ""):
-                    data = complete(runs.rows(i).select(kept), [outcome, *needed], where, notes).sort(kept)
+                    rows = formula.prepare(runs.rows(i), learning) if learning else runs.rows(i)
+                    data = complete(rows.select(kept), [outcome, *needed], where, notes, empty).sort(kept)
                     results.append(work(Case(data, outcome, formula, subject, where, notes, runs.rows(i))))
             parts.append(pl.concat(results, how="vertical_relaxed"))
-        return stack(runs.keys, parts)
+        return stack(beside(runs.keys, parts[0].columns), parts)
 
 
 def result(rows: list[Row], extra: Sequence[str], outcome: str) -> pl.DataFrame:

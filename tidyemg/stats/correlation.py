@@ -9,13 +9,16 @@ from scipy import special, stats
 
 from ..frames.checks import Columns, Frame, as_floats, as_frame, as_names, check_choice
 from ..frames.errors import TidyEMGError
-from .adjust import as_family
+from .adjust import adjust_p, as_family
 from .cases import EFFECT, ESTIMATE, Case, Row, complete, run_test
+from .doubts import note_contradiction, note_skew, skewness
 from .effects import effect, fisher_interval
 from .formula import parse
 from .pairs import check_options
+from .ties import tied
 
 _TIED = "{n} correlations have ties, so their p is asymptotic and not exact, as in R: {where}."
+_FEW = "{n} rank correlations have under ten pairs and no exact p, so their p may be too small: {where}."
 
 
 def _spearman_exact(s: float, n: int) -> float:
@@ -62,9 +65,25 @@ def _correlate(columns: np.ndarray, method: str, exact: bool, conf_level: float)
             row |= {"statistic": (n**3 - n) * (1 - r) / 6}
             row |= {"p_value": _spearman_exact(row["statistic"], n)} if exact and n <= 1290 else {}
     interval = fisher_interval(r, np.sqrt(variance), conf_level)
-    name = f"{method.title()}{' partial' * bool(k)} correlation{', exact' * (exact and method != 'pearson')}"
+    if method != "pearson" and not k and abs(r) > 1 - 1e-12:  # perfect order is only as rare as one shuffle's
+        ways = special.gammaln(n + 1) - special.gammaln(np.unique(columns[:, 0], return_counts=True)[1] + 1).sum()
+        row["p_value"] = row["p_value"] if exact else max(row["p_value"], min(2 * np.exp(-ways), 1))
+    name = f"{method.title()}{' partial' if k else ''} correlation{', exact' if exact else ''}"
     kind = {"pearson": "r", "spearman": "rho", "kendall": "tau"}[method]
     return row | dict(zip(ESTIMATE, (r, *interval))) | effect(kind, r, interval) | {"n": n, "method": name}
+
+
+def _given(case: Case, names: list[str]) -> list[np.ndarray]:
+    """The columns to control for: a factor gives one for each level but its first."""
+    columns = []
+    for name in names:
+        if case.data.schema[name].is_numeric():
+            columns.append(case.varying(name))
+        else:
+            case.note_dates(name)
+            codes, found = case.codes(name)
+            columns += [1.0 * (codes == i) for i in range(1, len(found))]
+    return columns
 
 
 def cor_test(
@@ -73,7 +92,7 @@ def cor_test(
     *,
     method: str = "pearson",
     partial: Columns = None,
-    exact: bool = False,
+    exact: bool | None = None,
     adjust: str = "none",
     conf_level: float = 0.95,
     by: Columns = None,
@@ -86,9 +105,11 @@ def cor_test(
     Args:
         formula: "y ~ x", or "y1 + y2 ~ x1 + x2". With no right side, "a + b + c" gives every pair.
         method: "pearson", "spearman" or "kendall".
-        partial: Columns to control for (Pearson and Spearman).
-        exact: For ranks without ties, the exact p that R gives by default. Otherwise it is asymptotic, as in SPSS.
-        adjust: A method of :func:`adjust_p`, over the terms of one outcome in one group of ``by``.
+        partial: Columns to control for (Pearson and Spearman). Those that are not numbers are factors.
+        exact: For ranks without ties, the exact p that R gives by default, or else the asymptotic one of SPSS.
+            By default it is exact below ten pairs, where the other fails.
+        adjust: A method of :func:`adjust_p`, over the terms of one outcome in one group of ``by``; with no right
+            side, over all the pairs.
 
     Example:
         >>> te.cor_test(te.datasets.collimore2021(), "dmc ~ age + n_synergies")["estimate"].round(2).to_list()
@@ -108,14 +129,22 @@ def cor_test(
         for term in parsed.predictors or names[names.index(case.outcome) + 1 :]:
             pair = replace(case, data=complete(case.data, [term], case.where, case.notes))
             pair.independent()
-            columns = np.column_stack([pair.varying(name) for name in (case.outcome, term, *given)])
-            tied = any(len(np.unique(column)) < len(column) for column in columns.T)
-            case.notes.add(_TIED, f"{case.where} with {term}", exact and tied and method != "pearson")
-            rows.append(_correlate(columns, method, exact and not tied, conf_level) | {"term": term})
+            columns = np.column_stack([pair.varying(case.outcome), pair.varying(term), *_given(pair, given)])
+            ranked, where = method != "pearson", f"{case.where} with {term}"
+            columns = np.column_stack([tied(column) for column in columns.T]) if ranked else columns
+            ties, few = any(len(np.unique(column)) < len(column) for column in columns.T), len(columns) < 10
+            counted = ranked and not ties and not given and (few if exact is None else exact)
+            case.notes.add(_TIED, where, bool(exact) and ties and ranked)
+            rows.append(_correlate(columns, method, counted, conf_level) | {"term": term})
+            case.notes.add(_FEW, where, ranked and few and not counted)
+            if ranked and (counted or not few):
+                note_contradiction(pair, rows[-1], conf_level)
+            note_skew(pair, not ranked and all(skewness(column) for column in columns.T[:2]))
         return as_family(rows, adjust)
 
     outcomes = replace(parsed, outcomes=names if parsed.predictors else names[:-1])
-    return run_test(d, outcomes, by, subject, test, ["term", *ESTIMATE, *EFFECT, "p_adjusted"], given)
+    found = run_test(d, outcomes, by, subject, test, ["term", *ESTIMATE, *EFFECT, "p_adjusted"], given)
+    return found if parsed.predictors else adjust_p(found, adjust, by=found.columns[: found.columns.index("outcome")])
 
 
 def altman_class(d: Frame, column: str = "estimate") -> pl.DataFrame:

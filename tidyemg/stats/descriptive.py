@@ -15,20 +15,22 @@ from .formula import Terms, labels, parse
 
 def _summarise(d: Frame, formula: str, by: Columns, summary: Callable[[np.ndarray], dict[str, float]]) -> pl.DataFrame:
     parsed = parse(formula)
-    keys = [*as_names(by), *(parsed.variables[name].column for name in parsed.predictors)]
+    keys = [*as_names(by), *(c for name in parsed.predictors for c in parsed.variables[name].columns)]
     outcomes = replace(parsed, fixed=Terms((), True), variables={c: parsed.variables[c] for c in parsed.outcomes})
 
     def row(case: Case) -> pl.DataFrame:
-        return pl.DataFrame([{"outcome": case.outcome, "n": case.data.height} | summary(case.numbers())]).fill_nan(None)
+        found = summary(case.numbers() if case.data.height else np.array([np.nan]))
+        return pl.DataFrame([{"outcome": case.outcome, "n": case.data.height} | found]).fill_nan(None)
 
-    return run_cases(d, outcomes, keys, None, row)
+    return run_cases(d, outcomes, keys, None, row, empty=True)
 
 
 def describe(d: Frame, formula: str, *, by: Columns = None) -> pl.DataFrame:
     """``n``, ``mean``, ``sd``, ``se``, ``median``, ``q1``, ``q3``, ``iqr``, ``min`` and ``max`` of each outcome.
 
     "y1 + y2 ~ group" is the same as "y1 + y2" with ``by="group"``. Quartiles are R's default (type 7); SPSS uses
-    type 6. Every row counts once, so average strides first for the SE between subjects.
+    type 6. Every row counts once, so average strides first for the SE between subjects. A group with no values
+    has ``n`` 0 and nulls.
 
     Example:
         >>> summary = te.describe(te.datasets.collimore2021(), "dmc ~ subgroup")
@@ -87,7 +89,7 @@ def circular_mean(d: Frame, formula: str, *, period: float = 100, by: Columns = 
 
     def summary(x: np.ndarray) -> dict[str, float]:
         pull, scale = np.exp(2j * np.pi * x / period).mean(), period / (2 * np.pi)
-        if abs(pull) < 1e-9:
+        if not abs(pull) >= 1e-9:
             return {"mean": np.nan, "sd": np.nan}
         return {
             "mean": round(np.angle(pull), 14) * scale % period,

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import reduce
-from itertools import product
+from itertools import count, product, takewhile
 
 import numpy as np
 import polars as pl
@@ -33,11 +33,14 @@ class Design:
         for name in names:
             if case.data.schema[name].is_numeric():
                 case.varying(name)
+            case.note_dates(name)
         return cls(terms, {name: case.codes(name)[1] for name in names if not case.data.schema[name].is_numeric()})
 
     def _columns(self, data: pl.DataFrame, name: str, full: bool) -> list[tuple[str, np.ndarray]]:
         if name not in self.levels:
-            return [(name, as_floats(data, name)[name].to_numpy())]
+            degrees = takewhile(data.columns.__contains__, (f"{name}{i}" for i in count(1)))
+            parts = list(degrees) if name.startswith("poly(") else []
+            return [(part, as_floats(data, part)[part].to_numpy()) for part in parts or [name]]
         found, text = self.levels[name], labels(data[name])
         if len(new := text.filter(~text.is_in(found)).drop_nulls()):
             raise TidyEMGError(f"`{name}` has the level {listing(new)}, but the model knows only {listing(found)}.")
@@ -48,7 +51,7 @@ class Design:
 
     def matrix(self, data: pl.DataFrame) -> tuple[np.ndarray, list[str], list[str]]:
         """The matrix, each column's name, and each column's term."""
-        columns = [("Intercept", "Intercept", np.ones(data.height))] * self.terms.intercept
+        columns = [("Intercept", "Intercept", np.ones(data.height))] if self.terms.intercept else []
         has_constant = self.terms.intercept
         for i, term in enumerate(self.terms.terms):
             parts = []

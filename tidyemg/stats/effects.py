@@ -43,6 +43,7 @@ def cohens_d(d: float, df: float, n: float, conf_level: float, kind: str = "cohe
 
 
 def eta_squared(f: float, df: float, df_residual: float, conf_level: float, kind: str = "partial_eta_squared") -> Row:
+    f = max(f, 0)
     if f * df > 1e9:
         return effect(kind, f * df / (f * df + df_residual))
     nc = _noncentrality(lambda nc: special.ncfdtr(df, df_residual, nc, f), f * df, conf_level, 0)
@@ -57,7 +58,7 @@ def cramers_v(table: np.ndarray, conf_level: float) -> Row:
 
 
 def fisher_interval(r: float, std_error: float, conf_level: float) -> np.ndarray:
-    """The interval of a correlation whose atanh has this standard error."""
-    if abs(r) >= 1:
-        return np.array([r, r])
+    """The interval of a correlation whose atanh has this standard error. At ±1 there is none."""
+    if abs(r) >= 1 - 1e-14:
+        return np.full(2, np.nan)
     return np.tanh(np.arctanh(r) + np.array([-1, 1]) * critical_z(conf_level) * std_error)

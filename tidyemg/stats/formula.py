@@ -1,51 +1,77 @@
 """R formulas. Names are looked up and never evaluated: formulaic sees only placeholders, to expand the terms."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
+import numpy as np
 import polars as pl
 
-from ..frames.checks import as_floats, require
+from ..frames.checks import Frame, as_frame, require
 from ..frames.errors import TidyEMGError
+from .expressions import NAME, Call, Node, Unreadable, evaluate, polynomials, read, walk
 
-_NAME = r"`[^`]+`|[^\W\d][\w.\u0300-\u036f]*"
-_VARIABLE = re.compile(rf"(?P<function>[\w.]+)\(\s*(?P<inner>{_NAME})\s*(?:\^\s*(?P<power>\d)\s*)?\)|{_NAME}")
-_FUNCTIONS: dict[str, Callable[[pl.Series], pl.Series]] = {
-    "log": lambda x: x.log(),
-    "log2": lambda x: x.log(2),
-    "log10": lambda x: x.log10(),
-    "sqrt": lambda x: x.sqrt(),
-    "exp": lambda x: x.exp(),
-    "abs": lambda x: x.abs(),
-    "I": lambda x: x,
-}
 Term = tuple[str, ...]
 
 
 @dataclass(frozen=True)
 class Variable:
-    """A column, or one of a few functions of it."""
+    """A column, or an expression of columns. ``name`` is as the user wrote it."""
 
     name: str
-    column: str
-    function: str | None = None
-    power: int = 1
+    node: Node
 
-    def compute(self, frame: pl.DataFrame) -> pl.Series:
-        values = frame[self.column]
-        if self.function is None:
-            return values
-        if self.function == "factor":
-            return factor(values).alias(self.name)
-        values = as_floats(frame, self.column)[self.column].fill_nan(None)
-        result = _FUNCTIONS[self.function](values**self.power)
-        if not result.is_finite().all():
+    @property
+    def columns(self) -> list[str]:
+        return list(dict.fromkeys(part for part in walk(self.node) if isinstance(part, str)))
+
+    @property
+    def function(self) -> str | None:
+        return self.node.function if isinstance(self.node, Call) else None
+
+    @property
+    def degree(self) -> int:
+        """That of a polynomial, which has a column for each degree besides its own, or else 0."""
+        return int(dict(self.node.options).get("degree", 0)) if isinstance(self.node, Call) else 0
+
+    @property
+    def parts(self) -> list[str]:
+        return [f"{self.name}{i + 1}" for i in range(self.degree)]
+
+    @property
+    def learns(self) -> bool:
+        """Whether a row's value depends on the other rows."""
+        return any(isinstance(part, Call) and part.function in ("scale", "poly") for part in walk(self.node))
+
+    def _finite(self, node: Node, frame: pl.DataFrame) -> np.ndarray:
+        values, known = evaluate(node, frame), ~np.isnan([evaluate(c, frame) for c in self.columns]).any(axis=0)
+        if (bad := known & ~np.isfinite(values)).any():
+            row = frame.select(self.columns).row(int(bad.argmax()), named=True)
             raise TidyEMGError(
-                f"`{self.name}` is not finite where {self.column} is {values.filter(~result.is_finite())[0]}."
+                f"`{self.name}` is not finite where {' and '.join(f'{c} is {v}' for c, v in row.items())}."
             )
-        return result.alias(self.name)
+        return np.where(known, values, np.nan)
+
+    def compute(self, frame: pl.DataFrame, fitted: pl.DataFrame | None = None) -> list[pl.Series]:
+        """Its columns. For new rows, ``fitted`` has those of the model, which set the centre and the scale."""
+        if not isinstance(self.node, Call):
+            return []
+        inner, options = self.node.arguments[0], dict(self.node.options)
+        if self.function == "factor":
+            values = frame[inner] if isinstance(inner, str) else pl.Series(self._finite(inner, frame))
+            return [factor(values).alias(self.name)]
+        if fitted is not None and self.learns:
+            if Variable("", inner).learns:
+                raise TidyEMGError(f"`{self.name}` cannot be carried to new rows. Make that column before the fit.")
+            old, new = self._finite(inner, fitted), self._finite(inner, frame)
+            curves = {
+                c: np.polynomial.Polynomial.fit(old, fitted[c], self.degree or 1) for c in (self.name, *self.parts)
+            }
+            return [pl.Series(name, curve(new), nan_to_null=True) for name, curve in curves.items()]
+        x = self._finite(inner if self.degree else self.node, frame)
+        parts = polynomials(x, self.degree, bool(options["raw"])).T if self.degree else np.empty((0, len(x)))
+        return [pl.Series(name, v, nan_to_null=True) for name, v in zip((self.name, *self.parts), (x, *parts))]
 
 
 @dataclass(frozen=True)
@@ -71,16 +97,22 @@ class Formula:
         terms = [*self.fixed.terms, *(t for varying, group in self.random for t in (*varying.terms, group))]
         return [name for name in self.variables if any(name in term for term in terms)]
 
-    def prepare(self, frame: pl.DataFrame, names: list[str] | None = None) -> pl.DataFrame:
-        """Add the variables that are functions of a column."""
+    @property
+    def columns(self) -> list[str]:
+        """Every column that it reads or makes."""
+        own = [*self.variables, *(c for v in self.variables.values() for c in (*v.columns, *v.parts))]
+        return list(dict.fromkeys(own))
+
+    def prepare(
+        self, frame: pl.DataFrame, names: list[str] | None = None, fitted: pl.DataFrame | None = None
+    ) -> pl.DataFrame:
+        """Add the variables that are expressions."""
         variables = [self.variables[name] for name in (self.variables if names is None else names)]
-        for variable in variables:
-            if variable.column not in frame.columns and (
-                near := [c for c in frame.columns if variable.column in c.split()]
-            ):
-                raise TidyEMGError(f"There is no column `{variable.column}`. Write `{near[0]}` in backticks.")
-        require(frame, [variable.column for variable in variables])
-        return frame.with_columns(variable.compute(frame) for variable in variables if variable.function)
+        for column in (column for variable in variables for column in variable.columns):
+            if column not in frame.columns and (near := [c for c in frame.columns if column in c.split()]):
+                raise TidyEMGError(f"There is no column `{column}`. Write `{near[0]}` in backticks.")
+            require(frame, [column])
+        return frame.with_columns(part for variable in variables for part in variable.compute(frame, fitted))
 
     def single(self, example: str) -> str:
         """The one variable on the right."""
@@ -111,6 +143,20 @@ def factor(column: pl.Series) -> pl.Series:
     return labels(column).cast(pl.Enum(labels(column.drop_nulls().unique().sort())))
 
 
+def with_categories(d: Frame, formula: Formula, slopes: Sequence[str] = ()) -> Frame:
+    """A pandas frame with any predictor that is a category of numbers as an Enum. Polars would make it numbers."""
+    if not (type(d).__module__.startswith("pandas") and hasattr(d, "columns")):
+        return d
+    frame = as_frame(d)
+    kinds = {str(name): kind for name, kind in d.reset_index(allow_duplicates=True).dtypes.items()}
+    read_as_numbers = {c for v in formula.variables.values() if v.function not in (None, "factor") for c in v.columns}
+    for name in set(formula.predictors) - set(slopes) - read_as_numbers:
+        if hasattr(kinds.get(name), "categories") and frame.schema[name].is_numeric():
+            order = labels(pl.Series(kinds[name].categories.to_numpy()).cast(frame.schema[name]))
+            frame = frame.with_columns(labels(frame[name]).cast(pl.Enum(order)))
+    return frame
+
+
 def _expand(side: str, names: list[str]) -> Terms:
     if re.fullmatch(r"\s*v\d+(\s*\+\s*v\d+)*\s*", side):
         return Terms(tuple((names[int(i)],) for i in dict.fromkeys(re.findall(r"\d+", side))), True)
@@ -119,6 +165,11 @@ def _expand(side: str, names: list[str]) -> Terms:
     terms = [[str(part) for part in term.factors] for term in formulaic.SimpleFormula(formulaic.Formula(side))]
     numbered = [sorted(int(part[1:]) for part in term) for term in terms if term != ["1"]]
     return Terms(tuple(tuple(names[i] for i in term) for term in numbered), ["1"] in terms)
+
+
+def _apart(varying: Terms) -> list[Terms]:
+    """Each term of "(x || g)" as a random effect of its own, as lme4 parts them."""
+    return ([Terms((), True)] if varying.intercept else []) + [Terms((term,), False) for term in varying.terms]
 
 
 def parse(text: str) -> Formula:
@@ -131,31 +182,32 @@ def parse(text: str) -> Formula:
 @lru_cache(maxsize=256)
 def _parse(text: str) -> Formula:
     variables: dict[str, Variable] = {}
-
-    def placeholder(found: re.Match[str]) -> str:
-        function = {"C": "factor", "as.factor": "factor"}.get(found["function"], found["function"])
-        if function not in (None, "factor", *_FUNCTIONS):
-            raise TidyEMGError(f"`{function}()` is not available in formulas. Make that column with .with_columns().")
-        name = found[0].replace("`", "")
-        column = (found["inner"] or found[0]).strip("`")
-        variables.setdefault(name, Variable(name, column, function, int(found["power"] or 1)))
-        return f"v{list(variables).index(name)}"
-
-    unwrapped = re.sub(r"^\s*(?:c|cbind)\((.*?)\)\s*(?=~|$)", r"\1", text)
-    left, _, right = _VARIABLE.sub(placeholder, unwrapped).partition("~")
-    names = list(variables)
     unreadable = TidyEMGError(
         f'Cannot read the formula `{text}`. Write it as in R, such as "y ~ a * b", and put a name with spaces or '
         "symbols in backticks."
     )
+    rest, coded = re.sub(r"^\s*(?:c|cbind)\((.*?)\)\s*(?=~|$)", r"\1", text), ""
+    while found := re.search(NAME, rest):
+        try:
+            node, end = read(rest, found.start())
+        except Unreadable:
+            raise unreadable from None
+        variable = Variable(rest[found.start() : end].replace("`", ""), node)
+        if not variable.columns or (variable.function == "poly" and not 1 <= variable.degree <= 20):
+            raise unreadable
+        variables.setdefault(variable.name, variable)
+        coded, rest = f"{coded}{rest[: found.start()]}v{list(variables).index(variable.name)}", rest[end:]
+    left, _, right = (coded + rest).partition("~")
+    names = list(variables)
     if not re.fullmatch(r"\s*v\d+(\s*[+,]\s*v\d+)*\s*", left) or re.search(r"[^v\d\s+\-*:/^()|]|\d\s+v", right):
         raise unreadable
-    bars = re.compile(r"\+?\s*\(([^()|]*)\|([^()|]*)\)")
+    bars = re.compile(r"\+?\s*\(([^()|]*)(\|\|?)([^()|]*)\)")
     try:
         random = [
-            (_expand(varying, names), group)
-            for varying, groups in bars.findall(right)
+            (terms, group)
+            for varying, bar, groups in bars.findall(right)
             for group in _expand(groups, names).terms
+            for terms in (_apart(_expand(varying, names)) if bar == "||" else [_expand(varying, names)])
         ]
         fixed = _expand(bars.sub("", right).strip() or "1", names)
     except Exception as error:

@@ -31,7 +31,7 @@ def tail_p(below: float, above: float, alternative: str) -> float:
 def compare_pairs(
     d: Frame, formula: str, compare: Compare, paired: bool, adjust: str, by: Columns, subject: str | None
 ) -> pl.DataFrame:
-    """Call ``compare(x, y, case)`` for each pair. ``y`` is None for one sample, and for paired differences."""
+    """Call ``compare(x, y, case)`` for each pair. ``y`` is None for one sample, and with ``paired`` matches ``x``."""
     parsed = parse(formula)
     term = parsed.single("y ~ group") if parsed.predictors else None
     if paired and term is None:
@@ -52,7 +52,7 @@ def compare_pairs(
         for (a, x), (b, y) in combinations(samples.items(), 2):
             try:
                 with located(f"{term} {a} against {b}"):
-                    row = compare(x - y, None, case) if paired else compare(x, y, case)
+                    row = compare(x, y, case)
             except TidyEMGError as error:  # one pair at the floor of a scale should not cost the others
                 if len(failures := [*failures, error]) == len(samples) * (len(samples) - 1) // 2:
                     raise failures[0] from None

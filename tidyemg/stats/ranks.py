@@ -11,10 +11,18 @@ from ..frames.checks import Columns, Frame
 from ..frames.errors import TidyEMGError
 from .adjust import as_family
 from .cases import PAIRS, Case, Row, run_test
+from .doubts import note_rank_spreads
 from .effects import effect
 from .formula import parse
 from .pairs import check_options
-from .wilcoxon import tie_term
+from .ties import tie_term, tied
+
+
+def _tied(case: Case, groups: dict[str, np.ndarray]) -> list[np.ndarray]:
+    values = tied(np.concatenate(list(groups.values())))
+    if np.ptp(values) == 0:
+        raise TidyEMGError(f"`{case.outcome}` is constant, so there is nothing to rank.")
+    return np.split(values, np.cumsum([len(x) for x in groups.values()])[:-1])
 
 
 def kruskal_test(d: Frame, formula: str, *, by: Columns = None, subject: str | None = "subject") -> pl.DataFrame:
@@ -29,7 +37,9 @@ def kruskal_test(d: Frame, formula: str, *, by: Columns = None, subject: str | N
 
     def test(case: Case) -> list[Row]:
         groups, n = case.groups(term, "use friedman_test() if each has every level, "), case.data.height
-        h, p = stats.kruskal(*groups.values())
+        note_rank_spreads(case, samples := _tied(case, groups))
+        h = max(stats.kruskal(*samples)[0], 0)
+        p = special.chdtrc(len(groups) - 1, h)
         row = {"term": term, "statistic": h, "df": len(groups) - 1, "p_value": p, "n": n}
         return [row | effect("epsilon_squared", h / (n - 1)) | {"method": "Kruskal-Wallis test"}]
 
@@ -54,7 +64,8 @@ def dunn_test(
 
     def test(case: Case) -> list[Row]:
         groups = case.groups(term)
-        values, sizes = np.concatenate(list(groups.values())), [len(x) for x in groups.values()]
+        note_rank_spreads(case, samples := _tied(case, groups))
+        values, sizes = np.concatenate(samples), [len(x) for x in samples]
         n = len(values)
         variance = n * (n + 1) / 12 - tie_term(values) / (12 * (n - 1))
         rows = []
@@ -87,7 +98,7 @@ def friedman_test(d: Frame, formula: str, *, by: Columns = None, subject: str | 
     def test(case: Case) -> list[Row]:
         values, _ = case.cells([term])
         n, k = values.shape
-        ranks = stats.rankdata(values, axis=1) - (k + 1) / 2
+        ranks = stats.rankdata(tied(values), axis=1) - (k + 1) / 2
         if not ranks.any():
             raise TidyEMGError(f"`{case.outcome}` is constant within every subject, so there is nothing to rank.")
         q = (k - 1) * (ranks.sum(axis=0) ** 2).sum() / (ranks**2).sum()

@@ -7,6 +7,7 @@ from scipy import special, stats
 from ..frames.checks import Columns, Frame, check_choice, check_number
 from ..frames.errors import TidyEMGError
 from .cases import EFFECT, ESTIMATE, Case, Row, run_test
+from .doubts import note_tails
 from .effects import critical_z, effect
 from .formula import parse
 
@@ -63,6 +64,7 @@ def icc(
         if kind == "agreement":
             a, b = k * r * sessions, (n * (1 + (k - 1) * r) - k * r) * mean_square
             df_error = (a + b) ** 2 / (a**2 / (k - 1) + b**2 / df)
+        note_tails(case, [y.mean(axis=1)], "the interval")
         tail = (1 - conf_level) / 2
         bounds = people / np.array([1, stats.f.isf(tail, n - 1, df_error), stats.f.ppf(tail, n - 1, df_error)])
         values = (bounds - mean_square) / (bounds + (k - 1) * mean_square + k * bias)

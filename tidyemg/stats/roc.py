@@ -11,9 +11,14 @@ from scipy import stats
 from ..frames.checks import Columns, Frame, check_choice, check_number
 from ..frames.errors import TidyEMGError
 from .cases import EFFECT, ESTIMATE, Case, Row, complete, run_cases, run_test
+from .doubts import note_rank_spreads
 from .effects import critical_z, effect
 from .formula import Formula, parse
 from .models.logistic import binary_outcome
+from .ties import tied
+
+_LEAST = 4  # of the smaller group's size times the area's distance from 0 or 1
+_FEW = "{n} areas rest on so few misordered people that DeLong's interval is too short, or null: {where}."
 
 
 def _parse(formula: str, direction: str, conf_level: float) -> Formula:
@@ -29,6 +34,8 @@ def _samples(case: Case, term: str, event: Any) -> tuple[np.ndarray, np.ndarray,
     """The scores of the events and of the others, and their names."""
     case = replace(case, data=complete(case.data, [term], case.where, case.notes))
     case.independent()
+    if isinstance(case.data.schema[term], pl.Enum):
+        case.data = case.data.with_columns(pl.col(term).to_physical() + 1)
     (happened, level, other), x = binary_outcome(case, event), case.varying(term)
     return x[happened], x[~happened], {"term": term, "group1": level, "group2": other}
 
@@ -45,7 +52,8 @@ def roc_auc(
 ) -> pl.DataFrame:
     """The area under the ROC curve of "y ~ x", with the interval of DeLong et al. (1988), as R's ``pROC::ci.auc``.
 
-    The p-value is the asymptotic Mann-Whitney test of an area of 0.5, as in SPSS.
+    The p-value is the asymptotic Mann-Whitney test of an area of 0.5, as in SPSS. A score may be an Enum, whose
+    levels count from 1 in their order.
 
     Args:
         event: The level to detect; by default the second (True). It is ``group1``.
@@ -63,12 +71,15 @@ def roc_auc(
         rows = []
         for term in parsed.predictors:
             x, y, row = _samples(case, term, event)
-            x, y = (x, y) if direction == "higher" else (-x, -y)
+            x, y = np.split(tied(np.r_[x, y] if direction == "higher" else -np.r_[x, y]), [len(x)])
+            note_rank_spreads(case, [x, y])
             beaten = np.split(stats.rankdata(np.r_[x, y]) - np.r_[stats.rankdata(x), stats.rankdata(y)], [len(x)])
             shares = beaten[0] / len(y), beaten[1] / len(x)
             error = np.sqrt(sum(s.var(ddof=1) / len(s) if len(s) > 1 else np.nan for s in shares))
             area = shares[0].mean()
             interval = np.clip(area + np.array([-1, 1]) * critical_z(conf_level) * error, 0, 1)
+            interval = interval if error > 0 else np.full(2, np.nan)
+            case.notes.add(_FEW, f"{case.where} by {term}", min(len(x), len(y)) * min(area, 1 - area) < _LEAST)
             u, p = stats.mannwhitneyu(x, y, use_continuity=False, method="asymptotic")
             row |= dict(zip(ESTIMATE, (area, *interval))) | effect("auc", area, interval) | {"std_error": error}
             row |= {"statistic": u, "p_value": p, "n": len(x) + len(y), "n1": len(x), "n2": len(y)}

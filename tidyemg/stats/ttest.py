@@ -10,6 +10,7 @@ from ..frames.checks import Columns, Frame, as_frame
 from ..frames.errors import TidyEMGError
 from .adjust import as_family
 from .cases import Case, Row, run_test
+from .doubts import mean_is_skewed, note_skew, note_spreads, one_way, spreads_differ, spreads_mislead
 from .effects import cohens_d
 from .formula import parse
 from .pairs import COLUMNS, check_options, compare_pairs, tail_p
@@ -34,7 +35,15 @@ def t_row(
     }
 
 
-def _two_samples(x: Summary, y: Summary, equal_var: bool, conf_level: float, mu: float, alternative: str) -> Row:
+def _like(summary: Summary) -> np.ndarray:
+    """A sample of this mean, SD and size."""
+    steps = np.arange(float(summary[2]))
+    return summary[0] + (steps - steps.mean()) * summary[1] / (steps.std(ddof=1) if len(steps) > 1 else 1)
+
+
+def _two_samples(
+    x: Summary, y: Summary, equal_var: bool, conf_level: float, mu: float, alternative: str, case: Case
+) -> Row:
     (m1, s1, n1), (m2, s2, n2) = x, y
     if n1 + n2 < 3 or (min(n1, n2) < 2 and not equal_var):
         raise TidyEMGError(f"groups of {n1} and {n2} are too small: each needs at least two observations.")
@@ -42,10 +51,13 @@ def _two_samples(x: Summary, y: Summary, equal_var: bool, conf_level: float, mu:
     pooled, size = np.sqrt(((n1 - 1) * s1**2 + (n2 - 1) * s2**2) / df), 1 / (1 / n1 + 1 / n2)
     if pooled <= 1e-14 * max(abs(m1), abs(m2)):
         raise TidyEMGError("the outcome is constant within both groups, so there is no variance to test against.")
-    effect, error = cohens_d((m1 - m2 - mu) / pooled, df, size, conf_level), pooled / np.sqrt(size)
-    if not equal_var:
-        v1, v2 = s1**2 / n1, s2**2 / n2
+    d, error, v1, v2 = (m1 - m2 - mu) / pooled, pooled / np.sqrt(size), s1**2 / n1, s2**2 / n2
+    effect, design = cohens_d(d, df, size, conf_level), one_way([_like(x) - mu, _like(y)])
+    if equal_var:
+        note_spreads(case, spreads_mislead(*design), "Leave equal_var= out, for Welch's test.")
+    else:
         error, df = np.sqrt(v1 + v2), (v1 + v2) ** 2 / (v1**2 / (n1 - 1) + v2**2 / (n2 - 1))
+        effect = cohens_d(d, df, (pooled / error) ** 2, conf_level) if spreads_differ(*design) else effect
     method = "Student t-test" if equal_var else "Welch t-test"
     return t_row(m1 - m2, error, df, conf_level, mu, alternative) | effect | {"method": method}
 
@@ -70,6 +82,8 @@ def t_test(
     """t-tests of every pair of levels, as R's ``t.test``. The estimate is ``group1`` minus ``group2``.
 
     The effect size is Cohen's d on the pooled SD, or for paired data on the SD of the differences (``cohens_dz``).
+    Where unequal spreads would make its interval too short, that rests on Welch's t. Student's test warns there, and
+    any test warns of values that are too skewed for their number.
 
     Args:
         d: One row per subject, or per subject and level if paired.
@@ -90,11 +104,15 @@ def t_test(
     check_options(adjust, conf_level, alternative)
 
     def compare(x: np.ndarray, y: np.ndarray | None, case: Case) -> Row:
-        if y is not None:
-            return _two_samples(_summary(x), _summary(y), equal_var, conf_level, mu, alternative)
+        if y is not None and not paired:
+            row = _two_samples(_summary(x), _summary(y), equal_var, conf_level, mu, alternative, case)
+            note_skew(case, mean_is_skewed(x, y))
+            return row
+        x = x if y is None else x - y
         mean, sd, n = _summary(x)
         if sd <= 1e-14 * np.abs(case.numbers()).max():
             raise TidyEMGError("the differences are constant, so there is no variance to test against.")
+        note_skew(case, mean_is_skewed(x))
         row = t_row(mean, sd / np.sqrt(n), n - 1, conf_level, mu, alternative)
         effect = cohens_d((mean - mu) / sd, n - 1, n, conf_level, "cohens_dz" if paired else "cohens_d")
         return row | effect | {"method": "Paired t-test" if paired else "One-sample t-test"}
@@ -144,7 +162,7 @@ def t_test_summary(
         summaries = list(zip(case.numbers(), spreads * (1 if sd else np.sqrt(sizes)), sizes.astype(int)))
         rows = []
         for i, j in combinations(np.argsort(codes), 2):
-            row = _two_samples(summaries[i], summaries[j], equal_var, conf_level, 0, "two-sided")
+            row = _two_samples(summaries[i], summaries[j], equal_var, conf_level, 0, "two-sided", case)
             names = {"term": term, "group1": found[codes[i]], "group2": found[codes[j]]}
             rows.append(row | names | {"n": sizes[i] + sizes[j], "n1": sizes[i], "n2": sizes[j]})
         return as_family(rows, adjust)

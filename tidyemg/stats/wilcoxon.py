@@ -1,5 +1,6 @@
 """The Wilcoxon rank-sum (Mann-Whitney) and signed-rank tests."""
 
+import math
 from collections.abc import Callable
 from functools import lru_cache
 
@@ -10,17 +11,13 @@ from scipy import optimize, special, stats
 from ..frames.checks import Columns, Frame
 from ..frames.errors import TidyEMGError
 from .cases import Case, Row
+from .doubts import note_contradiction, note_rank_spreads
 from .effects import effect, fisher_interval
 from .pairs import check_options, compare_pairs, tail_p
+from .ties import tie_term, tied
 
 _MOST_PAIRS = 4_000_000  # differences that the Hodges-Lehmann estimate may hold in memory
 _MOST_EXACT = 400  # observations
-
-
-def tie_term(values: np.ndarray) -> float:
-    """Σ (t³ − t) over the groups of tied values."""
-    t = np.unique(values, return_counts=True)[1].astype(float)
-    return float((t**3 - t).sum())
 
 
 @lru_cache(maxsize=64)
@@ -76,7 +73,8 @@ def wilcox_test(
     """Wilcoxon tests of every pair of levels, as R's ``wilcox.test``; other arguments as in :func:`t_test`.
 
     The statistic is R's W (the Mann-Whitney U of ``group1``) or V. The estimate is the Hodges-Lehmann shift, and
-    the effect size the rank-biserial correlation (Kerby 2014, doi:10.2466/11.IT.3.1).
+    the effect size the rank-biserial correlation (Kerby 2014, doi:10.2466/11.IT.3.1). Values that differ only by
+    rounding, as 1.3 − 1.1 and 3.3 − 3.1 do, are tied, which in R they are not.
 
     Args:
         exact: By default the p-value is exact for samples under 50 with no ties or zero differences.
@@ -90,15 +88,22 @@ def wilcox_test(
     tail = (1 - conf_level) / (2 if alternative.startswith("two") else 1)
 
     def compare(x: np.ndarray, y: np.ndarray | None, case: Case) -> Row:
-        w, mean, sd, tied = _ranks(x - mu, y)
+        if paired and y is not None:
+            x, y = tied(x - y - mu, np.abs(x) + np.abs(y) + abs(mu)), None
+        elif y is None:
+            x = tied(x - mu, np.abs(x) + abs(mu))
+        else:
+            x, y = np.split(tied(np.r_[x - mu, y], np.abs(np.r_[x, y]) + abs(mu)), [len(x)])
+            note_rank_spreads(case, [x, y])
+        w, mean, sd, ties = _ranks(x, y)
         if sd == 0:
             raise TidyEMGError("all values are tied, so the outcome is constant here and there is nothing to rank.")
-        x = x if y is not None else x[x != mu]
+        x = x if y is not None else x[x != 0]
         n1, n2 = len(x), 0 if y is None else len(y)
-        if exact and not tied and n1 + n2 > _MOST_EXACT:
+        if exact and not ties and n1 + n2 > _MOST_EXACT:
             raise TidyEMGError(f"an exact p is limited to {_MOST_EXACT} observations. Pass exact=False.")
-        case.notes.add(_TIED, case.where, bool(exact and tied))
-        use_exact = not tied and (max(n1, n2) < 50 if exact is None else exact)
+        case.notes.add(_TIED, case.where, bool(exact and ties))
+        use_exact = not ties and (max(n1, n2) < 50 if exact is None else exact)
         shifts = None
         if n1 * (n2 or n1) <= _MOST_PAIRS:
             shifts = np.sort((x[:, None] + x)[np.triu_indices(n1)] / 2 if y is None else (x[:, None] - y).ravel())
@@ -118,19 +123,26 @@ def wilcox_test(
         else:
             p = tail_p(special.ndtr((w - mean + half) / sd), special.ndtr((mean - w + half) / sd), alternative)
             low, high = (_invert(z, *span, sign * special.ndtri(tail)) for sign in (-1, 1))
+        if tail * (math.comb(n1 + n2, n1) if n2 else 2**n1) < 1 - 1e-9:  # even the data's whole range covers less
+            low, high = -np.inf, np.inf
+            case.notes.add(_FEW, case.where)
         r = w / mean - 1
         untied = (n1 + n2 + 1) / (3 * n1 * n2) if n2 else 2 * (2 * n1 + 1) / (3 * n1 * (n1 + 1))
         name = "Wilcoxon rank-sum test" if n2 else "Wilcoxon signed-rank test"
-        return effect("rank_biserial", r, fisher_interval(r, np.sqrt(untied), conf_level)) | {
-            "estimate": _invert(z, *span, 0) if shifts is None else np.median(shifts),
-            "conf_low": -np.inf if alternative == "less" else low,
-            "conf_high": np.inf if alternative == "greater" else high,
+        row = effect("rank_biserial", r, fisher_interval(r, np.sqrt(untied), conf_level)) | {
+            "estimate": mu + (_invert(z, *span, 0) if shifts is None else np.median(shifts)),
+            "conf_low": -np.inf if alternative == "less" else mu + low,
+            "conf_high": np.inf if alternative == "greater" else mu + high,
             "statistic": w,
             "p_value": p,
             "method": f"{name}, {'exact' if use_exact else 'asymptotic'}",
         }
+        if np.isfinite(low) and alternative.startswith("two"):
+            note_contradiction(case, row, conf_level)
+        return row
 
     return compare_pairs(d, formula, compare, paired, adjust, by, subject)
 
 
 _TIED = "{n} comparisons have ties or zeros, so their p is asymptotic and not exact, as in R: {where}."
+_FEW = "{n} comparisons have too few values to reach `conf_level`, so their intervals have no bounds: {where}."

@@ -61,14 +61,14 @@ def reproduce() -> pl.DataFrame:
     """
     table = te.datasets.collimore2021().with_columns(impaired=pl.col("dmc") < 90)
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*expected counts", te.TidyEMGWarning)  # true, and the paper's choice
+        warnings.filterwarnings("ignore", ".*(expected counts|too few people)", te.TidyEMGWarning)  # the paper's choice
         results = [("chi_square", te.chisq_test(table, "impaired ~ subgroup").drop("term"))]
-    for name, fit in models().items():
-        results += [
-            (name, te.glance(fit)),
-            (name, te.tidy(fit).with_columns(wald_chi2=pl.col("statistic") ** 2)),
-            (name, te.lr_test(fit).select("term", lr_statistic="statistic", lr_p_value="p_value")),
-        ]
+        for name, fit in models().items():
+            results += [
+                (name, te.glance(fit)),
+                (name, te.tidy(fit).with_columns(wald_chi2=pl.col("statistic") ** 2)),
+                (name, te.lr_test(fit).select("term", lr_statistic="statistic", lr_p_value="p_value")),
+            ]
     summary = te.describe(table, "n_synergies + dmc + impaired ~ subgroup").rename(
         {"subgroup": "level", "outcome": "term"}
     )

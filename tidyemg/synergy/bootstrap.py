@@ -66,6 +66,17 @@ class StrideSums:
         error = np.trace(gram, axis1=1, axis2=2) - np.linalg.eigvalsh(gram)[:, -1]
         return 1 - error / (squares / scale**2).sum(axis=1)
 
+    @property
+    def loudest(self) -> tuple[float, float]:
+        """The loudest peak, in robust SDs above its muscle's median; and the share of peaks that are far out."""
+        logs = np.log(np.maximum(self._highs, 1e-3 * np.nanmax(self._highs, axis=0)))
+        logs -= np.nanmedian(logs, axis=0)
+        spread = 1.48 * np.nanquantile(np.abs(logs), 0.5 + 0.5 * (self.n % 2) / self.n)  # a median itself is no spread
+        if spread <= 1e-9:
+            return 0.0, 0.0
+        far = np.abs(logs[np.isfinite(logs)]) > max(2.5 * spread, np.log(2))
+        return float(np.nanmax(logs) / spread), float(far.mean()) if far.sum() > 2 else 0.0
+
     def errors(self, size: int, draws: int, rng: np.random.Generator) -> np.ndarray:
         """How VAF₁ of so many strides scatters about its mean, corrected for resampling from few."""
         picks = rng.integers(self.n, size=(draws, size))

@@ -27,6 +27,10 @@ _FIXED = (
     "{n} recordings are not scaled over their own strides, so the draws keep their scale fixed; pass amplitude= to "
     'scale them, or amplitude="fixed" if that is right: {where}.'
 )
+_LOUD = (
+    "{n} recordings have strides far louder or quieter than most, so VAF₁ varies more than resampling shows. See "
+    "stride_quality(): {where}."
+)
 _FEW = "resampling needs cycles of at least three strides. Pool a person's trials with pool_trials()."
 
 
@@ -43,7 +47,9 @@ def _stride_sums(
         if (matrix.n_strides or 0) < 3:
             return x, TooLittle(_FEW)
         notes.add(_FIXED, where, scaling is None)
-        return x, StrideSums(x, matrix.starts, scaling or "fixed")
+        sums = StrideSums(x, matrix.starts, scaling or "fixed")
+        notes.add(_LOUD, where, scaling not in ("peak", "range") and (sums.loudest[1] > 0.01 and sums.loudest[0] > 3.3))
+        return x, sums
 
     with Notes() as notes:
         scores = score_cycles(cycles, None, missing, notes, prepare)
@@ -71,6 +77,8 @@ def dmc_interval(
     draw resamples their strides, and takes the reference's mean and SD from their normal-theory pivots (Weerahandi
     1993), so it also works from saved norms. ``confidence_impaired`` is the share of draws below the threshold.
     Strides count as independent, and day-to-day variation, such as from new electrodes, is not included.
+    One loud stride can move a score, above all by setting a peak. Where the loudest stands over 3.5 robust SDs above
+    its muscle's median, the strides' share of the interval is widened, by up to 1.7 times.
     A recording with fewer than three strides keeps its score, and gets a null interval and a warning; if all
     have so few, use :func:`dmc`.
 
@@ -95,7 +103,11 @@ def dmc_interval(
         if own is None or np.isnan(n):
             return (np.nan,) * 3
         # The χ² factors widen each error as Student's t does, since each SD is itself an estimate.
-        vaf1 = observed[i] - own.errors(own.n, draws, rng) * np.sqrt((own.n - 1) / rng.chisquare(own.n - 1, draws))
+        # Where the strides' peaks have a heavy tail, a trial may lack the loud stride that moves a score most.
+        wider = np.clip(1 + 0.5 * (own.loudest[0] - 3.5), 1, 1.7)
+        vaf1 = observed[i] - wider * own.errors(own.n, draws, rng) * np.sqrt(
+            (own.n - 1) / rng.chisquare(own.n - 1, draws)
+        )
         sd = norm.sd[i] * np.sqrt((n - 1) / rng.chisquare(n - 1, draws))
         index = 100 + 10 * ((norm.mean[i] - vaf1) / sd + rng.standard_normal(draws) / np.sqrt(n))
         return *np.quantile(index, [(1 - conf_level) / 2, (1 + conf_level) / 2]), (index < threshold).mean()

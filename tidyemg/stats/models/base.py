@@ -10,11 +10,10 @@ import polars as pl
 from scipy import special
 
 from ...frames.checks import Columns, Frame
-from ...frames.errors import TidyEMGError
 from ...frames.nested import nest
 from ..cases import Case, Row, run_cases
 from ..design import Design, check_rank
-from ..formula import parse
+from ..formula import parse, with_categories
 
 #: The flat columns of a model fit.
 GLANCE: dict[str, Any] = {
@@ -24,6 +23,8 @@ GLANCE: dict[str, Any] = {
     **dict.fromkeys(("log_likelihood", "aic", "bic"), pl.Float64),
     "converged": pl.Boolean,
 }
+_BOLD = "{n} models have too few people or events for their likelihood-ratio p below .05 to be trusted: {where}."
+RESULTS, OWN = ("level", "fitted", "residual"), "_data"
 _COEFFICIENTS = {"level": pl.String, "term": pl.String} | dict.fromkeys(("estimate", "std_error", "df"), pl.Float64)
 
 
@@ -81,6 +82,17 @@ class Model(ABC):
         statistic = max(2 * (self.profile(np.ones_like(kept)) - self.profile(kept)), 0)
         return {"statistic": statistic, "df": df, "p_value": special.chdtrc(df, statistic)}
 
+    def units(self) -> tuple[int, int]:
+        """How many independent units inform the model, and how many of its columns they must pay for."""
+        return len(self.x), self.x.shape[1]
+
+    def cautious_p(self, statistic: float, df: float) -> float:
+        """A likelihood ratio's p as it would be in a linear model of so many units, where χ² is too bold."""
+        units, columns = self.units()
+        own, rest = max(min(df / len(self.levels), columns), 1), max(units - columns, 1)
+        alike = special.chdtri(own, max(special.chdtrc(df, statistic), 1e-300))
+        return float(special.fdtrc(own, rest, np.expm1(min(alike / units, 700)) * rest / own))
+
     @property
     def null(self) -> np.ndarray:
         """The columns of the null model."""
@@ -88,9 +100,11 @@ class Model(ABC):
 
 
 def with_fitted(data: pl.DataFrame, levels: list[Any], columns: dict[str, np.ndarray]) -> pl.DataFrame:
-    """The rows, once for each level, with columns that are given as rows × levels."""
-    if clash := [name for name in ("level", "fitted", "residual") if name in data.columns]:
-        raise TidyEMGError(f"the column `{clash[0]}` has the name of a result column. Rename it first.")
+    """The rows, once for each level, with columns that are given as rows × levels.
+
+    A column of the data that has a result's name gets ``OWN`` after it.
+    """
+    data = data.rename({name: name + OWN for name in RESULTS if name in data.columns})
     rows = data[np.repeat(np.arange(data.height), len(levels))]
     new = [pl.Series(name, values.ravel(), nan_to_null=True) for name, values in columns.items()]
     return rows.with_columns(pl.Series("level", levels * data.height, pl.String), *new)
@@ -103,6 +117,9 @@ def _fit_row(model: Model) -> pl.DataFrame:
         case.where,
         not (found.converged or found.explained),
     )
+    test = found.summary
+    if "df_residual" not in test and test.get("p_value", 1) <= 0.05 and found.converged:
+        case.notes.add(_BOLD, case.where, model.cautious_p(test["statistic"], test["df"]) > 0.05)
     flat = {"outcome": case.outcome, "formula": case.formula.text, "method": model.method, "n": n}
     flat |= {"event": model.event, "reference": model.reference, "log_likelihood": found.log_likelihood}
     deviance, k = -2 * found.log_likelihood, found.n_parameters
@@ -133,4 +150,5 @@ def fit_models(
         model.check_subjects()
         return _fit_row(model)
 
-    return run_cases(d, parse(formula), by, subject, work, mixed=mixed)
+    parsed = parse(formula)
+    return run_cases(with_categories(d, parsed), parsed, by, subject, work, mixed=mixed)

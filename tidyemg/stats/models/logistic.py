@@ -63,6 +63,10 @@ class _Categorical(Model):
         self.case.notes.add(trouble, f"{self.case.where}, by {listing(f'`{term}`' for term in alone or terms)}")
         return replace(found, converged=False, explained=True)
 
+    def units(self) -> tuple[int, int]:
+        counts = np.bincount(self.codes)
+        return len(counts) * int(counts.min()), self.x.shape[1]
+
     def summary(self, log_likelihood: float) -> Row:
         n, counts = len(self.x), np.bincount(self.codes)
         null = (counts * np.log(counts / n)).sum() if self.null.any() else -n * np.log(len(counts))
@@ -116,6 +120,9 @@ class Firth(Logistic):
     """Tests hold coefficients at zero under the full model's penalty (Heinze and Schemper 2002)."""
 
     method = "Firth logistic"
+
+    def cautious_p(self, statistic: float, df: float) -> float:
+        return float(special.chdtrc(df, statistic))  # the penalty is caution enough
 
     def _state(self, eta: np.ndarray) -> tuple[float, np.ndarray, np.ndarray, np.ndarray]:
         """The penalised log-likelihood, the adjusted residuals, their weights, and the R factor."""

@@ -13,12 +13,16 @@ from scipy import linalg, optimize, sparse
 
 from ...frames.checks import Columns, Frame
 from ...frames.errors import TidyEMGError
-from ..cases import Case
+from ..cases import PERSON, Case
 from ..design import Design
 from .base import Estimate, fit_models
 from .linear import Linear
 
 _MOST_EFFECTS = 3000
+_NO_SUBJECT = (
+    "In {n} models the random effects part each subject, but none joins the parts, so a person's legs or visits count "
+    "as different people. Add (1 | NAME): {where}."
+)
 _SINGULAR = "{n} mixed models are singular (a variance of 0 or a correlation of ±1); simplify them: {where}."
 
 
@@ -118,15 +122,42 @@ class Mixed(Linear):
         value = _Solution(solution.log_det, solution.r @ back, solution.lower, solution.cross).deviance(n, reml)
         return best.x, zx, back, value, bool(np.abs(best.jac).max() < 1e-2)
 
+    def _coarsest(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """For the random term with the fewest levels: each row's level, each level's first row, and the fixed columns
+        that are constant within levels."""
+        term = min(self.random, key=lambda term: term.n_levels)
+        level = term.z.tocoo().col[:: len(term.names)] // len(term.names)
+        first = np.unique(level, return_index=True)[1]
+        return level, first, (self.x == self.x[first][level]).all(axis=0)
+
+    def units(self) -> tuple[int, int]:
+        _, first, between = self._coarsest()
+        return len(first), int(between.sum())
+
+    def _check_level_spreads(self, beta: np.ndarray) -> None:
+        """As ``check_spreads``, on the mean of each level, such as each subject, without the effects within it."""
+        level, first, between = self._coarsest()
+        names = [c for c in self.design.levels if ((codes := self.case.codes(c)[0]) == codes[first][level]).all()]
+        means = np.bincount(level, self.y[:, 0] - self.x[:, ~between] @ beta[~between]) / np.bincount(level)
+        if names and len(first) > between.sum() + 1:
+            self.check_spreads(self.x[first][:, between], means, self.case.groups_of(names)[first], ~self.null[between])
+
     def profile(self, kept: np.ndarray) -> float:
         return -self._optimum(kept, False)[3] / 2
 
     def check_subjects(self) -> None:
         subject, data = self.case.subject, self.case.data
         groups = [group for _, group in self.case.formula.random]
+        if subject is not None and subject not in data.columns:
+            subject = next((name for group in groups for name in group if PERSON.fullmatch(name)), subject)
         modelled = subject in data.columns and any(data.n_unique(g) == data.n_unique([*{*g, subject}]) for g in groups)
         if not modelled and subject not in self.case.formula.predictors:
             self.case.independent(f"add (1 | {subject}), ")
+        elif modelled and not any(
+            data.n_unique([*{*g, subject}]) == data.n_unique([subject]) == data.n_unique(g) for g in groups
+        ):
+            named = any(subject in term for term in self.case.formula.fixed.terms)
+            self.case.notes.add(_NO_SUBJECT.replace("NAME", str(subject)), self.case.where, not named)
 
     def estimate(self) -> Estimate:
         from statsmodels.tools.numdiff import approx_fprime, approx_hess3
@@ -153,6 +184,7 @@ class Mixed(Linear):
         spread = np.einsum("ia,ab,ib->i", slopes, np.linalg.pinv(hessian, 1e-10, hermitian=True), slopes)
         singular = any(np.abs(np.diag(factor)).min() < 1e-4 for factor in self._factors(theta))
         self.case.notes.add(_SINGULAR, self.case.where, singular)
+        self._check_level_spreads(beta)
         return Estimate(
             beta,
             np.sqrt(variances(at)),
@@ -183,9 +215,10 @@ def fit_mixed(
 ) -> pl.DataFrame:
     """Fit a linear mixed model, as R's ``lmerTest::lmer``: the model for stride-level data.
 
-    Random effects are written as there: ``(1 | subject)``, ``(1 + speed | subject)``, ``(1 | subject/side)`` or
-    several crossed terms. :func:`tidy` tests on Satterthwaite's degrees of freedom (Kuznetsova et al. 2017,
-    doi:10.18637/jss.v082.i13). Likelihood-ratio tests, that of :func:`glance` too, refit by maximum likelihood.
+    Random effects are written as there: ``(1 | subject)``, ``(1 + speed | subject)``, ``(1 | subject/side)``,
+    ``(speed || subject)`` or several crossed terms. :func:`tidy` tests on Satterthwaite's degrees of freedom
+    (Kuznetsova et al. 2017, doi:10.18637/jss.v082.i13). Likelihood-ratio tests, that of :func:`glance` too, refit by
+    maximum likelihood.
 
     Example:
         >>> d = pl.DataFrame({"subject": list("AABBCCDD"), "g": list("xxxxyyyy"), "y": [1, 2, 4, 5, 6, 8, 9, 10]})

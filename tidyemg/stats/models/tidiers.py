@@ -11,7 +11,7 @@ from ...frames.nested import first_detail, unnest
 from ...frames.runs import match_rows, stack
 from ..cases import Case
 from ..formula import parse
-from .base import GLANCE, Model, with_fitted
+from .base import GLANCE, OWN, RESULTS, Model, with_fitted
 from .linear import Linear
 from .logistic import Firth, Logistic, Multinomial
 from .mixed import Mixed
@@ -72,7 +72,8 @@ def augment(fit: Frame) -> pl.DataFrame:
     """A model's rows with ``fitted`` and ``residual``, an SPM's curve, or a synergy fit's activations.
 
     Both are on the scale of the response. For logistic models ``fitted`` is the probability of ``level``, and a
-    multinomial model has a row for each level. A mixed model's values include the random effects.
+    multinomial model has a row for each level. A mixed model's values include the random effects. A column of
+    the data with one of these three names gets "_data" after it.
 
     Example:
         >>> te.fit_linear(te.datasets.collimore2021(), "dmc ~ age").pipe(te.augment).columns
@@ -89,10 +90,9 @@ def restore(fit: Frame) -> tuple[pl.DataFrame, list[Model]]:
     first_detail(frame, ["observations"], "Pass the whole result of fit_logistic(), fit_linear() or their like.")
     models: list[Model] = []
     for i, row in enumerate(as_frame(frame, *GLANCE, what="fit").select(list(GLANCE)).iter_rows(named=True)):
-        data = frame["observations"][i].struct.unnest().drop("level", "fitted", "residual")
-        case = Case(
-            data.gather_every(data.height // row["n"]), row["outcome"], parse(row["formula"]), None, "", Notes()
-        )
+        data, formula = frame["observations"][i].struct.unnest().drop(RESULTS), parse(row["formula"])
+        data = data.rename({name + OWN: name for name in RESULTS if name in formula.columns})
+        case = Case(data.gather_every(data.height // row["n"]), row["outcome"], formula, None, "", Notes())
         if row["method"].endswith("logistic"):
             models.append((Firth if row["method"] == Firth.method else Logistic)(case, row["event"]))
         elif row["method"] == Multinomial.method:
@@ -122,7 +122,8 @@ def predict(fit: Frame, new: Frame) -> pl.DataFrame:
     parts = []
     for model, coefficients, chosen in zip(models, frame["coefficients"], found):
         data, formula = rows[chosen] if chosen else rows.clear(), model.case.formula
-        prepared = formula.prepare(data, list(dict.fromkeys(name for term in formula.fixed.terms for name in term)))
+        names = list(dict.fromkeys(name for term in formula.fixed.terms for name in term))
+        prepared = formula.prepare(data, names, model.case.data)
         beta = coefficients.struct.field("estimate").to_numpy().reshape(len(model.levels), -1)
         parts.append(with_fitted(data, model.predicted, {"fitted": model.predict(prepared, beta)}))
-    return stack(keys.drop(shared), parts)
+    return stack(keys.drop(shared).rename(lambda name: f"{name}_fit" if name in rows.columns else name), parts)

@@ -1,0 +1,1 @@
+"""Tests along the whole cycle: statistical parametric mapping."""
