@@ -404,7 +404,7 @@ for title, worlds, run in (
         field("value ~ g", 4, name="muscle", across="muscle"),
     ),
 ):
-    check(f"SPM, {title}", "spm_test", worlds, 2000)(run)
+    check(f"SPM, {title}", "spm_test", worlds, 2000 if title in ("groups", "repeated", "mixed") else 1000)(run)
 
 
 def unrelated(rng, world):

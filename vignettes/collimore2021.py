@@ -17,6 +17,7 @@
 # | the interaction | both predictors are centred before they are multiplied |
 
 # %%
+import warnings
 from pathlib import Path
 
 import plotnine as p9
@@ -28,6 +29,7 @@ from tidyemg.studies import collimore2021
 FIGURES = Path("figures/collimore2021")
 SOURCE = "Data: Collimore et al. (2021), Table 1"
 pl.Config(tbl_rows=40, tbl_cols=10, float_precision=3)
+warnings.showwarning = lambda message, *_: print("Warning:", message)  # to read them beside the results
 groups = pl.Enum(["YA", "YO", "OO"])
 
 # %% [markdown]

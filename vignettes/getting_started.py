@@ -9,6 +9,7 @@
 
 # %%
 import sys
+import warnings
 from pathlib import Path
 
 import polars as pl
@@ -16,6 +17,7 @@ import polars as pl
 import tidyemg as te
 
 FIGURES = Path("figures/getting_started")
+warnings.showwarning = lambda message, *_: print("Warning:", message)  # to read them beside the results
 folder = Path(sys.argv[1]) if len(sys.argv) > 1 and "ipykernel" not in sys.modules else None
 
 if folder:

@@ -15,6 +15,7 @@
 # | Mann-Whitney | SPSS's asymptotic p: `exact=False, correct=False` |
 
 # %%
+import warnings
 from pathlib import Path
 
 import plotnine as p9
@@ -25,6 +26,7 @@ from tidyemg.studies import goudriaan2018
 
 FIGURES, SOURCE = Path("figures/goudriaan2018"), "Simulated data"
 pl.Config(tbl_rows=20, tbl_cols=12, float_precision=3, fmt_str_lengths=70, tbl_width_chars=130)
+warnings.showwarning = lambda message, *_: print("Warning:", message)  # to read them beside the results
 print("The one printed result that can be checked:")
 print(goudriaan2018.reproduce())
 print(SOURCE)

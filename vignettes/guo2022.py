@@ -25,6 +25,7 @@ from tidyemg.studies import guo2022
 
 FIGURES, SOURCE = Path("figures/guo2022"), "Simulated data"
 pl.Config(tbl_rows=20, tbl_cols=12, float_precision=3, fmt_str_lengths=70, tbl_width_chars=130)
+warnings.showwarning = lambda message, *_: print("Warning:", message)  # to read them beside the results
 print(SOURCE)
 sim = guo2022.simulate(n_strides=12)
 groups = sim.subjects.select("subject", "group")

@@ -5,6 +5,7 @@
 # those doubts. The cohort is **simulated**; the last section uses the real people of Collimore et al. (2021).
 
 # %%
+import warnings
 from pathlib import Path
 
 import plotnine as p9
@@ -14,6 +15,7 @@ import tidyemg as te
 
 FIGURES, SOURCE = Path("figures/how_sure"), "Simulated data"
 pl.Config(tbl_rows=12, tbl_cols=12, float_precision=3, tbl_width_chars=130)
+warnings.showwarning = lambda message, *_: print("Warning:", message)  # to read them beside the results
 sim = te.simulate_cohort(
     {"control": 18, "patient": 8}, merging={"control": 0.12, "patient": 0.2}, n_strides=30, label_groups=True
 )

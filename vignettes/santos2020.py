@@ -55,24 +55,25 @@ print(te.report_text(gait_anova.filter(term="group:session")))
 strides = strides.drop("side")
 windows = santos2020.rectified_windows(sim.emg, strides)
 one = windows.filter(subject="S01", session="before")
-coh = te.coherence(windows, santos2020.PAIRS).with_columns(sessions)
+coh = te.coherence(windows, santos2020.PAIRS, limit="nominal").with_columns(sessions)
 te.save_plot(te.plot_coherence(coh.filter(subject="S01"), color="session"), FIGURES / "one_person.png", caption=SOURCE)
 
 # %% [markdown]
 # Bursts that repeat in every stride are coherent with no common drive. Pairing each stride with another keeps the
 # bursts and breaks the drive: here the bursts explain what lies below about 10 Hz, and none of the beta band.
+# So the nominal limit, which the paper used, is too low there. In your own work, pass `limit="shuffled"`.
 
 # %%
 pairs = [("GL", "SO"), ("BF", "ST")]
-both = pl.concat(
-    verb(one, pairs).with_columns(strides=pl.lit(name))
-    for name, verb in (("as recorded", te.coherence), ("shuffled", te.shuffled_coherence))
-)
+recorded = te.coherence(one, pairs, limit="nominal").with_columns(strides=pl.lit("as recorded"))
+shuffled = te.shuffled_coherence(one, pairs).with_columns(strides=pl.lit("shuffled"))
+both = pl.concat([recorded, shuffled])
 print(te.band_area(both).select("strides", *cell, "area"))
 te.save_plot(te.plot_coherence(both, color="strides"), FIGURES / "shuffled.png", caption=SOURCE)
 
 # %% [markdown]
-# Cross-talk would show as a sharp peak at zero lag. A beta drive gives a broad, oscillating one.
+# Cross-talk would show as a sharp peak at zero lag. A beta drive gives a broad, oscillating one. Where bursts
+# repeat, `cumulant` takes its limit from shuffled strides without being asked.
 
 # %%
 density = te.cumulant(windows, santos2020.PAIRS)

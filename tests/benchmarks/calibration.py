@@ -45,7 +45,28 @@ def table(words=(), share=1.0):
     return lines, off, sum(map(len, found))
 
 
+def power(sizes, sets=600):
+    """How often the default and spm1d, assuming equal variances as they are here, find a bump in one group."""
+    import numpy as np
+    from spm1d import stats
+    from worlds import World
+
+    import tidyemg as te
+
+    world, rng, found = World(sizes), np.random.default_rng(0), []
+    for _ in range(sets):
+        y = world.curves(rng)
+        y[world.groups == 0] += 4.3 / np.sqrt(sizes[0]) * np.exp(-0.5 * ((np.arange(101) - 40) / 8) ** 2)
+        theirs = stats.anova1(y[:, 0], world.groups, equal_var=True).inference(0.05).h0reject
+        found.append((te.spm_test(world.cycles(y), "value ~ g")["n_clusters"][0] > 0, theirs))
+    return 100 * np.mean(found, axis=0)
+
+
 def run():
+    for sizes in ((6, 6), (12, 12), (15, 15, 15)):
+        ours, theirs = power(sizes)
+        what = f"SPM power, groups of {', '.join(map(str, sizes))}: ours less spm1d's (points)"
+        yield row(what, ours - theirs, "> -5", ours - theirs > -5, f"{ours:.0f}% against {theirs:.0f}%")
     lines, off, n = table()
     if os.environ.get("TIDYEMG_REAL_DATA"):
         text = PAGE.read_text(encoding="utf-8").partition(MARK)[0]

@@ -166,7 +166,7 @@ def coherence():
     windows = te.rectify(emg.filter(subject=emg["subject"][0])).pipe(te.cut_windows, strides, {"swing": (-0.4, -0.05)})
     pairs = list(itertools.combinations(arrays(windows).values(), 2))
     theirs = timed(lambda: [signal.coherence(a, b, 1000, "hamming", 350, 0) for a, b in pairs], 7)[0]
-    ratio = theirs / timed(lambda: te.coherence(windows), 7)[0]
+    ratio = theirs / timed(lambda: te.coherence(windows, limit="nominal"), 7)[0]
     yield row("coherence of 78 pairs: a SciPy loop's time over ours", ratio, "≥ 10", ratio >= 10, source)
 
 

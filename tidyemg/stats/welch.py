@@ -92,9 +92,9 @@ class Welch:
         return np.concatenate([np.sqrt(share) * e for share, e in zip(shares, self._residuals)])
 
     def _steadied(self, sds: np.ndarray) -> np.ndarray:
-        """Each group's SDs, with their ratio to the pooled ones drawn to its mean as far as chance explains it.
+        """Each group's SDs, with the part of their ups and downs along the cycle that chance explains taken out.
 
-        Tests go wrong when a small group's spread is underrated, so each is also raised by a third of its standard error.
+        An underrated spread in a small group spoils a test, so each is also raised by a third of its standard error.
         """
         dfs = self.dfs[:, None, None, None] * self._fit.shape[-1]
         pooled = (dfs * sds**2).sum(axis=0) / dfs.sum()

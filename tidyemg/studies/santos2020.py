@@ -113,7 +113,7 @@ def recipe(emg: Frame, force: Frame, *, pairs: Pairs = PAIRS, n_strides: int = 1
     """
     return (
         rectified_windows(emg, find_strides(force, n_strides))
-        .pipe(te.coherence, pairs)
+        .pipe(te.coherence, pairs, limit="nominal")
         .pipe(te.band_area, 15, 35)
         .pipe(te.anova_test, "area ~ group * session", within="session", by=["pair", "window"])
     )
