@@ -18,6 +18,7 @@ CHILDREN = pl.read_csv(REFERENCE / "children.csv")
 FATIGUE = pl.read_csv(REFERENCE / "fatigue.csv")
 #: The warnings that data lie where a method is miscalibrated. Tests of numbers pass them; test_calibration.py has them.
 CAUTIONS = "spreads differ|skewed|spherical|too few (people|values)|so few misordered|contradicts p|repeat in every"
+CAUTIONS += "|larger at the ends"
 cautioned = pytest.mark.filterwarnings(f"ignore:.*({CAUTIONS})")
 
 

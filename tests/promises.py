@@ -397,7 +397,11 @@ for title, worlds, run in (
     ("repeated", PEOPLE, field("value ~ time", 3, paired=True)),
     ("repeated, not spherical", PEOPLE[:2], field("value ~ time", 4, STEPS, paired=True)),
     ("mixed", [*SPREAD, SMOOTH[1]], field("value ~ g * time", 3, within="time")),
-    ("mixed, not spherical", [World((10, 10)), *SPREAD], field("value ~ g * time", 4, STEPS, within="time")),
+    (
+        "mixed, not spherical",
+        [World((10, 10)), *SPREAD, World((6, 20), (3, 1))],
+        field("value ~ g * time", 4, STEPS, within="time"),
+    ),
     (
         "across muscles",
         [World((15, 15)), World((8, 8, 8)), *SPREAD],
@@ -434,6 +438,28 @@ def pooled(rng, world):
     pools = {method: te.pool_coherence(found, [], method=method) for method in ("fisher", "spectra", "coherency")}
     equal = (pools["fisher"].filter(pl.col("frequency").is_between(2, 55))["p_value"] <= 0.05).mean()
     return {f"limit, {method}": beyond(pool) for method, pool in pools.items()} | {"p of equality": equal}
+
+
+@check("pooled coherence of five, shuffled", "pool_coherence", STRIDES[1::2], 200)
+def pooled_shuffled(rng, world):
+    found = te.coherence(pl.concat(windows_of(unrelated(rng, world), i) for i in range(5)), limit="shuffled")
+    return {"limit": beyond(te.pool_coherence(found, []))}
+
+
+@check("slope whose spread grows with a skewed predictor", "fit_linear cor_test", [World((12,)), World((40,))])
+def fanned(rng, world):
+    x = np.exp(0.5 * rng.standard_normal(world.n))
+    d = world.table(x=x, y=x * rng.standard_normal(world.n))
+    return {
+        "p of the slope": rejects(te.tidy(te.fit_linear(d, "y ~ x")), row=1),
+        "p of r": rejects(te.cor_test(d, "y ~ x")),
+    }
+
+
+@check("SPM, regression whose spread grows with a skewed predictor", "spm_test", [World((12,)), World((26,))])
+def fanned_field(rng, world):
+    x = np.exp(0.5 * rng.standard_normal(world.n))
+    return {"p of x": rejects(te.spm_test(world.cycles(world.curves(rng) * x[:, None, None], x=x), "value ~ x"))}
 
 
 @cache

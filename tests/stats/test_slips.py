@@ -154,3 +154,20 @@ def test_limits_on_the_real_runners():
     assert beyond(te.coherence(pairs, limit="shuffled")) == pytest.approx(0.05, abs=0.02)
     with warns('limit="shuffled"'):
         assert beyond(te.coherence(pairs)) > 0.1
+
+
+def test_pandas_categories_as_controls_and_as_scores():
+    rng, site = np.random.default_rng(0), np.tile([1, 2, 3], 8)
+    d = pl.DataFrame({name: 4 * (site == 2) + rng.normal(size=24) for name in "xy"} | {"site": site})
+    right = te.cor_test(d.cast({"site": pl.String}), "y ~ x", partial="site")
+    assert te.cor_test(d.to_pandas().astype({"site": "category"}), "y ~ x", partial="site").equals(right)
+    words = pl.DataFrame({"ill": [False, False, True, True], "score": ["low", "mid", "high", "high"]})
+    with refuses("no order"):
+        te.roc_auc(words.to_pandas().astype({"score": "category"}), "ill ~ score")
+
+
+def test_predict_matches_a_by_column_that_was_renamed():
+    d = pl.DataFrame({"n": list("aaabbb"), "x": [1, 2, 3] * 2, "y": [1, 3, 2, 9, 5, 7]})
+    with warns("Renamed"):
+        fit = te.fit_linear(d, "y ~ x", by="n")
+    assert te.predict(fit, d)["fitted"].to_list() == pytest.approx([1.5, 2, 2.5, 8, 7, 6])

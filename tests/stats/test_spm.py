@@ -265,3 +265,26 @@ def test_a_constant_group_tiny_variance_and_codes():
         assert "regression" in te.spm_test(codes, "value ~ g")["method"][0]
     assert "write factor(g)" in said[0] and te.spm_test(codes, "value ~ g", covariates="g")["df"][0] == 1
     assert "ANOVA" in te.spm_test(codes.to_pandas().astype({"g": "category"}), "value ~ g", draws=20)["method"][0]
+
+
+@pytest.mark.parametrize("n", [6, 40])
+def test_the_effect_size_of_one_sample_or_pairs_is_the_mean_over_the_sd(n):
+    y, base = smooth(n) + 6 * BUMP, smooth(n, 1)
+    pairs = frame(np.r_[base + y, base], np.repeat(["a", "b"], n), np.tile(np.arange(n), 2))
+    for found in (te.spm_test(frame(y, ["a"] * n), "value ~ 1"), te.spm_test(pairs, "value ~ g", paired=True)):
+        assert te.tidy(found)["effect_size"].max() == pytest.approx((y.mean(axis=0) / y.std(axis=0, ddof=1)).max())
+
+
+def test_a_clusters_adjusted_p_is_its_own():
+    y = smooth(20) + np.repeat([1, 0], 10)[:, None] * (3 * BUMP + 2 * np.roll(BUMP, 45))
+    muscles = pl.concat(frame(y, np.repeat(["a", "b"], 10)).with_columns(muscle=pl.lit(m)) for m in "ABCD")
+    clusters = te.tidy(te.adjust_p(te.spm_test(muscles, "value ~ g", by="muscle"), "bonferroni"))
+    assert clusters.height >= 8 and (clusters["p_adjusted"] >= (4 * clusters["p_value"]).clip(0, 1) - 1e-12).all()
+
+
+def test_part_of_a_cycle_is_not_joined_across_what_is_missing():
+    d = frame(smooth(20) + np.repeat([6, 0], 10)[:, None], np.repeat(["a", "b"], 10))
+    clusters = te.tidy(te.spm_test(d.filter(~pl.col("percent").is_between(21, 59)), "value ~ g"))
+    assert clusters.select("start", "end").rows() == [(0, 20), (60, 100)]
+    with refuses("whole cycle"):
+        te.spm_test(d.filter(pl.col("percent").is_between(20, 60)), "value ~ g", circular=True)

@@ -38,6 +38,11 @@ def _fisher_limit(sizes: tuple[int, ...], alpha: float) -> float:
     return float(np.tanh(np.interp(1 - alpha, below, edges[1:])) ** 2)
 
 
+def _is_shuffled(limits: np.ndarray) -> bool:
+    """Whether the limits (records × frequencies) come from shuffled strides. A nominal one is flat."""
+    return bool((np.ptp(limits, axis=1) > 0).any())
+
+
 def _pool(records: dict[str, np.ndarray], method: str, alpha: float) -> dict[str, Any]:
     """Each array is subjects × frequencies."""
     sizes, values = records["n_segments"][:, :1], records["coherence"]
@@ -47,6 +52,11 @@ def _pool(records: dict[str, np.ndarray], method: str, alpha: float) -> dict[str
     cross = (weights * coherency).sum(axis=0)
     if method == "fisher":
         pooled, limit = np.tanh(mean_z) ** 2, _fisher_limit(tuple(sorted(sizes.astype(int).ravel().tolist())), alpha)
+        if _is_shuffled(records["limit"]):
+            excess = (weights * (_fisher(records["limit"]) - _fisher(confidence_limit(sizes, alpha)))).sum(axis=0)
+            # Weak bursts move a record's mean further than its quantile, by up to half of z's standard error.
+            excess, slack = np.maximum(excess, 0), (weights / np.sqrt(8 * sizes)).sum()
+            limit = np.tanh(_fisher(np.array(limit)) + excess + np.minimum(excess, slack) * (1 - k**-0.5)) ** 2
     elif method == "coherency":
         pooled = np.abs(cross) ** 2
     else:
@@ -74,7 +84,9 @@ def pool_coherence(coh: Frame, by: Columns, *, method: str = "fisher", alpha: fl
             coherency, and ``"spectra"`` the spectra; both lose what differs in phase between people, and have the
             limit for ΣL segments. Pooled spectra weigh loud subjects more, so where powers differ by more than
             sampling explains, their limit is that of the effective number of segments.
-        alpha: The size of the limit.
+        alpha: The size of the limit. If the records have shuffled limits of this size, Fisher's limit rises with their
+            mean excess in z over the nominal ones, which is approximate. The other methods keep a nominal limit,
+            and warn.
 
     Returns:
         ``pair``, ``frequency``, ``coherence``, ``phase``, ``n_segments``, ``limit``, ``n_subjects``, ``share_above``
@@ -117,6 +129,8 @@ def pool_coherence(coh: Frame, by: Columns, *, method: str = "fisher", alpha: fl
         check_values(rows["coherence"].to_numpy(), f, "frequency")
         return _pool({name: rows[name].to_numpy().reshape(len(sizes), -1) for name in needed}, method, alpha)
 
+    if method != "fisher" and (frame.select(pl.col("limit").n_unique().over(records)).to_series() > 1).any():
+        warn(f'The limit of method="{method}" is nominal, though the records\' are shuffled. Use method="fisher".')
     return pools.stack(pools.map(one)).with_columns(pl.col("phase", "statistic", "p_value").fill_nan(None))
 
 

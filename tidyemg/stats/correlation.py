@@ -11,9 +11,9 @@ from ..frames.checks import Columns, Frame, as_floats, as_frame, as_names, check
 from ..frames.errors import TidyEMGError
 from .adjust import adjust_p, as_family
 from .cases import EFFECT, ESTIMATE, Case, Row, complete, run_test
-from .doubts import note_contradiction, note_skew, skewness
+from .doubts import TREND, note_contradiction, note_skew, skewness, spread_trends
 from .effects import effect, fisher_interval
-from .formula import parse
+from .formula import parse, with_categories
 from .pairs import check_options
 from .ties import tied
 
@@ -140,9 +140,13 @@ def cor_test(
             if ranked and (counted or not few):
                 note_contradiction(pair, rows[-1], conf_level)
             note_skew(pair, not ranked and all(skewness(column) for column in columns.T[:2]))
+            design = np.c_[np.ones(len(columns)), columns[:, 1:] - columns[:, 1:].mean(axis=0)]
+            if not ranked and spread_trends(design, 1, columns[:, 0] - columns[:, 0].mean()):
+                case.notes.add_once(TREND, where)
         return as_family(rows, adjust)
 
     outcomes = replace(parsed, outcomes=names if parsed.predictors else names[:-1])
+    d = with_categories(d, parsed, parsed.predictors, given)
     found = run_test(d, outcomes, by, subject, test, ["term", *ESTIMATE, *EFFECT, "p_adjusted"], given)
     return found if parsed.predictors else adjust_p(found, adjust, by=found.columns[: found.columns.index("outcome")])
 

@@ -11,6 +11,10 @@ _SPREADS = (
     "In {n} tests the groups' spreads differ, or the verdict rests on their being equal. With these sizes p may be too "
     "small and intervals too short. CURE Found in: {where}."
 )
+TREND = (
+    "In {n} tests the spread seems larger at the ends of a predictor, so the slope's p may be too small and its "
+    "interval too short. Try the log or the ranks of the variables: {where}."
+)
 _TAILS = "In {n} tests the values are skewed or have outliers, so WHAT may be off: {where}."
 _CONTRADICTS = "In {n} tests the effect size's interval, which is approximate, is too short and contradicts p: {where}."
 _SKEW = (
@@ -74,6 +78,31 @@ def spreads_mislead(x: np.ndarray, tested: np.ndarray, y: np.ndarray, groups: np
     """Whether pooling the variances is in doubt, for one test or for one of a ``family``."""
     turns = (_verdict_turns(x, tested, y, groups, 0.05 / size) for size in {1, family})
     return spreads_differ(x, tested, y, groups) or any(turns)
+
+
+def slope_inflation(x: np.ndarray, column: int, residuals: np.ndarray, power: int = 1) -> np.ndarray:
+    """A slope's variance by each row's own residual, over its classical variance, for each column of residuals.
+
+    ``power`` 1 is the HC2 estimate, and 2 is HC3 (MacKinnon and White 1985).
+    """
+    x = x / np.linalg.norm(x, axis=0)
+    weights, free = np.linalg.pinv(x)[column] ** 2, np.maximum(1 - (np.linalg.qr(x)[0] ** 2).sum(axis=1), 1e-9)
+    pooled = (residuals**2).sum(axis=0) / (len(x) - x.shape[1])
+    return weights / weights.sum() / free**power @ residuals**2 / np.maximum(pooled, 1e-300)
+
+
+def spread_trends(x: np.ndarray, column: int, y: np.ndarray) -> bool:
+    """Whether the rows that decide a slope are clearly the noisier ones, or its verdict rests on their not being."""
+    x, df = x / np.linalg.norm(x, axis=0), len(x) - x.shape[1]
+    lever, basis = np.linalg.pinv(x)[column], np.linalg.qr(x)[0]
+    residuals = y - basis @ (basis.T @ y)
+    if df < 4 or residuals @ residuals <= 1e-20 * (y @ y):
+        return False
+    inflation = slope_inflation(x, column, residuals[:, None], 2)[0]
+    f = (lever @ y) ** 2 / (lever @ lever) / (residuals @ residuals / df)
+    turns = special.fdtrc(1, df, f) <= 0.05 < special.fdtrc(1, df, f / max(inflation, 1e-9))
+    shown = slope_inflation(x, column, residuals[:, None])[0] > 1.5 + 3 / np.sqrt(df)
+    return bool(shown or (turns and inflation > 1.6))
 
 
 def one_way(samples: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:

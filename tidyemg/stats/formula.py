@@ -143,14 +143,17 @@ def factor(column: pl.Series) -> pl.Series:
     return labels(column).cast(pl.Enum(labels(column.drop_nulls().unique().sort())))
 
 
-def with_categories(d: Frame, formula: Formula, slopes: Sequence[str] = ()) -> Frame:
-    """A pandas frame with any predictor that is a category of numbers as an Enum. Polars would make it numbers."""
+def with_categories(d: Frame, formula: Formula, slopes: Sequence[str] = (), others: Sequence[str] = ()) -> Frame:
+    """A pandas frame with any predictor that is a category of numbers as an Enum. Polars would make it numbers.
+
+    ``slopes`` stay numbers, and ``others`` are predictors outside the formula.
+    """
     if not (type(d).__module__.startswith("pandas") and hasattr(d, "columns")):
         return d
     frame = as_frame(d)
     kinds = {str(name): kind for name, kind in d.reset_index(allow_duplicates=True).dtypes.items()}
     read_as_numbers = {c for v in formula.variables.values() if v.function not in (None, "factor") for c in v.columns}
-    for name in set(formula.predictors) - set(slopes) - read_as_numbers:
+    for name in (set(formula.predictors) - set(slopes) - read_as_numbers) | set(others):
         if hasattr(kinds.get(name), "categories") and frame.schema[name].is_numeric():
             order = labels(pl.Series(kinds[name].categories.to_numpy()).cast(frame.schema[name]))
             frame = frame.with_columns(labels(frame[name]).cast(pl.Enum(order)))
@@ -183,8 +186,8 @@ def parse(text: str) -> Formula:
 def _parse(text: str) -> Formula:
     variables: dict[str, Variable] = {}
     unreadable = TidyEMGError(
-        f'Cannot read the formula `{text}`. Write it as in R, such as "y ~ a * b", and put a name with spaces or '
-        "symbols in backticks."
+        f'Cannot read the formula `{text}`. Write it like "y ~ a * b", with arithmetic inside I() and a name with '
+        "spaces or symbols in backticks. Compute a comparison, such as x > 50, as a column first."
     )
     rest, coded = re.sub(r"^\s*(?:c|cbind)\((.*?)\)\s*(?=~|$)", r"\1", text), ""
     while found := re.search(NAME, rest):

@@ -21,12 +21,17 @@ _LEAST = 4  # of the smaller group's size times the area's distance from 0 or 1
 _FEW = "{n} areas rest on so few misordered people that DeLong's interval is too short, or null: {where}."
 
 
-def _parse(formula: str, direction: str, conf_level: float) -> Formula:
+def _parse(d: Frame, formula: str, direction: str, conf_level: float) -> Formula:
     check_choice("direction", direction, ("higher", "lower"))
     check_number("conf_level", conf_level, 0, 1)
     parsed = parse(formula)
     if not parsed.predictors or any(len(term) > 1 for term in parsed.fixed.terms):
         raise TidyEMGError('An ROC needs a formula such as "impaired ~ score" or "impaired ~ score1 + score2".')
+    if type(d).__module__.startswith("pandas"):
+        for name in set(parsed.predictors) & set(d.columns):
+            kind = d[name].dtype
+            if hasattr(kind, "categories") and not kind.ordered and kind.categories.dtype.kind not in "iuf":
+                raise TidyEMGError(f"`{name}` is a category with no order. List its levels and pass ordered=True.")
     return parsed
 
 
@@ -65,7 +70,7 @@ def roc_auc(
         >>> round(te.roc_auc(d, "old ~ dmc", direction="lower")["estimate"].item(), 3)
         0.66
     """
-    parsed = _parse(formula, direction, conf_level)
+    parsed = _parse(d, formula, direction, conf_level)
 
     def test(case: Case) -> list[Row]:
         rows = []
@@ -119,7 +124,7 @@ def roc_curve(
         >>> te.roc_curve(d, "old ~ dmc", direction="lower", thresholds=[90])["sensitivity"].item()
         0.5
     """
-    parsed = _parse(formula, direction, conf_level)
+    parsed = _parse(d, formula, direction, conf_level)
 
     def curve(case: Case) -> pl.DataFrame:
         parts = []

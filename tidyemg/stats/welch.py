@@ -96,7 +96,10 @@ class Welch:
 
         An underrated spread in a small group spoils a test, so each is also raised by a third of its standard error.
         """
-        dfs = self.dfs[:, None, None, None] * self._fit.shape[-1]
+        flat = [(e / sd).reshape(-1, e.shape[-1]) for e, sd in zip(self._residuals, sds)]
+        # Repeated contrasts that are far from spherical count as fewer.
+        contrasts = np.array([max((e**2).sum() ** 2 / max(((e.T @ e) ** 2).sum(), 1e-300), 1) for e in flat])
+        dfs = (self.dfs * contrasts)[:, None, None, None]
         pooled = (dfs * sds**2).sum(axis=0) / dfs.sum()
         logs = np.log(np.maximum(sds**2 / pooled, 1e-3)) - (special.digamma(dfs / 2) - np.log(dfs / 2))
         noise, mean = special.polygamma(1, dfs / 2), logs.mean(axis=1, keepdims=True)

@@ -19,7 +19,7 @@ from .tidiers import restore
 
 _SMALL = (
     "{n} models have too few people or events for a likelihood-ratio test, whose p is then too small. Prefer the tests "
-    "of tidy(), or firth=True for a logistic model: {where}."
+    "of tidy() for fixed effects, or firth=True for a logistic model: {where}."
 )
 
 

@@ -7,7 +7,7 @@ from scipy import special
 from ...frames.checks import Columns, Frame
 from ...frames.errors import TidyEMGError
 from ..cases import Case, Row
-from ..doubts import note_spreads, spreads_mislead
+from ..doubts import TREND, note_spreads, spread_trends, spreads_mislead
 from .base import Estimate, Model, fit_models
 
 
@@ -39,7 +39,10 @@ class Linear(Model):
         """Warn if the groups' spreads make the test of the ``effects`` (columns), or of one of them, liberal."""
         tests = [effects, *np.eye(len(effects), dtype=bool)[effects][: 12 if effects.sum() > 1 else 0]]
         misleads = effects.any() and groups.any() and any(spreads_mislead(x, tested, y, groups) for tested in tests)
-        note_spreads(self.case, bool(misleads), "Compare the groups with t_test(), or transform the outcome.")
+        note_spreads(self.case, bool(misleads), "Transform the outcome or, for two plain groups, use t_test().")
+        slopes = [i for i in np.flatnonzero(effects)[:12] if len(np.unique(x[:, i].round(12))) > 3]
+        if any(spread_trends(x, int(i), y.ravel()) for i in slopes):
+            self.case.notes.add_once(TREND, self.case.where)
 
     def estimate(self) -> Estimate:
         from statsmodels.regression.linear_model import OLS

@@ -38,6 +38,13 @@ def glance(fit: Frame) -> pl.DataFrame:
     return frame.select(column for column in frame if not column.dtype.is_nested())
 
 
+def _adjusted_clusters(tests: pl.DataFrame) -> pl.DataFrame:
+    """Clusters whose p is raised by the same factor as their test's, and to no less than that test's adjusted p."""
+    marked = tests.with_columns(__factor__=pl.col("p_adjusted") / pl.col("p_value"))
+    own = pl.max_horizontal("p_adjusted", pl.col("p_value") * pl.col("__factor__")).clip(0, 1)
+    return unnest(marked, "clusters", SPM).with_columns(p_adjusted=own).drop("__factor__")
+
+
 def tidy(fit: Frame, *, effects: str = "fixed", conf_level: float = 0.95) -> pl.DataFrame:
     """A model's coefficients, an SPM's clusters, or a synergy fit's weights.
 
@@ -55,6 +62,8 @@ def tidy(fit: Frame, *, effects: str = "fixed", conf_level: float = 0.95) -> pl.
     check_number("conf_level", conf_level, 0, 1)
     frame = as_frame(fit, what="fit")
     name = first_detail(frame, ("coefficients", "clusters", "weights"), _HINT)
+    if name == "clusters" and "p_adjusted" in frame.columns:
+        return _adjusted_clusters(frame)
     if name != "coefficients":
         return unnest(frame, name, _OWN[name])
     rows = unnest(frame, name if effects == "fixed" else "random_effects", _OWN[name])
@@ -115,10 +124,14 @@ def predict(fit: Frame, new: Frame) -> pl.DataFrame:
     """
     frame, rows = as_frame(fit, what="fit"), as_frame(new, what="new frame")
     keys, models = restore(frame)
-    shared = [c for c in keys.columns[:] if c in rows.columns and c != "outcome"]
-    found = match_rows(keys, rows, shared, (keys.height, rows.height))
+    renamed = [c for c in keys.columns if c not in rows.columns and c.removesuffix("_by") in rows.columns]
+    labelled = rows.with_columns(rows[c.removesuffix("_by")].alias(c) for c in renamed)
+    shared = [c for c in keys.columns if c in labelled.columns and c != "outcome"]
+    found = match_rows(keys, labelled, shared, (keys.height, rows.height))
     if lost := sorted(set(range(rows.height)).difference(*found)):
-        raise TidyEMGError(f"No model was fitted for {rows.select(shared).row(lost[0], named=True)}. Filter it out.")
+        raise TidyEMGError(
+            f"No model was fitted for {labelled.select(shared).row(lost[0], named=True)}. Filter it out."
+        )
     parts = []
     for model, coefficients, chosen in zip(models, frame["coefficients"], found):
         data, formula = rows[chosen] if chosen else rows.clear(), model.case.formula

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...frames.errors import TidyEMGError
-from ..doubts import pooled_size
+from ..doubts import TREND, pooled_size, slope_inflation
 from ..welch import Welch, least_df
 from .inference import Verdict, by_random_field, by_resampling, smoothness
 from .pooled import Pooled
@@ -109,6 +109,19 @@ def _pooled_doubts(term: Term, residuals: np.ndarray) -> list[str]:
     return [_SPREADS] if pooled_size(term.x, term.tested, variances[term.groups], 0.005) > 0.011 else []
 
 
+def _slope_doubts(term: Term, residuals: np.ndarray) -> list[str]:
+    """Whether the subjects who decide a slope vary more than the others of their group, along the cycle."""
+    squares = (residuals**2).sum(axis=3).reshape(len(residuals), -1)
+    for group in range(term.groups.max() + 1):
+        own = term.groups == group
+        squares[own] /= np.maximum(squares[own].mean(axis=0), 1e-300)
+    for column in np.flatnonzero(term.tested):
+        is_slope = len(np.unique(term.x[:, column].round(12))) > 3
+        if is_slope and slope_inflation(term.x, int(column), np.sqrt(squares)).mean() > 1.25:
+            return [TREND]
+    return []
+
+
 def _choose(term: Term, options: Options) -> tuple[bool, bool, str]:
     """Whether to pool the groups' variances, whether to test the muscles jointly, and the method of the threshold."""
     (n, _, m, r), sizes, method = term.y.shape, np.bincount(term.groups), options.method
@@ -138,6 +151,7 @@ def judge_term(term: Term, options: Options) -> Field:
     kind = "mean F" if term.multivariate else "F"
     share, df = z * q / (z * q + pooled.df), (float(q * r), float(pooled.df * r))
     welch, doubts = None, _pooled_doubts(term, residuals) if pool and len(sizes) > 1 else []
+    doubts += _slope_doubts(term, residuals)
     if joint and q == 1:
         kind, df = "T2", (m * r, pooled.df)
     elif joint:

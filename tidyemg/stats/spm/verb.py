@@ -48,7 +48,11 @@ def _curves(case: Case, across: str | None, others: pl.DataFrame) -> tuple[np.nd
         )
     percent, curves = means["percent"].unique().sort().to_numpy(), means.select(cell).unique(maintain_order=True)
     if means.height != curves.height * len(percent) * m or len(percent) < 3:
-        raise TidyEMGError("every curve needs a value at the same three or more percents. Use one normalize_time().")
+        fewest = means.group_by(cell).len().sort("len", *cell).row(0)
+        raise TidyEMGError(
+            f"every curve needs a value at the same three or more percents, but subject {fewest[0]} has "
+            f"{fewest[-1] // m} of {len(percent)}. Use one normalize_time(), and drop curves with missing values."
+        )
     case.data = curves.with_columns(pl.int_range(pl.len()).alias(case.outcome))
     return means[case.outcome].to_numpy().reshape(-1, len(percent), m), percent
 
@@ -78,14 +82,15 @@ def _effects(field: Field, term: Term, design: str) -> tuple[np.ndarray, str]:
     if design == "regression":
         return signs * np.sqrt(field.share), "r"
     t, weights = signs * np.sqrt(df * field.share / (1 - field.share)), np.linalg.pinv(term.x)[term.tested][0]
-    step = np.ptp(term.x[:, term.tested]) or 1
+    step = np.ptp(term.x[:, term.tested]) or np.abs(term.x[:, term.tested]).max()
     return t * step * np.linalg.norm(weights), "cohens_dz" if design == "paired t-test" else "cohens_d"
 
 
 def _row(field: Field, term: Term, design: str, percent: np.ndarray, live: np.ndarray, circular: bool) -> pl.DataFrame:
-    """A term's row. Masked points were cut out of the field, so a cluster that spans them is parted there."""
+    """A term's row. A cluster that spans masked points, or a stretch that was filtered out, is parted there."""
     (sizes, effect_type), rows = _effects(field, term, design), []
-    parts = np.split(np.arange(len(live)), np.flatnonzero(np.diff(live) > 1) + 1)
+    gaps = (np.diff(live) > 1) | (np.diff(percent[live]) > 3 * np.median(np.diff(percent)))
+    parts = np.split(np.arange(len(live)), np.flatnonzero(gaps) + 1)
     for cluster in find_clusters(field.z, field.verdict.threshold, circular):
         pieces, p = [], field.verdict.cluster_p(cluster)
         for (start, end), part in product(cluster.pieces, parts):
@@ -116,6 +121,8 @@ def _test(
 ) -> dict[str, pl.DataFrame]:
     """The row of each term, or of ``only`` one. ``factors`` are the repeated variables and the slopes."""
     (values, percent), (within, slopes) = curves, factors
+    if options.circular and percent[0] + 100 - percent[-1] > 2.01 * np.diff(percent).max():
+        raise TidyEMGError(f"circular=True needs the whole cycle, not {percent[0]:g} to {percent[-1]:g}%.")
     cells = between_design(case, within, slopes, "pass paired=True or within= if each has every level, ")
     if len(cells.x) < cells.x.shape[1] + (1 if within or not slopes else 2):
         raise TidyEMGError("there are too few subjects: a regression needs four.")
@@ -268,7 +275,7 @@ def spm_test(
     needed = [subject, *parsed.predictors, "percent", *as_names(across), *({"stride"} & set(frame.columns))]
     prepared, options = parsed.prepare(frame), Options(method, equal_var, alpha, draws, seed, circular)
     require(prepared, needed)
-    spare = [c for c, kind in prepared.schema.items() if kind != pl.Float64 and c not in (*needed, *as_names(by))]
+    spare = [c for c in prepared.columns if c not in (*needed, *as_names(by), *parsed.outcomes, "time", "value")]
     rest = prepared.select(*spare, subject, *parsed.predictors)
 
     def test(case: Case) -> pl.DataFrame:
