@@ -8,30 +8,52 @@
 # |---|---|---|
 # | delimited text, wide or long; cycle files | EMG, channels, events | yes |
 # | C3D | EMG, plate forces (types 1 to 4), markers, model angles, events | yes; type 1 plates, no |
-# | Delsys EMGworks and Trigno Discover CSV | EMG, other sensors | yes |
+# | Delsys EMGworks CSV and HPF, Trigno Discover CSV | EMG, other sensors | yes |
 # | Vicon Nexus CSV | devices, trajectories, model outputs, events | devices and trajectories |
 # | Noraxon CSV | EMG, markers as events | no |
 # | Qualisys TSV | analog channels, markers, events | analog channels |
 # | BTS `.emt` | tracks, events | EMG tracks |
 # | Motion Analysis `.anc` | analog channels, in volts | yes |
 # | Motek D-Flow | channels, events | yes |
+# | Visual3D text | analog channels, markers, angles, events; pass `rate=` unless it has a time column | no |
+# | Biometrics text | EMG; pass `rate=` | yes |
+# | LabChart text | channels, by `block`; comments as events | yes |
+# | OpenSignals text | channels, in converter counts | yes |
+# | Shimmer Consensys CSV | channels, with time from 0 | no |
 # | OpenSim `.sto`, `.mot`, `.trc` | envelopes, forces, angles, markers | yes; angles, no |
 # | EDF, BDF, with BIDS sidecars | EMG, channels, events | yes |
-# | MATLAB `.mat` | fields named like `emg`, `labels`, `fs`, `time`, `heelStrikes` | version 5; 7.3, no |
+# | MATLAB `.mat` | fields named like `emg`, `labels`, `colheaders`, `fs`, `fs_emg`, `time`, `heelStrikes` | version 5; 4 and 7.3, no |
 # | RData of musclesyneRgies | EMG, events | yes |
 # | Parquet, Excel, SPSS `.sav` (sheets only) | as delimited text | no |
 #
 # What is not tested on real files is tested on files written to the format's description, except type 1 plates and
-# OpenSim angles. Export Cometa recordings as C3D.
+# OpenSim angles. Export Cometa recordings as C3D. For BTS TDF, Spike2, BIOPAC and ANB files, and for MATLAB's tables,
+# the error says which export to choose.
 #
 # - Each channel keeps its own rate, and the trial its own clock.
-# - Where a file does not show which channels are EMG, the error lists them for `muscles=`.
+# - Several trials, blocks or people in one file are kept apart by a `trial`, `block` or `person` column.
+# - `exclude="Static"` leaves files out of a pattern. `skip_bad=True` goes on past unreadable ones, and names them.
 # - Names and birth dates in a header never reach a frame. The file's own name does, as `subject`.
 # - Encodings, separators, decimal commas, titles, comments and units in headers are worked out. What stays
 #   ambiguous is reported with the argument that settles it: `encoding=`, `decimal=`, `time_unit=`, `rate=`, `sheet=`.
 # - A file that holds less than its header promises is refused. Delsys headers describe the recording and not the
 #   export, so there it is a warning. Plain text that was cut exactly at a line's end cannot be told from whole.
 # - The size limit is 4 GiB a file.
+#
+# ## Which channels are EMG
+#
+# One rule serves every format. `list_channels` shows its verdict, and `muscles=` overrules it.
+#
+# 1. A type that the file states is believed, as in Delsys and BIDS files. A BIDS channel marked bad is left out.
+# 2. A channel is not EMG if its unit is not a voltage, if its label names something else (a force, a switch, one of
+#    three axes), or if it is slower than 300 Hz beside muscles that are over twice as fast.
+# 3. In a plain table, all other columns are EMG.
+# 4. In a laboratory's file, a channel is EMG if it names a muscle or says EMG, or if it lies in an unbroken run of
+#    voltages with muscles. Spares and channels that have only a number are left out. Where most muscles carry a side,
+#    so is a run in which none does.
+#
+# A warning names what was taken or left in doubt. Where nothing shows which channels are EMG, the error lists them.
+# A force or an angle with no unit and an unknown name, in a plain table of unknown names, cannot be told from EMG.
 #
 # ## From a laboratory's C3D to synergies for each leg
 #
@@ -87,7 +109,8 @@ raw = te.read_emg(path)
 folder.cleanup()
 
 # %% [markdown]
-# Labels become a `side` and a standard `muscle`. An ambiguous one is never guessed.
+# Labels become a `side` and a standard `muscle`. They may be codes, OpenSim's names, or words in seven languages, whole
+# or cut short. An ambiguous one is never guessed: give its meaning in a dict, or in a table with `label` and `muscle`.
 
 # %%
 try:

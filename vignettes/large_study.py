@@ -57,16 +57,26 @@ for row in pl.read_parquet(root / "results" / "failures.parquet").iter_rows(name
 # where it was. A stored result is used only while all of these are unchanged:
 #
 # - the content of the file, and of every other file that a tidyemg reader opened for it;
+# - the names in each folder that those files are in, so that a new trial or a corrected file counts;
 # - the pipeline's code, and the values, frames and functions that it names, with any file that such a value names;
 # - tidyemg, NumPy, SciPy and Polars.
 #
-# One thing cannot be seen: a file that the pipeline opens without tidyemg, by a path that it builds as it runs. Name
-# such files in `depends_on=`, or as a column of a table of files.
+# A run says on stderr how many results it reused. A new file that is named after another input or subject of the batch
+# does not count, so one more person costs only that person. These changes cannot be seen:
+#
+# - a file that the pipeline opens without tidyemg, by a path that it builds as it runs;
+# - a new file in a folder from which no reader took a file, such as a new `corrected/` folder elsewhere;
+# - a new input of the batch that the pipeline would find by listing a folder, if it read no other input there before;
+# - anything that is not a file, such as a database or the date.
+#
+# Name such files in `depends_on=`. Or give each person a folder and end the pattern with a slash, as in
+# `"study/{subject}/"`: the pipeline then gets the folder, and any change inside it counts.
 #
 # | in the results folder | holds |
 # |---|---|
 # | `results.parquet` | the stacked result of the last finished run |
 # | `failures.parquet` | the files that failed in it, each with its `reason` |
+# | `folders/` | the lists of names that the results rest on |
 # | `parts/` | one Parquet file per input; delete the folder to compute everything again |
 #
 # ## On a Dask cluster

@@ -26,7 +26,7 @@ if children.is_dir():
     source = "Recordings: biomechZoo's sample study"
     files = f"{children}/{{subject}}/{{task}}/{{trial}}.c3d"
     labels = [f"{side} {muscle}" for side in "LR" for muscle in ("Rect", "Hams", "Gast", "Tib Ant")]
-    emg = te.read_emg(files, muscles=labels).pipe(te.standardize_muscles, {"Rect": "rectus_femoris"})
+    emg = te.read_emg(files, muscles=labels).pipe(te.standardize_muscles)
     markers = te.read_channels(files, kind="marker")
 else:
     source = "Simulated data"

@@ -177,7 +177,7 @@ def test_a_run_that_is_stopped_resumes_to_the_same_result(stop):
     done = len(list(Path("out").glob("parts/*.parquet")))
     assert done < 8 and calls()
     again = subprocess.run([sys.executable, "-c", script], capture_output=True, check=True)
-    assert len(calls()) == 8 - done and again.stderr == b""  # no progress bar in a log
+    assert len(calls()) == 8 - done and again.stderr.decode() == f"map_files reused {done} of 8 results from out.\n"
     assert_frame_equal(pl.read_parquet("out/results.parquet"), direct(), check_exact=True)
 
 
@@ -206,3 +206,73 @@ def test_a_terminal_gets_a_bar(monkeypatch):
     monkeypatch.setattr(threads, "_BAR_AFTER", 0)
     te.map_files(PATTERN, make(), n_jobs=1)
     assert "map_files" in terminal.getvalue() and "/8" in terminal.getvalue()
+
+
+def test_workers_end_when_their_parent_is_killed():
+    script = SCRIPT.replace("path.stem + str(time.time_ns())", "str(os.getpid())")
+    run = subprocess.Popen([sys.executable, "-c", f"import os\n{script}"], stderr=subprocess.DEVNULL)
+    wait_for(lambda: len(list(Path("calls").iterdir())) >= 2)
+    run.kill()
+    run.wait()
+
+    def is_alive(pid):
+        state = subprocess.run(["ps", "-o", "stat=", "-p", pid], capture_output=True, text=True).stdout.strip()
+        return bool(state) and not state.startswith("Z")
+
+    workers = [mark.name for mark in Path("calls").iterdir()]
+    wait_for(lambda: not any(map(is_alive, workers)))
+    assert len(workers) == 2
+
+
+def write_people(**trials):
+    for person, names in trials.items():
+        Path("people", person).mkdir(parents=True, exist_ok=True)
+        for name in names:
+            Path("people", person, f"{name}.csv").write_text("time,TA\n0,1\n0.001,2\n")
+
+
+def count_trials(path):
+    folder = path if path.is_dir() else path.parent
+    return pl.DataFrame({"n": [len([te.read_emg(file) for file in folder.glob("walk*.csv")])]})
+
+
+@pytest.mark.parametrize("pattern", ["people/{subject}/static.csv", "people/{subject}/", "people/{subject}"])
+def test_a_new_trial_in_a_listed_folder_counts(pattern, capsys):
+    write_people(A=["static", "walk1"], B=["static", "walk1", "walk2"])
+    run = partial(te.map_files, pattern, count_trials, results="out", n_jobs=1)
+    assert run().rows() == [("A", 1), ("B", 2)]
+    write_people(A=["walk2"])
+    assert run().rows() == [("A", 2), ("B", 2)] and "reused 1 of 2" in capsys.readouterr().err
+    Path("people/B/walk1.csv").unlink()
+    assert run().rows() == [("A", 2), ("B", 1)]
+
+
+def test_a_corrected_file_counts_and_a_new_person_does_not(capsys):
+    def first_event(path, subject):
+        fixed = Path("events", f"{subject}_fixed.csv")
+        return te.read_events(fixed if fixed.exists() else Path("events", f"{subject}.csv")).select("time")
+
+    def add(name, when=1.5):
+        Path("events", f"{name}.csv").write_text(f"event,time\nHS,{when}\n")
+
+    Path("events").mkdir()
+    for i in range(8):
+        add(f"S{i}")
+    run = partial(te.map_files, PATTERN, first_event, results="out", n_jobs=1)
+    run()
+    add("S8")
+    Path("emg/S8_a.csv").write_text("time,TA\n0,1\n")
+    assert run().height == 9 and "reused 8 of 9" in capsys.readouterr().err
+    add("S3_fixed", 2.5)
+    assert run().filter(time=2.5)["subject"].to_list() == ["S3"]
+
+
+def test_no_rows_and_the_line_of_an_error_are_told():
+    def some(path, subject):
+        share = 1 / (int(subject[1]) - 2)
+        return pl.DataFrame({"share": [share]}).filter(pl.col("share") != 1)
+
+    for _ in range(2):
+        with warns("no rows for 1 file: emg/S3_a|ZeroDivisionError.*test_files.py, line .*share = 1") as caught:
+            assert te.map_files(PATTERN, some, results="out", n_jobs=1, exclude="S7").height == 5
+        assert len(caught) == 2

@@ -11,6 +11,7 @@ NAMES = (
     "fault_rates",
     "calibration",
     "pipeline_speed",
+    "wide_tables",
     "archive_memory",
     "interval_coverage",
 )

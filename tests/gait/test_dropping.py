@@ -200,7 +200,7 @@ def test_one_short_leg_gets_nulls_and_spares_the_rest(tmp_path):
 def children():
     files = real("children/{subject}/{task}/*.c3d")
     labels = [f"{side} {muscle}" for side in "LR" for muscle in ("Rect", "Hams", "Gast", "Tib Ant")]
-    emg = te.standardize_muscles(te.read_emg(files, muscles=labels), {"Rect": "rectus_femoris"})
+    emg = te.standardize_muscles(te.read_emg(files, muscles=labels))
     strides = te.make_strides(te.events_from_markers(te.read_channels(files, kind="marker")))
     return emg, strides, pl.read_csv(real("children/wired.csv")).with_columns(wired=True)
 

@@ -140,6 +140,7 @@ def test_ambiguous_labels_are_not_guessed():
 
 
 def test_standard_names_map_to_themselves():
-    from tidyemg.io.muscles import MUSCLES
+    from tidyemg.io.anatomy import NAMES
+    from tidyemg.io.labels import MUSCLES
 
-    assert standard(*MUSCLES) == [(name,) for name in MUSCLES]
+    assert set(MUSCLES) <= set(NAMES) and standard(*NAMES) == [(name,) for name in NAMES]

@@ -5,7 +5,7 @@ import json
 import numpy as np
 import polars as pl
 import pytest
-from helpers import quiet, real, refuses, values, warns
+from helpers import messages, quiet, real, refuses, values, warns
 from polars.testing import assert_frame_equal
 
 import tidyemg as te
@@ -132,3 +132,41 @@ def test_truncated_files_are_refused_by_name(share, tmp_path):
         cut.write_bytes(raw[: int(len(raw) * share)])
         with refuses(cut.name):
             te.read_channels(cut)
+
+
+def test_more_files_give_their_values(subtests):
+    for name, facts in json.loads(real("expected_more.json").read_text()).items():
+        if name == "_about":
+            continue
+        with subtests.test(name), quiet():
+            if "frames" in facts:
+                listed = te.list_channels(real(name)).select("kind", "rate", "n_samples").unique()
+                assert listed.rows() == [("marker", facts["point_rate_hz"], facts["frames"])]
+                continue
+            rate = facts.get("sampling_rate_hz", 100)
+            if "analog_channels" in facts:
+                x = te.read_channels(real(name), {"A1": "A1"}).rename({"channel": "muscle"})
+            else:
+                x = te.read_emg(real(name), rate=None if rate else 1000)
+                assert x["muscle"].n_unique() == facts.get("n_emg", 1)
+            first = x.partition_by([c for c in x.columns if c not in ("time", "value")])[0]
+            assert first.height == facts.get("samples_per_channel", first.height)
+            assert first["muscle"][0] in facts.get("emg_labels", first["muscle"][:1])
+            assert 1 / (first["time"][1] - first["time"][0]) == pytest.approx(rate or 1000)
+            assert first["time"][0] == facts.get("first_time_s", 0)
+            wanted, slack = facts["first_values"], 5e-4 if "analog_channels" in facts else 1e-8
+            assert first["value"][: len(wanted)].to_list() == pytest.approx(wanted, abs=slack)
+    assert te.read_emg(real("formats/labchart/labchart_file.example.txt"))["block"].n_unique() == 6
+    assert te.read_emg(real("formats/matlab/EMG_filt.mat"))["trial"].n_unique() == 5
+
+
+def test_a_study_is_read_past_its_trials_without_events():
+    files = real("children/{subject}/{task}/{trial}.c3d")
+    with refuses("no events"):
+        te.read_events(files)
+    with messages() as said:
+        events = te.read_events(files, skip_bad=True)
+    assert events["trial"].n_unique() == 18 and any(text.startswith("Skipped") for text in said)
+    with warns("L Spare, R Spare"):
+        labels = te.read_emg(real("children/HC002D/Straight/HC002D06.c3d"))["muscle"].unique()
+    assert {"L Rect", "R Rect"} <= set(labels) and not labels.str.contains("Spare").any()

@@ -1,12 +1,13 @@
 """Mapping a pipeline over an archive of files."""
 
 import os
+import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import polars as pl
 
-from ..frames.checks import Frame, as_frame
+from ..frames.checks import Columns, Frame, as_frame
 from ..frames.errors import Notes, TidyEMGError, TidyEMGWarning, count, listing, warn
 from ..frames.threads import progress
 from ..io.paths import Paths, find_files
@@ -17,11 +18,13 @@ from .task import Outcome, Task, as_parquet, write_atomically
 _DIED = "Its worker process died, as after a crash or for want of memory."
 
 
-def _table(files: Paths | Frame) -> pl.DataFrame:
+def _table(files: Paths | Frame, exclude: Columns) -> pl.DataFrame:
     if isinstance(files, str | os.PathLike | list | tuple):
         with Notes() as notes:
-            rows = [{"path": str(path)} | fields for path, fields in find_files(files, notes)]
+            rows = [{"path": str(path)} | fields for path, fields in find_files(files, notes, exclude, True)]
         files = pl.DataFrame(rows, infer_schema_length=None)
+    elif exclude is not None:
+        raise TidyEMGError("exclude= is for a pattern or a list of paths. Filter the table instead.")
     table = as_frame(files, "path", what="table of files")
     if table["path"].null_count() or table.is_duplicated().any():
         raise TidyEMGError("The table of files has a missing path or a doubled row. Remove it.")
@@ -34,7 +37,7 @@ def _outcomes(task: Task, table: pl.DataFrame, n_jobs: int) -> Iterator[Outcome]
     from joblib.externals.loky.process_executor import TerminatedWorkerError
 
     def run(numbers: list[int]) -> Iterator[Outcome]:
-        start = {"initializer": start_worker, "initargs": (task.pipeline_id,)}
+        start = {"initializer": start_worker, "initargs": (task.pipeline_id, os.getpid())}
         pool = joblib.Parallel(n_jobs, return_as="generator_unordered", batch_size=1, **start)
         return pool(joblib.delayed(task)(i, table[i]) for i in numbers)
 
@@ -60,22 +63,28 @@ def map_files(
     results: str | os.PathLike[str] | None = None,
     depends_on: Paths | None = None,
     n_jobs: int = -1,
+    exclude: Columns = None,
 ) -> pl.DataFrame:
     """Run ``pipeline(path)`` on each file and stack the results, with only the files in work held in memory.
 
     A file that fails does not stop the rest. A warning always says so, and its ``failures`` attribute is a frame of
-    those files with the ``reason`` for each. Inside ``joblib.parallel_config(backend="dask")`` the same call runs
+    those files with the ``reason`` for each, which ends in the pipeline's line. A file that gives no rows
+    is named in a warning too. Inside ``joblib.parallel_config(backend="dask")`` the same call runs
     on a Dask cluster whose workers see the same paths.
 
     Args:
         files: A ``{name}`` pattern, a list of paths, or a frame with a ``path`` column. The pattern's fields and the
             frame's other columns are added to each result, and passed to the pipeline if it has such arguments.
+            For a folder per person, end the pattern with a slash, as in ``"study/{subject}/"``.
         pipeline: Takes a ``Path`` and returns a small frame.
-        results: A folder in which each result is stored as it is made, so that a later run resumes. A result is made
-            again if its file, another file that tidyemg read for it, the pipeline, a value or function that it
-            uses, or tidyemg has changed. The folder also gets ``results.parquet`` and ``failures.parquet``.
+        results: A folder in which each result is stored as it is made, so that a later run resumes and says on stderr
+            how many it reused. A result is made again if its file, another file that tidyemg read for it, the
+            pipeline, a value or function that it uses, or tidyemg has changed, or if a folder that it read from has a
+            new file that is not named after another input. The folder also gets ``results.parquet`` and
+            ``failures.parquet``. The manual's page on large studies says what cannot be seen.
         depends_on: Files that the pipeline opens without tidyemg, by a path that it builds as it runs.
         n_jobs: Worker processes, as in joblib: -1 is one for each core, and 1 works in this process.
+        exclude: Words in the names of files to leave out, as in :func:`read_emg`.
 
     Example:
         >>> for name in ("H1", "H2"):
@@ -85,7 +94,7 @@ def map_files(
     """
     if not callable(pipeline) or not isinstance(n_jobs, int) or n_jobs == 0:
         raise TidyEMGError("`pipeline` must be a function of a path, and `n_jobs` a whole number other than 0.")
-    table, parts, pipeline_id = _table(files), None, ""
+    table, parts, pipeline_id = _table(files, exclude), None, ""
     if results is not None:
         if depends_on is not None:
             find_files(depends_on, Notes())
@@ -93,8 +102,10 @@ def map_files(
             Path(results).absolute() / "parts",
             fingerprint([pipeline, depends_on and files_digest(depends_on)]),
         )
-        parts.mkdir(parents=True, exist_ok=True)
-    task = Task(pipeline, pipeline_id, parts, os.getcwd(), n_jobs == 1)
+        for folder in (parts, parts.parent / "folders"):
+            folder.mkdir(parents=True, exist_ok=True)
+    inputs = {Path(path).stem for path in table["path"]} | set(map(str, table.get_column("subject", default=[])))
+    task = Task(pipeline, pipeline_id, parts, os.getcwd(), n_jobs == 1, frozenset(inputs if parts else ()))
     outcomes = sorted(progress(_outcomes(task, table, n_jobs), table.height, "map_files"), key=lambda o: o.number)
     reasons = pl.Series("reason", [outcome.reason for outcome in outcomes], pl.String)
     failures = table.with_columns(reasons).drop_nulls("reason")
@@ -102,6 +113,10 @@ def map_files(
     if parts is not None:
         for name, frame in (("failures", failures), ("results", stacked)):
             write_atomically(parts.parent / f"{name}.parquet", as_parquet(frame))
+    if reused := sum(outcome.reused for outcome in outcomes):
+        print(f"map_files reused {reused} of {count(table.height, 'result')} from {results}.", file=sys.stderr)
+    if empty := [path for path, outcome in zip(table["path"], outcomes) if outcome.is_empty]:
+        warn(f"The pipeline gave no rows for {count(len(empty), 'file')}: {listing(empty)}.")
     if said := [f"{path}: {text}" for path, outcome in zip(table["path"], outcomes) for text in outcome.warnings]:
         warn(f"The pipeline gave {count(len(said), 'warning')}:\n{listing(said, 5, chr(10))}")
     if failures.height:

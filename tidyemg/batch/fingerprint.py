@@ -19,7 +19,7 @@ from ..frames.errors import Notes, TidyEMGError
 from ..io.paths import Paths, find_files
 
 _PACKAGE = Path(__file__).parents[1]
-_LIBRARIES = (
+LIBRARIES = (
     sysconfig.get_path("stdlib"),
     sysconfig.get_path("purelib"),
     sysconfig.get_path("platlib"),
@@ -33,7 +33,7 @@ def files_digest(path: Paths) -> str:
     try:
         for file, _ in find_files(path, Notes()):
             with file.open("rb") as stream:
-                digest.update(os.fsencode(file.name) + hashlib.file_digest(stream, "sha256").digest())
+                digest.update(os.fsencode(file) + hashlib.file_digest(stream, "sha256").digest())
     except (TidyEMGError, OSError):
         return "absent"
     return digest.hexdigest()
@@ -54,7 +54,7 @@ def _library(module: str | None) -> str | None:
     if top is None or module == "__main__":
         return None
     installed = (
-        file.startswith(_LIBRARIES) or "site-packages" in file if file else top.__name__ in sys.stdlib_module_names
+        file.startswith(LIBRARIES) or "site-packages" in file if file else top.__name__ in sys.stdlib_module_names
     )
     return f"{module} {vars(top).get('__version__')}" if installed else None
 
@@ -78,7 +78,7 @@ def _function(function: FunctionType) -> list[Any]:
                 if name not in sys.modules
                 else getattr(sys.modules[name], "__file__", None)
             )
-            if origin and not origin.startswith(_LIBRARIES):
+            if origin and not origin.startswith(LIBRARIES):
                 imported.append(files_digest(origin))
     used = {name: function.__globals__[name] for name in names if name in function.__globals__}
     return [function.__code__, function.__defaults__, function.__kwdefaults__, cells, used, imported]

@@ -16,7 +16,7 @@ class TidyEMGError(ValueError):
 class TidyEMGWarning(UserWarning):
     """Something was dropped or repaired. The message gives the count."""
 
-    #: From :func:`map_files`: the files that failed, as a frame with the ``reason`` for each.
+    #: From :func:`map_files` or ``skip_bad=True``: the files that failed, as a frame with the ``reason`` for each.
     failures: Any = None
 
 

@@ -11,7 +11,7 @@ from ..frames.columns import EVENTS, SERIES_NAMES, STRIDE_MEASURES, STRIDES, ide
 from ..frames.errors import Notes, TidyEMGError, listing, place
 from ..frames.runs import Runs, match_rows, split
 from ..frames.series import series_keys, signal_ids
-from ..io.muscles import readings
+from ..io.labels import readings
 from ..io.sides import channel_sides
 
 _LONGEST_STRIDE = 60  # seconds

@@ -12,6 +12,7 @@ import numpy as np
 import polars as pl
 
 from ..frames.errors import Notes, TidyEMGError
+from .headers import parse_event
 from .paths import watch
 from .text import Text, decode
 
@@ -51,23 +52,36 @@ class Source:
 
 @dataclass
 class Channel:
-    """One series. ``time`` is None if the file has no clock, and ``ids`` are identifiers that the file gives."""
+    """One series. ``time`` is None if the file has no clock, and ``ids`` are identifiers that the file gives.
+
+    A format sets ``kind`` only where its layout settles that, and leaves the rest to ``kinds.decide``. ``stated`` is
+    the type that the file gives, such as "EMG 1" or "ACC X", and ``hint`` a description or a device's name. A
+    ``doubt`` is "taken" or "left" for an uncertain choice of EMG, and "bad" if the file marks the channel so.
+    """
 
     label: str
     values: np.ndarray | pl.Series
     time: np.ndarray | pl.Series | None
     unit: str | None = None
-    kind: str = "other"
+    kind: str = "unknown"
     ids: dict[str, str] = field(default_factory=dict)
+    stated: str = ""
+    hint: str = ""
+    doubt: str | None = None
 
 
 @dataclass
 class Contents:
-    """A file holds channels, or one ``long`` frame; and perhaps ``events`` with label, context and time."""
+    """A file holds channels, or one ``long`` frame; and perhaps ``events`` with label, context and time.
+
+    Beside ``long``, the channels only stand for its labels, so that each gets a kind. In a ``plain`` table, a column
+    is EMG unless something says otherwise.
+    """
 
     channels: list[Channel] = field(default_factory=list)
     long: pl.DataFrame | None = None
     events: pl.DataFrame | None = None
+    plain: bool = False
 
 
 def even_time(n: int, rate: float, start: float = 0.0) -> np.ndarray:
@@ -98,6 +112,18 @@ def check_length(held: int, promised: int | str | None) -> None:
         raise TidyEMGError(f"it is truncated: the header promises {promised} rows, and it holds {held}. Copy it again.")
 
 
-def event_frame(rows: Sequence[tuple[str, str | None, float]]) -> pl.DataFrame:
-    """Events from (label, context, time) rows."""
-    return pl.DataFrame(rows, schema={"label": pl.String, "context": pl.String, "time": pl.Float64}, orient="row")
+def event_frame(rows: Sequence[tuple[str, str | None, float]], ids: dict[str, str] | None = None) -> pl.DataFrame:
+    """Events from (label, context, time) rows, behind the identifiers that they share."""
+    frame = pl.DataFrame(rows, schema={"label": pl.String, "context": pl.String, "time": pl.Float64}, orient="row")
+    shared = [pl.Series(name, [value] * frame.height, pl.String) for name, value in (ids or {}).items()]
+    return pl.DataFrame([*shared, *frame])
+
+
+def by_person(events: pl.DataFrame, people: Sequence[str], source: Source) -> pl.DataFrame:
+    """Keep several people's gait events apart, by a number and not by their names."""
+    names = dict.fromkeys(name for name, label in zip(people, events["label"]) if name and parse_event(label)[1])
+    if len(names) < 2:
+        return events
+    source.note("{n} files have the events of several people. Keep one `person`, as filter(person='1') does: {where}.")
+    numbers = {name: str(i + 1) for i, name in enumerate(names)}
+    return pl.DataFrame([pl.Series("person", [numbers.get(name) for name in people], pl.String), *events])

@@ -4,11 +4,26 @@ from collections.abc import Mapping
 
 import polars as pl
 
+from ..frames.checks import Columns
 from ..frames.errors import TidyEMGError, listing
 from .contents import Source
-from .headers import parse_event, side_of
+from .headers import parse_event, side_in_any_language
 from .opening import read_files, recognise
 from .paths import Paths
+
+_SAME = 0.05  # seconds. One foot cannot land twice within this.
+
+
+def _once(events: pl.DataFrame, ids: list[str], source: Source) -> pl.DataFrame:
+    """Drop an event that repeats the one before it: exactly, or under another label at nearly the same time."""
+    keys = [*ids, "side", "event"]
+    events = events.sort(*keys, "time")
+    step, relabelled = pl.col("time").diff(), pl.col("label") != pl.col("label").shift()
+    gaps = events.select(
+        pl.when((step == 0) | (relabelled & (step < _SAME) & pl.col("side").is_not_null())).then(step).over(keys)
+    ).to_series()
+    source.note("Kept the earlier of {n} pairs of labels for nearly one event: {where}.", int((gaps > 0).sum()))
+    return events.filter(gaps.is_null())
 
 
 def read_events(
@@ -19,12 +34,16 @@ def read_events(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | int | None = None,
+    skip_bad: bool = False,
+    exclude: Columns = None,
 ) -> pl.DataFrame:
     """Read events: ``subject``, ``side`` if the file gives it, ``event`` and ``time``.
 
     A plain file has ``event`` and ``time`` columns, or touchdown and lift-off times in two columns with or without
     a header. Labels such as "Foot Strike", "LHS" or "liftoff" become ``heel_strike`` and ``toe_off``, and other
     events are left out with a warning. If a file has no gait event at all, its labels come back as they are.
+    An event that the file has twice, as LHS and LON, comes back once. Several trials, blocks or people in one file are
+    kept apart by ``trial``, ``block`` or ``person``.
 
     Args:
         path: As in :func:`read_emg`, like the other arguments.
@@ -46,7 +65,7 @@ def read_events(
         if not found["time"].is_finite().fill_null(False).all():
             raise TidyEMGError("an event has no time. Fill it in, or remove its line.")
         meanings = [parse_event(given.get(label, label or "")) for label in found["label"]]
-        sides = [side or side_of(context) for (side, _), context in zip(meanings, found["context"])]
+        sides = [side or side_in_any_language(context) for (side, _), context in zip(meanings, found["context"])]
         frame = found.with_columns(
             side=pl.Series(sides, dtype=pl.String), event=pl.Series([event for _, event in meanings], dtype=pl.String)
         )
@@ -67,7 +86,10 @@ def read_events(
             if unknown.height:
                 raise TidyEMGError(f"its sides are {listing(unknown['context'])}. Write them as left and right.")
         ids = [c for c in found.columns if c not in ("label", "context", "time")]
+        frame = _once(frame, ids, source) if len(other) < found.height else frame
         side = ["side"] if frame["side"].null_count() < frame.height else []
         return frame.select(*ids, *side, "event", "time").sort([*ids, "time", *side, "event"])
 
-    return read_files(path, "events", read, time_unit=time_unit, decimal=decimal, encoding=encoding, sheet=sheet)
+    return read_files(
+        path, "events", read, skip_bad, exclude, time_unit=time_unit, decimal=decimal, encoding=encoding, sheet=sheet
+    )

@@ -15,6 +15,10 @@ _UNITS = (
 _TIME = re.compile(r"time|t|times|time ?stamp|zeit|temps|tiempo|tempo|tijd|onset", re.IGNORECASE)
 _COUNTER = re.compile(r"(sub ?)?(frames?|samples?|index|row|item)[ _]?(#|no|nr|number)?|unnamed: \d+|#|", re.IGNORECASE)
 _SIDES = {"l": "left", "left": "left", "lt": "left", "r": "right", "right": "right", "rt": "right"}
+_FOREIGN_SIDES = {
+    "left": "gauche|izquierd[oa]|izq|izd[oa]|esquerd[oa]|esq|sinistr[oa]|sinister|sin|sx|links|linke[rs]?|li|lft",
+    "right": "droite?|derech[oa]|der|dch[oa]|direit[oa]|dir|destr[oa]|dexter|dex|dx|rechts|rechte[rs]?|re|rgt",
+}
 _EVENTS = {
     "heel_strike": r"(heel|foot)(strike|contact|on|down)|touchdown|initialcontact|strike|hs|fs|ic|td|hc|on",
     "toe_off": r"(toe|foot|lift|take)off|(final|terminal)contact|to|fo|lo|off",
@@ -60,6 +64,12 @@ def side_of(word: str | None) -> str | None:
     return _SIDES.get(str(word).strip().lower())
 
 
+def side_in_any_language(word: str | None) -> str | None:
+    """As :func:`side_of`, in French, Spanish, Portuguese, Italian and German too."""
+    letters = str(word).strip().lower()
+    return side_of(word) or next((side for side, words in _FOREIGN_SIDES.items() if re.fullmatch(words, letters)), None)
+
+
 def parse_event(label: str) -> tuple[str | None, str | None]:
     """The side and the gait event that a label such as "LHS" or "Right Foot Off" names."""
     word = re.sub(r"[^a-z]", "", label.lower())
@@ -75,11 +85,12 @@ def distinct(labels: list[str], prefixes: list[str] | None = None) -> list[str]:
     if prefixes is not None:
         times = Counter(labels)
         labels = [f"{p}: {label}" if p and times[label] > 1 else label for p, label in zip(prefixes, labels)]
-    taken: set[str] = set()
+    given, copies = set(labels), Counter[str]()
     for i, label in enumerate(labels):
-        copy = 1
-        while labels[i] in taken or (copy > 1 and labels[i] in labels[i + 1 :]):
-            copy += 1
-            labels[i] = f"{label}_{copy}"
-        taken.add(labels[i])
+        copies[label] += 1
+        while copies[label] > 1 and f"{label}_{copies[label]}" in given:
+            copies[label] += 1
+        if copies[label] > 1:
+            labels[i] = f"{label}_{copies[label]}"
+            given.add(labels[i])
     return labels

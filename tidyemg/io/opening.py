@@ -9,8 +9,8 @@ from typing import Any
 
 import polars as pl
 
-from ..frames.checks import check_choice
-from ..frames.errors import Notes, TidyEMGError, listing, located
+from ..frames.checks import Columns, check_choice
+from ..frames.errors import Notes, TidyEMGError, TidyEMGWarning, listing, located, warn
 from ..frames.runs import repeat_rows
 from .contents import Source
 from .headers import side_of
@@ -19,8 +19,9 @@ from .paths import Paths, find_files, watch
 SIZE_LIMIT = 4 * 2**30  # bytes; an hour of 32 channels at 2 kHz is about 2.5 GB as text
 #: Modules of ``io/formats``, in the order in which they are asked. Binary formats come first.
 FORMATS = (
-    *("parquet", "c3d", "edf", "matlab", "rdata", "excel"),
-    *("delsys", "vicon", "qualisys", "bts", "anc", "dflow", "opensim", "noraxon", "delimited"),
+    *("parquet", "unread", "hpf", "c3d", "edf", "matlab", "rdata", "excel"),
+    *("delsys", "vicon", "qualisys", "bts", "anc", "dflow", "opensim", "noraxon"),
+    *("visual3d", "biometrics", "labchart", "opensignals", "shimmer", "delimited"),
 )
 
 
@@ -49,24 +50,48 @@ def _reading(path: Path) -> Iterator[None]:
             ) from error
 
 
-def read_files(path: Paths, want: str, read: Callable[[Source], pl.DataFrame], **options: Any) -> pl.DataFrame:
+def _tell_skipped(skipped: list[tuple[str, str]], n_read: int) -> None:
+    details = listing((f"{file}: {reason}" for file, reason in skipped), 30, "\n")
+    if not n_read:
+        raise TidyEMGError(f"No file could be read:\n{details}")
+    if skipped:
+        warning = TidyEMGWarning(f"Skipped {len(skipped)} of {len(skipped) + n_read} files:\n{details}")
+        warning.failures = pl.DataFrame(skipped, ["path", "reason"], orient="row")
+        warn(warning)
+
+
+def read_files(
+    path: Paths,
+    want: str,
+    read: Callable[[Source], pl.DataFrame],
+    skip_bad: bool = False,
+    exclude: Columns = None,
+    **options: Any,
+) -> pl.DataFrame:
     """Read each file of a pattern, add the pattern's fields as columns, and stack the results."""
     check_choice("decimal", options.get("decimal"), (None, ".", ","))
     check_choice("time_unit", options.get("time_unit"), (None, "s", "ms"))
     watch(path)
-    frames, named = [], dict[tuple[str, ...], Path]()
+    frames, named, skipped = [], dict[tuple[str, ...], Path](), []
     with Notes() as notes:
-        for file, fields in find_files(path, notes):
-            with _reading(file):
-                frame = read(Source(file, want, notes, **options))
-                if want != "table" and "subject" not in (*fields, *frame.columns):
-                    fields = {"subject": file.stem} | fields
-                    if (other := named.setdefault(tuple(fields.values()), file)) != file:
-                        notes.add(
-                            "{n} files have another's name, so they are one subject; see {subject}: {where}.",
-                            f"{other} and {file}",
-                        )
-                frames.append(_with_fields(frame, fields))
+        for file, fields in find_files(path, notes, exclude):
+            try:
+                with _reading(file):
+                    frame = read(Source(file, want, notes, **options))
+                    unnamed = want != "table" and "subject" not in (*fields, *frame.columns)
+                    fields = {"subject": file.stem} | fields if unnamed else fields
+                    frames.append(_with_fields(frame, fields))
+            except TidyEMGError as error:
+                if not skip_bad:
+                    raise
+                skipped.append((str(file), str(error).removeprefix(f"In {file}: ")))
+                continue
+            if unnamed and (other := named.setdefault(tuple(fields.values()), file)) != file:
+                notes.add(
+                    "{n} files have another's name, so they are one subject; see {subject}: {where}.",
+                    f"{other} and {file}",
+                )
+        _tell_skipped(skipped, len(frames))
     stacked = pl.concat(frames, how="diagonal_relaxed", rechunk=False)
     return pl.DataFrame(sorted(stacked, key=lambda column: column.name != "subject" and want != "table"))
 

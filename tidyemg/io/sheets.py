@@ -7,11 +7,21 @@ import polars as pl
 from ..frames.checks import require
 from ..frames.errors import TidyEMGError
 from .contents import Source
-from .formats import excel, parquet
-from .headers import is_unit
+from .formats import excel, parquet, unread
 from .opening import read_files
 from .paths import Paths
+from .sheet_headers import find_header
 from .text import Text, is_missing, is_number, to_numbers
+
+_STAMP = r"^\d{4}-\d\d-\d\d \d\d:\d\d:\d\d(\.\d+)?$"
+
+
+def _as_dates(column: pl.Series) -> pl.Series:
+    """Excel's dates, its times of day, or both in one."""
+    stamps = column.str.to_datetime("%Y-%m-%d %H:%M:%S%.f", time_unit="us", strict=False)
+    if (stamps.dt.year() < 1900).all():
+        return stamps.dt.time()
+    return stamps.dt.date() if (stamps == stamps.dt.truncate("1d")).all() else stamps
 
 
 def _typed(column: pl.Series, text: Text, source: Source) -> pl.Series:
@@ -20,6 +30,8 @@ def _typed(column: pl.Series, text: Text, source: Source) -> pl.Series:
     filled = column.filter(~missing)
     if len(filled) and filled.str.to_lowercase().is_in(["true", "false"]).all():
         return (column.str.to_lowercase() == "true").set(missing, None)
+    if len(filled) and source.start.startswith(excel.SIGNATURES) and filled.str.contains(_STAMP).all():
+        return _as_dates(column)
     if (
         len(filled)
         and all(map(is_number, filled.unique()))
@@ -35,20 +47,10 @@ def _typed(column: pl.Series, text: Text, source: Source) -> pl.Series:
 
 
 def _from_text(text: Text, subject: str | None, source: Source) -> pl.DataFrame:
-    rows = [(i, cells) for i, cells in text.rows(200) if not re.match(r"#(?!\s*$)", cells[0])]
-    if not rows:
-        raise TidyEMGError("it has only comments. Check that it is the right file.")
-    width = max(sum(map(bool, cells)) for _, cells in rows)
-    named = (row for row in rows if (subject or "subject").lower() in map(str.lower, row[1]) and len(row[1]) >= width)
-    line, header = next(named, None) or next(
-        row for row in rows if sum(map(bool, row[1])) >= max(width - 1, min(width, 2)) and len(row[1]) >= width
-    )
+    line, header = find_header(text, subject or "subject")
     names = [" ".join(name.split()) or f"column_{i + 1}" for i, name in enumerate(header)]
     if len(set(names)) < len(names):
         raise TidyEMGError(f"its header has `{max(names, key=names.count)}` more than once. Rename one of them.")
-    under = next((row for row in rows if row[0] > line), None)
-    if under and all(cell in ("", "-") or is_unit(cell) for cell in under[1]) and not under[1][0].strip("-"):
-        line = under[0]
     columns, _ = text.strings(text.body(line + 1), line + 1, len(names))
     if len(columns[0]) and re.fullmatch("total|sum|mean|average", columns[0][-1], re.IGNORECASE):
         source.note("Left out {n} closing rows of totals: {where}.")
@@ -89,7 +91,8 @@ def read_table(
     """Read a subject sheet from delimited text, Excel, SPSS (``.sav``) or Parquet.
 
     ``subject`` is always text, so that it joins to a signal, and so is any column with a value such as 007. An SPSS
-    variable whose values all have labels becomes an Enum of them.
+    variable whose values all have labels becomes an Enum of them, and Excel's dates are dates. Of a header in
+    two rows, a column takes the lower name, with the upper one in front if that is needed to tell columns apart.
 
     Args:
         path: As in :func:`read_emg`, like the other arguments.
@@ -104,6 +107,8 @@ def read_table(
     def read(source: Source) -> pl.DataFrame:
         if source.start.startswith((b"$FL2", b"$FL3")):
             frame = _from_spss(source)
+        elif unread.recognises(source):
+            unread.read(source)
         elif parquet.recognises(source):
             frame = parquet.load(source)
         else:

@@ -1,17 +1,32 @@
 """Reading EMG and other channels."""
 
+from collections import defaultdict
+
 import numpy as np
 import polars as pl
 
-from ..frames.checks import as_names, check_choice, check_number
+from ..frames.checks import Columns, as_names, check_choice, check_number
 from ..frames.errors import TidyEMGError, listing
-from ..frames.runs import split, stack
+from ..frames.runs import repeat_rows, split
 from ..frames.series import unit_last
 from .contents import KINDS, Channel, Contents, Source
 from .headers import side_of
+from .kinds import decide
 from .opening import read_files, recognise
 from .paths import Paths
 from .wide import Labels, pick
+
+_DOUBTS = {
+    "left": "Left out {n} channels that may be EMG; muscles= reads them: {where}.",
+    "taken": "Took {n} channels as EMG though their names are no known muscles; muscles= chooses: {where}.",
+    "bad": "Left out {n} channels whose status is bad; muscles= reads them: {where}.",
+}
+
+
+def _contents(source: Source) -> Contents:
+    contents = recognise(source).read(source)
+    decide(contents)
+    return contents
 
 
 def _clock(time: np.ndarray | pl.Series | None, n: int, rate: float | None) -> np.ndarray | pl.Series:
@@ -34,9 +49,12 @@ def _clock(time: np.ndarray | pl.Series | None, n: int, rate: float | None) -> n
 
 def _stack(channels: list[tuple[Channel, str]], rate: float | None) -> pl.DataFrame:
     keys = pl.DataFrame([c.ids | {"name": name, "unit": c.unit} for c, name in channels], infer_schema_length=None)
-    parts = [{"time": _clock(c.time, len(c.values), rate), "value": c.values} for c, _ in channels]
     keys = keys if keys["unit"].null_count() < keys.height else keys.drop("unit")
-    return unit_last(stack(keys, [pl.DataFrame(part).cast(pl.Float64) for part in parts]))
+    times = [pl.Series("time", _clock(c.time, len(c.values), rate)).cast(pl.Float64) for c, _ in channels]
+    values = [pl.Series("value", c.values).cast(pl.Float64) for c, _ in channels]
+    counts = [len(part) for part in values]
+    body = [pl.concat(parts, rechunk=max(counts) < 1000) for parts in (times, values)]
+    return unit_last(pl.DataFrame([*repeat_rows(keys, counts), *body]))
 
 
 def _from_long(long: pl.DataFrame, wanted: Labels, rate: float | None) -> pl.DataFrame:
@@ -57,20 +75,26 @@ def _from_long(long: pl.DataFrame, wanted: Labels, rate: float | None) -> pl.Dat
 
 
 def _select(contents: Contents, wanted: Labels, kinds: list[str], rate: float | None, argument: str) -> pl.DataFrame:
-    if contents.long is not None:
+    if contents.long is not None and (wanted is not None or all(c.kind in kinds for c in contents.channels)):
         return _from_long(contents.long, wanted, rate)
     channels = [channel for channel in contents.channels if len(channel.values)]
     if not channels:
         raise TidyEMGError("it holds no signal (no analog data). Export the trial again with its channels.")
     fitting = [c.label for c in channels if c.kind in kinds]
     if wanted is None and not fitting:
-        analog = [c.label for c in channels if c.kind not in ("marker", "angle")]
+        analog = [c.label for c in channels if contents.plain or c.kind not in ("marker", "angle")]
         raise TidyEMGError(
             f"the file does not show which channels are {' or '.join(kinds).replace('emg', 'EMG')}. It has "
             f"{listing(analog, 100) or 'no analog data, only markers'}. Choose with {argument}=; see list_channels()."
         )
-    chosen = pick(fitting if wanted is None else wanted, list(dict.fromkeys(c.label for c in channels)))
-    return _stack([(c, name) for label, name in chosen.items() for c in channels if c.label == label], rate)
+    if contents.long is not None:
+        return _from_long(contents.long, fitting, rate)
+    labelled = defaultdict(list)
+    for channel in channels:
+        labelled[channel.label].append(channel)
+    chosen = pick(fitting if wanted is None else wanted, list(labelled))
+    pairs = [(c, name) for label, name in chosen.items() for c in labelled[label]]
+    return _stack([(c, name) for c, name in pairs if wanted is not None or c.kind in kinds], rate)
 
 
 def read_emg(
@@ -82,6 +106,8 @@ def read_emg(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | int | None = None,
+    skip_bad: bool = False,
+    exclude: Columns = None,
 ) -> pl.DataFrame:
     """Read EMG as a signal: ``subject``, ``muscle``, ``time``, ``value``, and ``unit`` if the file gives one.
 
@@ -90,12 +116,16 @@ def read_emg(
     Args:
         path: A file or a list of files. A ``{name}`` in it matches many files and becomes a column, and ``*``
             matches anything. Unless the path or the file gives ``subject``, it is the file's stem.
-        muscles: The channels to keep, as a list or ``{label: new name}``. By default, those shown to be EMG.
+        muscles: The channels to keep, as a list or ``{label: new name}``. By default, those that their units,
+            labels and rates show to be EMG; a warning names any in doubt.
         rate: The sampling rate in Hz, for a file with no times or with coarsely rounded ones.
         time_unit: ``"s"`` or ``"ms"``, for a plain table whose header does not say.
         decimal: ``"."`` or ``","``, where the numbers leave it open.
         encoding: For text that is not UTF-8, UTF-16 or Windows-1252.
         sheet: The name of an Excel sheet, or its number from 1.
+        skip_bad: Go on past files that cannot be read. A warning names them, and has them as ``failures``.
+        exclude: Leave out the files whose names contain one of these words, such as ``"Static"``, in any case. The
+            folders that the pattern's fields match count too, and ``*`` matches anything.
 
     Example:
         >>> _ = Path("H1.csv").write_text("time,TA,SO\\n0,0.1,0.3\\n0.001,0.2,0.4\\n")
@@ -106,12 +136,11 @@ def read_emg(
         check_number("rate", rate)
 
     def read(source: Source) -> pl.DataFrame:
-        contents = recognise(source).read(source)
+        contents = _contents(source)
         frame = _select(contents, muscles, ["emg"], rate, "muscles").rename({"name": "muscle"})
-        if muscles is None and (spare := [c.label for c in contents.channels if c.kind == "maybe"]):
-            source.note(
-                "Left out {n} channels that may be EMG; muscles= reads them: {where}.", len(spare), listing(spare)
-            )
+        for doubt, template in _DOUBTS.items() if muscles is None else []:
+            labels = dict.fromkeys(c.label for c in contents.channels if c.doubt == doubt)
+            source.note(template, len(labels), listing(labels, 16))
         if time_unit is None and "time" in frame.columns and "percent" not in frame.columns:
             steps = np.diff(frame["time"].head(200).unique().sort().to_numpy())
             if len(steps) and np.median(steps) > 0.0999:
@@ -121,7 +150,9 @@ def read_emg(
                 )
         return frame
 
-    return read_files(path, "emg", read, time_unit=time_unit, decimal=decimal, encoding=encoding, sheet=sheet)
+    return read_files(
+        path, "emg", read, skip_bad, exclude, time_unit=time_unit, decimal=decimal, encoding=encoding, sheet=sheet
+    )
 
 
 def read_channels(
@@ -134,6 +165,8 @@ def read_channels(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | int | None = None,
+    skip_bad: bool = False,
+    exclude: Columns = None,
 ) -> pl.DataFrame:
     """Read forces, markers, angles or any other channel, with ``channel`` in place of ``muscle``.
 
@@ -158,11 +191,13 @@ def read_channels(
         check_number("rate", rate)
 
     def read(source: Source) -> pl.DataFrame:
-        contents = recognise(source).read(source)
-        found = _select(contents, channels, kinds + ["maybe"] * ("other" in kinds), rate, "channels")
+        contents = _contents(source)
+        found = _select(contents, channels, kinds, rate, "channels")
         return found.rename({"name": "channel"})
 
-    return read_files(path, "channels", read, time_unit=time_unit, decimal=decimal, encoding=encoding, sheet=sheet)
+    return read_files(
+        path, "channels", read, skip_bad, exclude, time_unit=time_unit, decimal=decimal, encoding=encoding, sheet=sheet
+    )
 
 
 def list_channels(
@@ -172,6 +207,8 @@ def list_channels(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | int | None = None,
+    skip_bad: bool = False,
+    exclude: Columns = None,
 ) -> pl.DataFrame:
     """List what files hold: ``channel``, ``kind``, ``rate``, ``unit``, ``n_samples`` and ``start``.
 
@@ -187,25 +224,26 @@ def list_channels(
         time = np.asarray([] if c.time is None else c.time)
         span = float(time[-1] - time[0]) if len(time) else 0
         rate, start = round((len(time) - 1) / span, 4) if span > 0 else None, time[0] if len(time) else None
-        return c.ids | dict(
-            zip(schema, (c.label, c.kind.replace("maybe", "other"), rate, c.unit, len(c.values), start))
-        )
+        return c.ids | dict(zip(schema, (c.label, c.kind, rate, c.unit, len(c.values), start)))
 
     def read(source: Source) -> pl.DataFrame:
-        contents = recognise(source).read(source)
-        rows = [row(channel) for channel in contents.channels or _long_channels(contents.long)]
+        contents = _contents(source)
+        rows = [row(channel) for channel in (contents.channels if contents.long is None else _long_channels(contents))]
         return pl.DataFrame(rows, schema_overrides=schema) if rows else pl.DataFrame(schema=schema)
 
-    return read_files(path, "channels", read, time_unit=time_unit, decimal=decimal, encoding=encoding, sheet=sheet)
+    return read_files(
+        path, "channels", read, skip_bad, exclude, time_unit=time_unit, decimal=decimal, encoding=encoding, sheet=sheet
+    )
 
 
-def _long_channels(long: pl.DataFrame | None) -> list[Channel]:
-    if long is None:
-        return []
+def _long_channels(contents: Contents) -> list[Channel]:
+    long, kinds = pl.DataFrame(contents.long), {channel.label: channel.kind for channel in contents.channels}
     runs = split(long, [c for c in long.columns if c not in ("stride", "time", "percent", "value")])
     channels = []
     for i in range(len(runs)):
         key, time = runs.key(i), np.sort(runs.array(i, "time")) if "time" in long.columns else None
-        name, kind = ("muscle", "emg") if "muscle" in key else ("channel", "other")
-        channels.append(Channel(key.pop(name), runs.array(i, "value"), time, key.pop("unit", None), kind, key))
+        label = key.pop("muscle" if "muscle" in key else "channel")
+        channels.append(
+            Channel(label, runs.array(i, "value"), time, key.pop("unit", None), kinds.get(label, "emg"), key)
+        )
     return channels

@@ -1,14 +1,16 @@
 """The meaning of a plain table, from text or any other container: wide EMG, long EMG, or events."""
 
 import re
+from collections import Counter
+from collections.abc import Sequence
 
+import numpy as np
 import polars as pl
 
 from ..frames.checks import as_floats
 from ..frames.errors import TidyEMGError, listing
 from .contents import Channel, Contents, Source
 from .headers import IDENTIFIERS, PER_SECOND, is_counter, is_remark, parse_event, standard_name
-from .muscles import plain_kinds
 from .wide import from_wide
 
 _LABELS = ("event", "name", "label", "trial_type", "type", "value")
@@ -23,17 +25,18 @@ def name_columns(headers: list[str]) -> tuple[list[str], dict[str, str | None]]:
     """Standard names for a header's cells, and the unit of each. Repeated names are refused."""
     parsed = [standard_name(header) for header in headers]
     names = [name or f"Unnamed: {i}" for i, (name, _) in enumerate(parsed)]
-    if repeated := [name for name in names if names.count(name) > 1]:
+    if repeated := [name for name, times in Counter(names).items() if times > 1]:
         raise TidyEMGError(f"its header has `{repeated[0]}` more than once. Give each column its own name.")
     return names, {name: unit for name, (_, unit) in zip(names, parsed)}
 
 
-def interpret(columns: list[pl.Series], headers: list[str], source: Source) -> Contents:
-    """Read a table as what the caller wants."""
+def interpret(columns: list[pl.Series], headers: list[str], source: Source, told: Sequence[str] = ()) -> Contents:
+    """Read a table as what the caller wants. ``told`` is a row of units."""
     names, units = name_columns(headers)
+    units |= {name: unit for name, unit in zip(names, told) if unit}
     frame = pl.DataFrame([column.alias(name) for column, name in zip(columns, names)])
-    frame = frame.select(c for c in frame if not (is_counter(c.name) and _counts_rows(c)))
-    if remarks := [c for c in frame.columns if is_remark(c) and frame.schema[c] == pl.String]:
+    frame = pl.DataFrame([c for c in frame.get_columns() if not (is_counter(c.name) and _counts_rows(c))])
+    if remarks := [c for c, kind in frame.schema.items() if is_remark(c) and kind == pl.String]:
         source.note("Left out {n} columns of remarks: {where}.", len(remarks), listing(remarks))
         frame = frame.drop(remarks)
     keys = [c for c, kind in frame.schema.items() if c in ("subject", "muscle") or kind in (pl.Categorical, pl.Enum)]
@@ -51,6 +54,24 @@ def _counts_rows(column: pl.Series) -> bool:
     return column.dtype.is_numeric() or column.null_count() == len(column)
 
 
+def _check_times(frame: pl.DataFrame) -> None:
+    if "time" in frame.columns and "percent" not in frame.columns and frame["time"].null_count():
+        row = frame["time"].is_null().arg_true()[0] + 1
+        raise TidyEMGError(f"row {row} of its data has no time. Fill it in, or remove that row.")
+
+
+def _labels_of(long: pl.DataFrame) -> list[Channel]:
+    """A channel for each label of a long table that does not call them muscles."""
+    unit = pl.col("unit") if "unit" in long.columns else pl.lit(None, pl.String).alias("unit")
+    labels = long.select("channel", unit).unique("channel", keep="first", maintain_order=True)
+    return [Channel(label, np.zeros(1), None, unit) for label, unit in labels.rows()]
+
+
+def _annotates(column: pl.Series, time: pl.Series | None) -> bool:
+    """Whether a column of text comes and goes along one clock, as "stance" and "swing" do, and so splits nothing."""
+    return time is not None and column.rle().len() > 2 * column.n_unique() and bool((time.diff() > 0).all())
+
+
 def _signal(frame: pl.DataFrame, units: dict[str, str | None], source: Source) -> Contents:
     if "stride" in frame.columns:
         frame = frame.with_columns(pl.col("stride").cast(pl.Int64))
@@ -59,29 +80,37 @@ def _signal(frame: pl.DataFrame, units: dict[str, str | None], source: Source) -
             if frame[name].null_count():
                 row = frame[name].is_null().arg_true()[0] + 1
                 raise TidyEMGError(f"row {row} of its data has no `{name}`. Fill it in, or remove that row.")
+        _check_times(frame)
         if units["value"] and "unit" not in frame.columns:
             frame = frame.with_columns(unit=pl.lit(units["value"]))
-        return Contents(long=as_floats(frame, "value"))
+        long = as_floats(frame, "value")
+        return Contents([] if "muscle" in long.columns else _labels_of(long), long, plain=True)
+    _check_times(frame)
     if "event" in frame.columns and frame.width <= 4 and not frame["event"].null_count():
         raise TidyEMGError("it holds events, not a signal. Read it with read_events().")
     numbers = [c for c, kind in frame.schema.items() if kind.is_numeric() and c not in (*IDENTIFIERS, "time")]
     if not numbers or all(parse_event(name)[1] for name in numbers):
         raise TidyEMGError(f"it has no channels, only {listing(frame.columns)}. See read_events() and read_table().")
-    others = [c for c in frame.columns if c not in (*numbers, "time")]
+    columns, data = {column.name: column for column in frame.get_columns()}, {*numbers, "time"}
+    others, time = [c for c in columns if c not in data], columns.get("time")
     if sparse := [c for c in others if c not in IDENTIFIERS and frame[c].null_count() > frame.height / 2]:
         source.note("Left out {n} mostly empty columns of text: {where}.", len(sparse), listing(sparse))
         frame = frame.drop(sparse)
-    if len(others) > len(sparse) or "percent" in frame.columns:
+    if marks := [c for c in others if c not in (*IDENTIFIERS, *sparse) and _annotates(columns[c], time)]:
+        source.note(
+            "Left out {n} columns of text whose words come and go in time: {where}.", len(marks), listing(marks)
+        )
+        frame = frame.drop(marks)
+    channels = [Channel(c, columns[c].cast(pl.Float64), time, units[c]) for c in numbers]
+    if len(others) > len(sparse) + len(marks) or "percent" in frame.columns:
         added = {"subject": pl.lit(""), "time": pl.lit(0.0)}  # the reader fills in the real ones
         added = {name: filler for name, filler in added.items() if name not in frame.columns}
         long = from_wide(frame.with_columns(**added)).drop(added)
         known = {name: units[name] for name in numbers if units[name]}
         if known:
             long = long.with_columns(unit=pl.col("muscle").replace_strict(known, default=None))
-        return Contents(long=long)
-    time = frame["time"] if "time" in frame.columns else None
-    kinds = plain_kinds(numbers, [units[name] for name in numbers])
-    return Contents([Channel(c, frame[c].cast(pl.Float64), time, units[c], kind) for c, kind in zip(numbers, kinds)])
+        return Contents([c for c in channels if c.label not in ("stride", "percent")], long, plain=True)
+    return Contents(channels, plain=True)
 
 
 def _events(frame: pl.DataFrame, units: dict[str, str | None], source: Source) -> pl.DataFrame:

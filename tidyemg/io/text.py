@@ -6,6 +6,7 @@ import re
 from collections.abc import Callable, Collection
 from functools import cached_property
 
+import numpy as np
 import polars as pl
 
 from ..frames.errors import TidyEMGError
@@ -15,6 +16,9 @@ MISSING = ("", "na", "n/a", "nan", "-nan", "null", "#n/a", "none", "-", ".")
 _NUMBER = re.compile(r"[-+−]?(\d[\d.,'’ \u00a0\u202f]*|[.,]\d+)([eE][-+]?\d+)?|[-+]?inf", re.IGNORECASE)
 _BOMS = ((codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"))
 _HEAD_LINES = 500
+_SPARSEST = 20  # cells of a table for each byte of its text
+_CONTROLS = re.compile(rb"[\x00-\x08\x0e-\x19]")
+_BINARY = "it is neither text nor a format that tidyemg knows. Export it as C3D or CSV."
 _NO_COMMENT = r"^#(\d|N/A|[A-Z/0]+[!?])"  # a numbered id, or a spreadsheet's error
 
 
@@ -34,7 +38,7 @@ def number(cell: str) -> float:
 def decode(raw: bytes, encoding: str | None, note: Note) -> bytes:
     """The text as UTF-8 with no byte-order mark, and with line ends that Polars reads."""
     encoding = encoding or next((name for bom, name in _BOMS if raw.startswith(bom)), None)
-    start = raw[:400]
+    start, guessed = raw[:400], encoding is None
     if encoding is None and start.count(0) > len(start) / 3:
         encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
     try:
@@ -43,6 +47,8 @@ def decode(raw: bytes, encoding: str | None, note: Note) -> bytes:
     except LookupError:
         raise TidyEMGError(f"{encoding!r} is not an encoding. Try encoding='cp1252' or 'utf-8'.") from None
     except UnicodeDecodeError:
+        if guessed and (encoding is not None or _CONTROLS.search(raw[:4096])):
+            raise TidyEMGError(_BINARY) from None
         if encoding is not None:
             raise TidyEMGError(f"it is not {encoding} text, or it is cut short. Check it, or pass encoding=.") from None
         mostly = raw.decode(errors="replace")
@@ -53,8 +59,8 @@ def decode(raw: bytes, encoding: str | None, note: Note) -> bytes:
         if not re.sub("[µ°²³±]", "", text).isascii():
             note("Read {n} files as Windows-1252 text; if their letters look wrong, pass encoding=: {where}.")
         raw = text.encode()
-    if re.search(rb"[\x00-\x08\x0e-\x19]", raw[:4096]):
-        raise TidyEMGError("it is neither text nor a format that tidyemg knows. Export it as C3D or CSV.")
+    if _CONTROLS.search(raw[:4096]):
+        raise TidyEMGError(_BINARY)
     raw = raw.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a")
     return re.sub(rb"\r+\n?", b"\n", raw) if re.search(rb"\r[^\n]", raw[:65536]) else raw
 
@@ -137,8 +143,13 @@ class Text:
             self._note("Read numbers like 1,234 in {n} files with a decimal comma; if not, pass decimal='.': {where}.")
         return marks.pop() if marks else "."
 
-    def table(self, first: int, width: int, text: Collection[int] = ()) -> list[pl.Series]:
-        """The columns from line ``first`` on: numbers, but for those listed as ``text``. Empty rows are skipped."""
+    def table(
+        self, first: int, width: int, text: Collection[int] = (), either: Collection[int] = ()
+    ) -> list[pl.Series]:
+        """The columns from line ``first`` on: numbers, but for those listed as ``text``. Empty rows are skipped.
+
+        A column listed as ``either`` is text if it holds words and no number.
+        """
         body = self.body(first)
         last = body[-65536:].rsplit(b"\n", 2)
         mark = self.separator.encode()
@@ -152,7 +163,7 @@ class Text:
             numbers = [cell for row in sample for cell in row[:width]]
             if any("." in cell or "," in cell for cell in numbers):
                 columns = self._parse_clean(body, first, width, self.decimal_mark(numbers))
-        columns = columns or self._parse_messy(body, first, width, text)
+        columns = columns or self._parse_messy(body, first, width, text, either)
         if not len(columns[0]):
             raise TidyEMGError("it has a header but no data. Export it again.")
         return columns
@@ -201,26 +212,40 @@ class Text:
                 f"line {long['line'][0]} has more cells than the {width} of the header. If commas both separate the "
                 "cells and mark the decimals, save the file with semicolons or tabs."
             )
-        table = rows.select(cells.list.get(i, null_on_oob=True).alias(f"column_{i}") for i in range(width))
-        return table.get_columns(), rows["line"]
+        if rows.height * width > _SPARSEST * (len(body) + 10**5):
+            raise TidyEMGError(f"its rows are far shorter than the {width} cells of its header. Export it again.")
+        lengths, flat = rows["cells"].list.len().to_numpy().astype(np.int64), rows["cells"].explode()
+        places = np.arange(width)[:, None]
+        at = pl.Series((np.cumsum(lengths) - lengths + places).ravel()).set(
+            pl.Series((places >= lengths).ravel()), None
+        )
+        table = flat.gather(at)  # column after column
+        return [table.slice(i * rows.height, rows.height).alias(f"column_{i}") for i in range(width)], rows["line"]
 
     def body(self, first: int) -> bytes:
         return self.data[self._offsets[min(first, len(self.head))] :]
 
-    def _parse_messy(self, body: bytes, first: int, width: int, text: Collection[int]) -> list[pl.Series]:
+    def _parse_messy(
+        self, body: bytes, first: int, width: int, text: Collection[int], either: Collection[int]
+    ) -> list[pl.Series]:
         columns, lines = self.strings(body, first, width)
-        decimal = self.column_mark([column for i, column in enumerate(columns) if i not in text])
-        for i, column in enumerate(columns):
-            if i in text:
-                columns[i] = column.replace("", None)
-                continue
-            columns[i] = to_numbers(column, decimal)
-            if len(bad := (columns[i].is_null() & ~is_missing(column)).arg_true()):
+        numeric, n = [i for i in range(width) if i not in text], len(lines)
+        decimal = self.column_mark([columns[i] for i in numeric[:200]])
+        cells = pl.concat([columns[i].alias("cells") for i in numeric] or [pl.Series("cells", [], pl.String)])
+        numbers = to_numbers(cells.rechunk(), decimal).rechunk()
+        bad = (numbers.is_null() & ~is_missing(cells)).to_numpy().reshape(len(numeric), n)
+        parsed = {}
+        for place, i in enumerate(numeric):
+            own = numbers.slice(place * n, n).alias(columns[i].name)
+            if not bad[place].any():
+                parsed[i] = own
+            elif i not in either or own.null_count() < n:
+                row = int(bad[place].argmax())
                 raise TidyEMGError(
-                    f"line {lines[bad[0]]}, column {i + 1} holds {column[bad[0]][:40]!r}, which is not a number with "
+                    f"line {lines[row]}, column {i + 1} holds {columns[i][row][:40]!r}, which is not a number with "
                     f"the decimal mark {decimal!r}. Mend that line, or pass decimal= if the mark is wrong."
                 )
-        return columns
+        return [parsed[i] if i in parsed else column.replace("", None) for i, column in enumerate(columns)]
 
     def column_mark(self, columns: list[pl.Series]) -> str:
         """The decimal mark of these columns of text."""

@@ -7,6 +7,7 @@ import polars as pl
 
 from ..frames.checks import Frame, as_floats, as_frame, as_names, require, suggest
 from ..frames.errors import TidyEMGError, listing
+from ..frames.runs import repeat_rows
 from .headers import IDENTIFIERS
 
 #: Labels to keep, or {label: new name}.
@@ -16,9 +17,9 @@ Labels: TypeAlias = str | Sequence[str] | Mapping[str, str] | None
 def pick(wanted: Labels, labels: Sequence[str]) -> dict[str, str]:
     """Map the chosen labels to their new names. A label may differ from the file's in case alone."""
     pairs = dict(wanted) if isinstance(wanted, Mapping) else {name: name for name in as_names(wanted)}
-    chosen = {}
+    chosen, known = {}, set(labels)
     for label, name in pairs.items():
-        found = [label] if label in labels else [other for other in labels if other.lower() == str(label).lower()]
+        found = [label] if label in known else [other for other in labels if other.lower() == str(label).lower()]
         if len(found) != 1:
             raise TidyEMGError(f"there is no channel `{label}` among {listing(labels, 60)}.{suggest(label, labels)}")
         chosen[found[0]] = name
@@ -54,10 +55,13 @@ def from_wide(frame: Frame, *, time: str = "time", muscles: Labels = None) -> pl
     if {"muscle", "value"} & set(wide.columns) or not (numbers or muscles):
         raise TidyEMGError("from_wide() needs one column of numbers per muscle, and none named muscle or value.")
     chosen = pick(numbers if muscles is None else muscles, [c for c in wide.columns if c not in axes])
-    ids = sorted((c for c in wide.columns if c not in (*numbers, *chosen, *axes)), key=lambda c: c != "subject")
+    data = {*numbers, *chosen, *axes}
+    ids = sorted((c for c in wide.columns if c not in data), key=lambda c: c != "subject")
     ids += [c for c in numbers if c not in chosen and wide.n_unique([*ids, c]) == wide.n_unique(ids)]
-    wide = as_floats(wide, *chosen, *(c for c in axes if c != "stride"))
-    return pl.concat(
-        wide.select(*ids, pl.lit(name).alias("muscle"), *axes, wide[label].alias("value"))
-        for label, name in chosen.items()
-    )
+    columns = {column.name: column for column in wide}
+    values = [as_floats(columns[label].to_frame(), label).to_series().alias("value") for label in chosen]
+    kept = as_floats(pl.DataFrame([columns[c] for c in (*ids, *axes)]), *(c for c in axes if c != "stride"))
+    names = repeat_rows(pl.DataFrame({"muscle": list(chosen.values())}), [wide.height] * len(chosen))
+    repeated = [pl.concat([column] * len(chosen), rechunk=wide.height < 1000) for column in kept]
+    body = pl.concat(values, rechunk=wide.height < 1000)
+    return pl.DataFrame([*repeated[: len(ids)], *names, *repeated[len(ids) :], body])

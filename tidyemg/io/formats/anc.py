@@ -2,7 +2,6 @@
 
 from ..contents import Channel, Contents, Source, check_length, even_time
 from ..headers import distinct
-from ..muscles import analog_kinds
 from ..text import number
 
 
@@ -21,10 +20,10 @@ def read(source: Source) -> Contents:
     if "bitdepth:" not in told:
         source.note("{n} files give no bit depth, so their values stay converter counts: {where}.")
     steps = 2 ** (number(told["bitdepth:"]) - 1) if "bitdepth:" in told else None
-    time, kinds = even_time(len(clock), rate, clock[0]), analog_kinds(names, [None] * len(names))
+    time = even_time(len(clock), rate, clock[0])
     return Contents(
         [
-            Channel(name, c * (number(span) / 1000 / steps) if steps else c, time, "V" if steps else "counts", kind)
-            for name, c, span, kind in zip(distinct(names), columns, ranges, kinds, strict=True)
+            Channel(name, c * (number(span) / 1000 / steps) if steps else c, time, "V" if steps else "counts")
+            for name, c, span in zip(distinct(names), columns, ranges, strict=True)
         ]
     )

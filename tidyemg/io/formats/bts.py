@@ -28,6 +28,6 @@ def read(source: Source) -> Contents:
         return Contents(events=event_frame(events))
     check_length(len(columns[0]), told.get("frames"))
     time = even_time(len(columns[0]), number(told["frequency"].split()[0]), columns[1][0])
-    kind = next((kind for word, kind in _KINDS.items() if word in told["type"].lower()), "other")
+    kind = next((kind for word, kind in _KINDS.items() if word in told["type"].lower()), "unknown")
     labels = distinct([re.sub(r"\.([XYZ])$", lambda axis: f"_{axis[1].lower()}", name) for name in header[2:]])
     return Contents([Channel(label, c, time, told.get("measure unit"), kind) for label, c in zip(labels, columns[2:])])

@@ -31,6 +31,9 @@ class C3D:
         self.rate = shortest(self.number("POINT:RATE") or header_rate)
         if not 0 < self.rate < 1e7:
             raise ValueError(f"its frame rate is given as {self.rate}")
+        self.doubts: list[str] = []
+        if abs(header_rate - self.rate) > 1e-3 * self.rate:
+            self.doubts.append(f"POINT:RATE, which is used, says {self.rate:g} Hz and the header {header_rate:g}")
         self._read_data()
 
     def floats(self, offset: int, n: int) -> np.ndarray:
@@ -103,17 +106,37 @@ class C3D:
             return first, max(last - first + 1, int(self.number("POINT:FRAMES"))), False
         return first, (last - first + 1) % _WORD, False
 
+    def _layout(self, frames: int) -> tuple[int, int, int, int]:
+        """The counts of points, of analog channels and of their samples in a frame, and where the data start.
+
+        The header's word counts, unless the file's size fits the parameters and not the header.
+        """
+        n_points, per_frame, start = self.words[1], self.words[2], (self.words[8] - 1) * _BLOCK
+        used, stated = int(self.number("ANALOG:USED")), round(self.number("ANALOG:RATE") / self.rate) or self.words[9]
+        ratio, rest = divmod(per_frame, used) if used and stated * used % _WORD != per_frame else (stated, 0)
+        analogs = [] if rest or (per_frame and used and not ratio) else [(used if per_frame else 0, ratio)]
+        points = (n_points, int(self.number("POINT:USED")) or n_points)
+        starts = (start, (int(self.number("POINT:DATA_START")) - 1) * _BLOCK) if start < _BLOCK else (start,)
+        layouts = [(n, *analog, at) for n in points for analog in (*analogs, (used, stated)) for at in starts]
+        for layout in layouts:
+            n, channels, samples, at = layout
+            spare = len(self.raw) - at - frames * (4 * n + channels * samples) * (4 if self.scale < 0 else 2)
+            if 0 <= spare <= _BLOCK and at >= _BLOCK:
+                if layout != layouts[0] or not analogs:
+                    self.doubts.append("the size of a frame, which the file's own size settles")
+                return layout
+        if not analogs:
+            raise ValueError("its header and its parameters disagree on the analog channels")
+        return layouts[0]
+
     def _read_data(self) -> None:
-        n_points, per_frame = self.words[1], self.words[2]
-        n_analogs = int(self.number("ANALOG:USED")) if per_frame else 0
-        ratio = round(self.number("ANALOG:RATE") / self.rate) or self.words[9]
-        if n_analogs and ratio * n_analogs % _WORD != per_frame:
-            ratio, rest = divmod(per_frame, n_analogs)
-            if rest or not ratio:
-                raise ValueError("its header and its parameters disagree on the analog channels")
-        width, start = 4 * n_points + n_analogs * ratio, (self.words[8] - 1) * _BLOCK
-        size = width * (4 if self.scale < 0 else 2)
         first, frames, sure = self._declared_frames()
+        n_points, n_analogs, ratio, start = self._layout(frames)
+        stated = self.number("ANALOG:RATE")
+        if n_analogs and stated and abs(stated - self.rate * ratio) > 1e-3 * stated:
+            self.doubts.append(f"ANALOG:RATE says {stated:g} Hz; the frames say {self.rate * ratio:.5g}, which is used")
+        width = 4 * n_points + n_analogs * ratio
+        size = width * (4 if self.scale < 0 else 2)
         if start < _BLOCK:
             raise ValueError("its header does not say where the data start")
         held = max(len(self.raw) - start, 0) // size if size else frames

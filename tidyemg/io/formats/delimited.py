@@ -1,5 +1,7 @@
 """Plain delimited text, with or without a header, titles and a row of units."""
 
+import polars as pl
+
 from ...frames.errors import TidyEMGError
 from ..contents import Contents, Source
 from ..headers import IDENTIFIERS, is_remark, is_unit, parse_event, standard_name
@@ -16,6 +18,32 @@ def recognises(source: Source) -> bool:
 def _names_a_clock(cells: list[str]) -> bool:
     names = [standard_name(cell)[0] for cell in cells]
     return any(name in ("time", "percent") or parse_event(name)[1] for name in names)
+
+
+def _is_units(cells: list[str]) -> bool:
+    """Whether a row gives units, of which a few may be unusual."""
+    filled = [cell for cell in cells if cell not in ("", "-")]
+    known = sum(map(is_unit, filled))
+    return known == len(filled) or (known >= max(len(filled) / 2, 2) and not any(map(is_number, filled)))
+
+
+def _header(above: list[tuple[int, list[str]]], width: int) -> tuple[int, list[str]]:
+    """The last line above the numbers that names the time; else one that names events; else one of full width."""
+    clocks = [row for row in above if _names_a_clock(row[1]) and not any(map(is_number, row[1][:1]))]
+    timed = [row for row in clocks if any(standard_name(cell)[0] == "time" for cell in row[1])]
+    is_whole = clocks and timed and len(timed[-1][1]) >= width
+    full = [row for row in above if len(row[1]) >= width and not _is_units(row[1])]
+    return ((timed if is_whole else clocks) or full or [(-1, [])])[-1]
+
+
+def _check_times(source: Source, first: int, header: list[str], columns: list[pl.Series]) -> None:
+    names = [standard_name(name)[0] for name in header]
+    if "time" not in names or "percent" in names or ("muscle" in names and columns[names.index("muscle")].null_count()):
+        return
+    if (time := columns[names.index("time")]).null_count():
+        _, lines = source.text.strings(source.text.body(first), first, len(header))
+        line = lines[time.is_null().arg_true()[0]]
+        raise TidyEMGError(f"line {line} has a blank time. Fill it in, or remove that line.")
 
 
 def read(source: Source) -> Contents:
@@ -41,10 +69,8 @@ def read(source: Source) -> Contents:
     if first is None:
         raise TidyEMGError("it has no rows of numbers. Check that it is the right file, and whole.")
     above = [(i, cells) for i, cells in every if i < first and len(cells) >= width - 1]
-    line, header = next(
-        (row for row in reversed(above) if _names_a_clock(row[1]) and not any(map(is_number, row[1][:1]))),
-        next((row for row in reversed(above) if len(row[1]) >= width and not all(map(is_unit, row[1]))), (-1, [])),
-    )
+    line, header = _header(above, width)
+    units: list[str] = []
     titled = source.want == "events" and not _names_a_clock(header) and (len(header) != width or width == 1)
     if not header or titled or any(is_number(cell) and not cell.isdigit() for cell in header):
         if narrow := [cells for i, cells in every if i < first and len(cells) > 1 and _names_a_clock(cells[:1])]:
@@ -58,15 +84,18 @@ def read(source: Source) -> Contents:
     else:
         first = line + 1
         under = next((row for row in rows if row[0] > line), None)
-        if under and all(is_unit(cell) or cell in ("", "-") for cell in under[1]):
-            units = [cell.strip("[]()- ") for cell in under[1]] + [""] * len(header)
-            first, header = under[0] + 1, [f"{name} ({u})" if u else name for name, u in zip(header, units)]
+        if under and _is_units(under[1]):
+            first, units = under[0] + 1, [cell.strip("[]()- ") for cell in under[1]]
         if len(header) == width - 1 and all(cell.isdigit() for cell in filled[0]) and _names_a_clock(header[:1]):
             header = (
                 ["row", *header] if len(set(filled[0])) == len(body) and source.text.head[line][0] == '"' else header
             )
+    is_numeric = set(numeric)
     text = [j for j, name in enumerate(header) if standard_name(name)[0] in _TEXT]
-    text += [j for j, cells in enumerate(filled[: len(header)]) if cells and j not in numeric]
+    text += [j for j, cells in enumerate(filled[: len(header)]) if cells and j not in is_numeric]
     text = [j for j in text if standard_name(header[j])[0] not in ("time", "percent", "stride")]
     text += [j for j, name in enumerate(header) if is_remark(name)]
-    return interpret(source.text.table(first, len(header), text), header, source)
+    unseen = [j for j in range(len(header)) if j >= width or not filled[j]]
+    columns = source.text.table(first, len(header), set(text), set(unseen))
+    _check_times(source, first, header, columns)
+    return interpret(columns, header, source, units)

@@ -26,13 +26,7 @@ def _channel(label: str, name: str, values: pl.Series, clock: pl.Series | float,
         time = time[:n]
     else:
         time = even_time(n, clock)
-    return Channel(
-        label,
-        values.head(n),
-        time,
-        unit or None,
-        "emg" if re.search(r"\bd?EMG\b(?! ?RMS)", name, re.IGNORECASE) else "other",
-    )
+    return Channel(label, values.head(n), time, unit or None, stated=name)
 
 
 def _emgworks(source: Source, line: int) -> list[Channel]:
@@ -48,7 +42,11 @@ def _emgworks(source: Source, line: int) -> list[Channel]:
             continue
         bare, unit = (found[1], found[2]) if (found := re.fullmatch(r"(.*?) ?\[(.*)\]", label)) else (label, None)
         unit = told[name][3] if name in told else unit
-        channels.append(_channel(bare, name.rpartition(":")[2], column, clock, "V" if unit == "Volts" else unit))
+        channels.append(
+            _channel(
+                bare, name.rpartition(":")[2] if ":" in name else "", column, clock, "V" if unit == "Volts" else unit
+            )
+        )
         short |= name in told and int(told[name][2]) > len(channels[-1].values)
     source.note(_SHORT, short)
     return channels
@@ -79,7 +77,7 @@ def _discover(source: Source) -> list[Channel]:
     ends = [
         channel.time[-1]
         for channel in channels
-        if channel.kind == "emg" and channel.time is not None and len(channel.time)
+        if "EMG" in channel.stated and channel.time is not None and len(channel.time)
     ]
     source.note(_SHORT, bool(ends) and max(ends) < length - 0.1)
     for channel, label in zip(channels, distinct([channel.label for channel in channels])):

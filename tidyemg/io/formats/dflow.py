@@ -30,7 +30,7 @@ def read(source: Source) -> Contents:
     channels = []
     for name, column in zip(header[1:], columns):
         stem, _, part = name.rpartition(".")
-        kind, unit = _KINDS.get(part.lower().rstrip("xyz"), ("other", None))
+        kind, unit = _KINDS.get(part.lower().rstrip("xyz"), ("unknown", None))
         if kind == "marker":
             name, column = f"{stem}_{part[-1].lower()}", column.replace(0, np.nan)
         if name.lower() != "framenumber":

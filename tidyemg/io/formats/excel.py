@@ -9,9 +9,11 @@ from ..contents import Contents, Source
 from ..opening import SIZE_LIMIT, recognise
 from ..text import Text
 
+SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+
 
 def recognises(source: Source) -> bool:
-    return "text" not in vars(source) and source.start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
+    return "text" not in vars(source) and source.start.startswith(SIGNATURES)
 
 
 def as_text(source: Source) -> Text:
@@ -37,8 +39,9 @@ def as_text(source: Source) -> Text:
     sheet = names[sheet - 1] if isinstance(sheet, int) else sheet
     # As text, fastexcel rounds numbers to nine decimals, which is too coarse for volts.
     words, numbers = (book.load_sheet(sheet, header_row=None, dtypes=kind).to_polars() for kind in ("string", "float"))  # type: ignore[arg-type]
+    kept = r"^0\d|^\d{16}|^(true|false)$" + (r"|^\d{4}-\d\d-\d\d" if source.want == "table" else "")
     cells = (
-        pl.when(number.is_not_null() & ~word.str.contains(r"^0\d|^\d{16}|^(true|false)$"))
+        pl.when(number.is_not_null() & ~word.str.contains(kept))
         .then(number.cast(pl.String).str.strip_suffix(".0"))
         .otherwise(word.str.replace_all(r"\s+", " ").replace("", None))
         .alias(word.name)

@@ -1,58 +1,47 @@
-"""MATLAB ``.mat``, versions 5 to 7.3. A layout is the lab's own, so fields are recognised by their names."""
+"""MATLAB ``.mat``. A layout is the lab's own, so fields are recognised by their names."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+import polars as pl
 
-from ...frames.errors import TidyEMGError
+from ...frames.errors import TidyEMGError, listing
 from ..contents import Channel, Contents, Source, even_time, event_frame
-from ..headers import PER_SECOND, distinct, parse_event
-from ..muscles import analog_kinds, readings
-from ..opening import SIZE_LIMIT
+from ..headers import PER_SECOND, distinct, is_counter, parse_event, side_of, standard_name
+from ..labels import readings
+from .matlab_file import has_objects, load, version4_size
 
-_ROLES = {
-    "rate": r"(emg)?(fs|sr|sf|srate|rate|freq|frequency|fsample|sampl(e|ing)(rate|freq|frequency))(emg|hz)?",
-    "time": r"(emg)?(t|times?|timestamps?|timevector)(emg)?",
-    "labels": r"(emg|channel|chan|muscle)?labels?|(emg|channel|chan|ch|muscle)names?|channels|muscles?",
-    "unit": r"units?",
-}
+_RATE = "sampl(?:e|ing)(?:rate|frequency|freq)|framerate|fsample|frequency|srate|freq|rate|fs|sr|sf"
+_TIME = "timestamps?|timevector|times?|t"
+_OF = "emg|analog|force|grf|fp|markers?|mocap|points?|kin[a-z]*|video|cam[a-z]*|angles?|imu|acc"
+_LABELS = r"(emg|channel|chan|muscle)?labels?|(emg|channel|chan|ch|muscle)names?|channels|muscles?|(col)?headers?"
+_SIGNAL = re.compile("emg|data|signal|values?|raw|samples", re.IGNORECASE)
 _SHORTEST = 20  # samples; a shorter array is a setting, not a signal
+_OBJECTS = (
+    "it holds MATLAB objects, such as tables, timetables or strings, which only MATLAB can open. Save them with "
+    "writetable(), or as plain arrays with table2array() and cellstr()."
+)
+
+
+@dataclass(frozen=True)
+class _Told:
+    """What an array's struct, or an outer one, says of it. Rates and times are keyed by what they are of, or ""."""
+
+    rates: dict[str, np.ndarray] = field(default_factory=dict)
+    times: dict[str, np.ndarray] = field(default_factory=dict)
+    labels: list[str] = field(default_factory=list)
+    units: list[str] = field(default_factory=list)
+    trial: str = ""
 
 
 def recognises(source: Source) -> bool:
-    return source.start.startswith(b"MATLAB") and b"MAT-file" in source.start[:30]
-
-
-def _from_hdf5(node: Any, file: Any, depth: int = 0) -> Any:
-    if hasattr(node, "keys"):
-        inner = [name for name in node if not name.startswith("#")]
-        return {name: _from_hdf5(node[name], file, depth + 1) for name in inner} if depth < 12 else {}
-    if node.nbytes > SIZE_LIMIT:
-        raise TidyEMGError("it promises an array over the limit of 4 GiB. Split it into trials.")
-    values = np.asarray(node).T
-    if values.dtype == object:
-        return [_from_hdf5(file[link], file, depth + 1) for link in values.ravel()] if depth < 12 else []
-    if node.attrs.get("MATLAB_class") == b"char":
-        return ["".join(map(chr, row)) for row in np.atleast_2d(values)]
-    return values.squeeze()
-
-
-def _load(source: Source) -> dict[str, Any]:
-    if source.start.startswith(b"MATLAB 7.3"):
-        import h5py
-
-        with h5py.File(source.path) as file:
-            return _from_hdf5(file, file)
-    from scipy.io import loadmat
-
-    raw, at = source.path.read_bytes(), 128
-    while at + 8 <= len(raw):
-        at += 8 + int.from_bytes(raw[at + 4 : at + 8], "little" if raw[126:128] == b"IM" else "big")
-    if at != len(raw):
-        raise TidyEMGError("it is truncated: a variable promises more than the file holds. Copy or save it again.")
-    return {name: value for name, value in loadmat(source.path, simplify_cells=True).items() if name[:2] != "__"}
+    return (source.start.startswith(b"MATLAB") and b"MAT-file" in source.start[:30]) or bool(
+        version4_size(source.start)
+    )
 
 
 def _texts(value: Any) -> list[str]:
@@ -62,68 +51,188 @@ def _texts(value: Any) -> list[str]:
     return [text for item in value for text in _texts(item)] if many else []
 
 
-def _arrays(
-    node: Any, path: tuple[str, ...], told: dict[str, Any]
-) -> Iterator[tuple[tuple[str, ...], np.ndarray, dict[str, Any]]]:
-    """Each array of numbers, with the rate, time, labels and unit that its struct or an outer one gives."""
-    if isinstance(node, dict):
-        roles = {
-            key: role
-            for key in node
-            for role, name in _ROLES.items()
-            if re.fullmatch(name, key.lower().replace("_", ""))
-        }
-        roles = {
-            key: role
-            for key, role in roles.items()
-            if bool(_texts(node[key])) == (role in ("labels", "unit")) and not isinstance(node[key], dict)
-        }
+def _is_numbers(value: Any) -> bool:
+    return isinstance(value, np.ndarray | np.number | float | int) and np.asarray(value).dtype.kind in "fiu"
+
+
+def _qualifier(key: str, role: str) -> str | None:
+    """What a field such as ``fs_emg`` is the rate or the time of. None if it has another role."""
+    letters = key.lower().replace("_", "")
+    found = re.fullmatch(rf"({_OF})?(?:{role})({_OF})?(?:hz)?", letters)
+    return None if found is None else found[1] or found[2] or ""
+
+
+def _told(node: dict[str, Any], outer: _Told) -> tuple[_Told, list[str]]:
+    """What a struct says, and its fields that hold something else."""
+    rates, times, labels, units, rest = {}, {}, outer.labels, outer.units, []
+    for key, value in node.items():
+        letters, texts = key.lower().replace("_", ""), _texts(value)
+        if _is_numbers(value) and (of := _qualifier(key, _RATE)) is not None:
+            rates[of] = np.ravel(value).astype(float)
+        elif _is_numbers(value) and (of := _qualifier(key, _TIME)) is not None:
+            times[of] = np.atleast_1d(value).astype(float)
+        elif texts and re.fullmatch("units?", letters):
+            units = texts
         # `name` may be the person's, so it counts only if it is a muscle's.
-        roles |= {
-            key: "labels" for key in ("name", "names") if (names := _texts(node.get(key))) and all(map(readings, names))
-        }
-        told = told | {role: node[key] for key, role in roles.items()}
-        for key in [key for key in node if key not in roles]:
-            yield from _arrays(node[key], (*path, key), told)
+        elif texts and (re.fullmatch(_LABELS, letters) or (key in ("name", "names") and all(map(readings, texts)))):
+            labels = texts
+        else:
+            rest.append(key)
+    rates = rates if "" in rates else outer.rates | rates
+    return _Told(rates, outer.times | times, labels, units, outer.trial), rest
+
+
+def _are_trials(name: str, items: dict[str, Any]) -> bool:
+    """Whether like structs, or the cells of an array, are recordings. They could be channels, legs or devices."""
+    first = next(iter(items.values()))
+    if len(items) < 2 or re.search("(?i)sensor|plate|marker|^fp", name):
+        return False
+    if not isinstance(first, dict):
+        return _is_numbers(first) and (np.ndim(first) == 2 or bool(parse_event(name)[1]))
+    if any(not isinstance(item, dict) or item.keys() != first.keys() for item in items.values()):
+        return False
+    if any(side_of(key) or readings(key) for key in items):
+        return False
+    signals = [first[key] for key in _told(first, _Told())[1] if not _is_numbers(first[key]) or np.size(first[key]) > 1]
+    if "colheaders" in first or any(parse_event(key)[1] for key in first):
+        return True
+    numbered = len({re.sub(r"\d", "", key) for key in items}) == 1
+    several = len(signals) > 1 or any(isinstance(signal, dict) or np.ndim(signal) == 2 for signal in signals)
+    return numbered and (several or bool(re.search("(?i)trial|walk|gait|run", name + next(iter(items)))))
+
+
+def _in_trial(told: _Told, name: str) -> _Told:
+    return replace(told, trial=f"{told.trial}.{name}" if told.trial else name)
+
+
+def _arrays(node: Any, path: tuple[str, ...], told: _Told) -> Iterator[tuple[tuple[str, ...], np.ndarray, _Told]]:
+    """Each array of numbers, with its place and what is told of it."""
+    if isinstance(node, dict):
+        told, rest = _told(node, told)
+        structs = {key: node[key] for key in rest if isinstance(node[key], dict)}
+        trials = structs if structs and _are_trials(path[-1] if path else "", structs) else {}
+        for key in rest:
+            if key in trials:
+                yield from _arrays(node[key], path, _in_trial(told, key))
+            else:
+                yield from _arrays(node[key], (*path, key), told)
     elif isinstance(node, list) or (isinstance(node, np.ndarray) and node.dtype == object):
-        for i, item in enumerate(node):
-            yield from _arrays(item, (*path[:-1], f"{path[-1]}{i + 1}"), told)
-    elif isinstance(node, np.ndarray | float) and np.asarray(node).dtype.kind in "fiu":
+        items = {str(i + 1): item for i, item in enumerate(node if isinstance(node, list) else node.ravel())}
+        are_trials = bool(items) and _are_trials(path[-1], items)
+        for key, item in items.items():
+            if are_trials:
+                yield from _arrays(item, path, _in_trial(told, key))
+            else:
+                yield from _arrays(item, (*path[:-1], f"{path[-1]}{key}"), told)
+    elif _is_numbers(node):
         yield path, np.atleast_1d(node).astype(float), told
 
 
-def _channels(path: tuple[str, ...], values: np.ndarray, told: dict[str, Any], source: Source) -> list[Channel]:
-    rows = np.atleast_2d(values.T if values.shape[0] > values.shape[-1] else values)
-    n, time = rows.shape[1], np.ravel(told.get("time", []))
-    clock: np.ndarray | None
-    if len(time) == n:
-        clock = time / PER_SECOND[source.time_unit or "s"]
-    elif len(time):
-        return []
-    else:
-        clock = even_time(n, float(told["rate"])) if "rate" in told else None
-    labels, units = _texts(told.get("labels")), _texts(told.get("unit"))
-    if len(labels) != len(rows) or not re.search("emg|data|signal|values?|raw|samples", path[-1], re.IGNORECASE):
-        labels = [path[-1]] if len(rows) == 1 else [f"{path[-1]}_{i + 1}" for i in range(len(rows))]
-    each: list[str | None] = (
-        [*units] if len(units) == len(rows) else [units[0] if len(units) == 1 else None] * len(rows)
-    )
-    kinds = analog_kinds(labels, each, [" ".join(path)] * len(rows))
-    return [Channel(label, row, clock, unit, kind) for label, row, unit, kind in zip(labels, rows, each, kinds)]
+def _own(options: dict[str, np.ndarray], place: str, is_emg: bool) -> np.ndarray | None:
+    """The rate or time that belongs to an array: the one named after it, else the general one."""
+    wanted = [of for of in options if of and of.rstrip("s") in place.lower()] + ["emg", "analog"] * is_emg + [""]
+    if len(options) == 1 and (not is_emg or set(options) <= {"emg", "analog"}):
+        wanted += list(options)
+    return next((options[of] for of in wanted if of in options), None)
+
+
+def _clocks(rows: np.ndarray, told: _Told, place: str, is_emg: bool, source: Source) -> list[np.ndarray | None] | None:
+    """Each row's times, which end early where Delsys has padded a slow channel. None if the times are another's."""
+    k, n = rows.shape
+    fitting = {of: t for of, t in told.times.items() if t.shape in ((n,), (k, n), (n, k))}
+    if (time := _own(fitting, place, is_emg)) is not None:
+        times = np.broadcast_to(time.T if time.shape == (n, k) else time, (k, n)) / PER_SECOND[source.time_unit or "s"]
+        return [own[: np.nanargmax(own) + 1] if time.ndim == 2 else own for own in times]
+    if "" in told.times and not (set(told.rates) - {""}):
+        return [None] * k if is_emg else None
+    if (rate := _own(told.rates, place, is_emg)) is None or len(rate) not in (1, k):
+        return [None] * k
+    return [even_time(n, float(one)) for one in np.broadcast_to(rate, k)]
+
+
+def _channels(path: tuple[str, ...], values: np.ndarray, told: _Told, source: Source) -> list[Channel]:
+    rows, place = np.atleast_2d(values.T if values.shape[0] > values.shape[-1] else values), " ".join(path)
+    labelled = len(told.labels) == len(rows) and _SIGNAL.search(path[-1])
+    numbered = [path[-1]] if len(rows) == 1 else [f"{path[-1]}_{i + 1}" for i in range(len(rows))]
+    labels = told.labels if labelled else numbered
+    units = told.units if len(told.units) == len(rows) else (told.units if len(told.units) == 1 else [""]) * len(rows)
+    names = [standard_name(label) for label in labels] if labelled else []
+    for row, (name, unit) in zip(rows, names):
+        if name == "time":
+            told = replace(told, times={"": row / (1 if source.time_unit else PER_SECOND.get(str(unit).lower(), 1))})
+    skipped = {i for i, (name, _) in enumerate(names) if name == "time" or (name and is_counter(name))}
+    is_vector = len(rows) == 3 and not labelled and "emg" not in place.lower()
+    is_emg = "emg" in place.lower() or (any(map(readings, labels)) and not is_vector)
+    clocks, channels = _clocks(rows, told, place, is_emg, source), []
+    for i, clock in enumerate(clocks or []):
+        if i not in skipped:
+            own, ids = rows[i] if clock is None else rows[i, : len(clock)], {"trial": told.trial} if told.trial else {}
+            slow = clock is None or clock[-1] - clock[0] > len(clock) / 300
+            kind = "marker" if is_vector and slow and (readings(path[-1]) or path[-1].isupper()) else "unknown"
+            channels.append(Channel(labels[i], own, clock, units[i] or None, kind, ids, hint=place))
+    return channels
+
+
+def _events(arrays: list[tuple[tuple[str, ...], np.ndarray, _Told]], source: Source) -> pl.DataFrame | None:
+    owners = defaultdict(set)
+    for path, _, told in arrays:
+        owners[told.trial, path[-1], *map(side_of, path[-2:-1])].add(path[:-1])
+    repeated, parts = any(len(places) > 1 for places in owners.values()), []
+    for path, values, told in arrays:
+        values = values[~np.isnan(values)] if values.ndim == 1 else values
+        if values.ndim > 1 or (len(values) == 3 and values[0] > 0 and not values[1:].any()):
+            raise TidyEMGError(
+                f"`{path[-1]}` holds rows such as [frame, 0, 0], not times. Convert its frames to seconds at the "
+                "cameras' rate, and save those."
+            )
+        whole = len(values) and (values % 1 == 0).all() and values.max() >= 30
+        if whole and source.time_unit is None and (np.abs(np.diff(values)) >= 20).all():
+            raise TidyEMGError(
+                f"`{path[-1]}` holds whole numbers such as {values.max():g}, which look like frames or samples. "
+                "Convert them to seconds, or pass time_unit= if they are times."
+            )
+        side = path[-2] if path[-2:-1] and side_of(path[-2]) else None
+        trial = ".".join(filter(None, (told.trial, *path[: -2 if side else -1]))) if repeated else told.trial
+        times = values / PER_SECOND[source.time_unit or "s"]
+        parts.append(event_frame([(path[-1], side, time) for time in times], {"trial": trial} if trial else {}))
+    return pl.concat(parts, how="diagonal") if parts else None
+
+
+def _note_shared_rates(channels: list[Channel], source: Source) -> None:
+    """One rate cannot fit arrays of very different lengths in one trial."""
+    lengths: dict[Any, dict[str, int]] = defaultdict(dict)
+    for c in channels:
+        if c.time is not None and len(c.time) > 1:
+            lengths[tuple(c.ids.values()), round(c.time[1] - c.time[0], 9)][c.hint] = len(c.time)
+    for (_, step), sizes in lengths.items():
+        if max(sizes.values()) >= 4 * min(sizes.values()):
+            source.note(
+                "In {n} files, arrays of very different lengths share one rate. Check that it is the EMG's: {where}.",
+                detail=f"{listing(sizes)} at {1 / (step or np.inf):g} Hz",
+            )
+            return
 
 
 def read(source: Source) -> Contents:
+    variables = load(source)
     channels, owners, events = [], [], []
-    for path, values, told in _arrays(_load(source), (), {}):
-        if parse_event(path[-1])[1] and values.ndim == 1:
-            divisor = PER_SECOND[source.time_unit or "s"]
-            events += [
-                (path[-1], path[-2] if path[-2:-1] and path[-2].lower() in ("left", "right") else None, t / divisor)
-                for t in values
-            ]
+    for path, values, told in _arrays(variables, (), _Told()):
+        if parse_event(path[-1])[1] and (values.ndim == 1 or not values[:, 1:].any()):
+            events.append((path, values, told))
         elif values.ndim <= 2 and max(values.shape) >= _SHORTEST:
             channels += (found := _channels(path, values, told, source))
             owners += [".".join(path[:-1])] * len(found)
-    for channel, label in zip(channels, distinct([channel.label for channel in channels], owners)):
-        channel.label = label
-    return Contents(channels, events=event_frame(events))
+    if has_objects(variables):
+        if not (events if source.want == "events" else channels):
+            raise TidyEMGError(_OBJECTS)
+        source.note("Skipped the MATLAB objects, such as tables or strings, in {n} files: {where}.")
+    if source.want == "events":
+        return Contents(events=_events(events, source))
+    trials = defaultdict(list)
+    for channel, owner in zip(channels, owners):
+        trials[channel.ids.get("trial")].append((channel, owner))
+    for own in trials.values():
+        for (channel, _), label in zip(own, distinct([c.label for c, _ in own], [owner for _, owner in own])):
+            channel.label = label
+    _note_shared_rates(channels, source)
+    return Contents(channels)

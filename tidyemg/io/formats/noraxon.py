@@ -2,7 +2,6 @@
 
 from ..contents import Channel, Contents, Source, check_length, even_time, event_frame
 from ..headers import distinct, split_unit
-from ..muscles import plain_kinds
 from ..text import number
 
 
@@ -25,7 +24,5 @@ def read(source: Source) -> Contents:
     labels, units = zip(*(split_unit(header[i], any_unit=True) for i in kept))
     if labels == ("value",):  # a file of one channel
         labels, units = (told.get("name") or "value",), (told.get("units"),)
-    parts = zip(distinct(list(labels)), kept, units, plain_kinds(labels, units))
-    return Contents(
-        [Channel(label, columns[i], time, unit, kind) for label, i, unit, kind in parts], events=event_frame(events)
-    )
+    channels = [Channel(label, columns[i], time, unit) for label, i, unit in zip(distinct(list(labels)), kept, units)]
+    return Contents(channels, events=event_frame(events), plain=True)

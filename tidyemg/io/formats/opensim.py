@@ -5,7 +5,8 @@ import re
 from ...frames.errors import TidyEMGError
 from ..contents import Channel, Contents, Source, axes, check_length, even_time
 from ..headers import distinct
-from ..muscles import analog_kinds, plain_kinds
+from ..kinds import FORCE
+from ..labels import readings
 from ..text import Text, is_number, number
 
 
@@ -19,7 +20,10 @@ def _markers(text: Text) -> list[Channel]:
     told = dict(zip(map(str.lower, rows[at][1]), rows[at + 1][1]))
     names = distinct([name.rpartition(":")[2] for name in rows[at + 2][1][2:] if name])
     first = next(line for line, cells in rows[at + 3 :] if is_number(cells[0]))
-    _, clock, *columns = text.table(first, 2 + 3 * len(names))
+    # Markers without a name may trail the named ones.
+    longest = max(line.rstrip().count(text.separator.encode()) for line in text.body(first).split(b"\n"))
+    width = max(2 + 3 * len(names), longest + 1 if text.separator == "\t" else 0)
+    _, clock, *columns = text.table(first, width)
     check_length(len(clock), told.get("numframes"))
     time, columns = even_time(len(clock), number(told["datarate"]), clock[0]), [c.to_numpy() for c in columns]  # type: ignore[misc]
     if abs(time[-1] - clock[-1]) > 0.6 / number(told["datarate"]):
@@ -44,20 +48,15 @@ def read(source: Source) -> Contents:
         )
     time, *columns = text.table(line + 1, len(header))
     check_length(len(time), told.get("nrows") or told.get("datarows"))
-    names, blank = distinct(header[1:]), [None] * len(columns)
-    kinds = analog_kinds(names, blank)
-    all_emg = 2 * kinds.count("emg") > len(kinds)
-    channels = []
-    for name, column, kind, plain in zip(names, columns, kinds, plain_kinds(names, blank)):
-        if plain == "force" and not re.search(r"_p[xyz]$", name):
+    names = distinct(header[1:])
+    muscles = [bool(readings(name)) or "emg" in name.lower() for name in names]
+    all_emg, channels = 2 * sum(muscles) > len(names), []
+    for name, column, is_muscle in zip(names, columns, muscles):
+        is_angle = told.get("indegrees") == "yes" and not re.search(r"_[tp][xyz]$|torque|moment|force", name)
+        if FORCE.fullmatch(name) and not re.search(r"_p[xyz]$", name):
             channels.append(Channel(name, column, time, "N", "force"))
-        elif (
-            kind != "emg"
-            and told.get("indegrees") == "yes"
-            and not all_emg
-            and not re.search(r"_[tp][xyz]$|torque|moment", name)
-        ):
+        elif is_angle and not (is_muscle or all_emg):
             channels.append(Channel(name, column, time, "deg", "angle"))
         else:
-            channels.append(Channel(name, column, time, None, plain if all_emg else kind))
-    return Contents(channels)
+            channels.append(Channel(name, column, time))
+    return Contents(channels, plain=all_emg)

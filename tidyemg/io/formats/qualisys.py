@@ -5,7 +5,6 @@ import numpy as np
 from ...frames.errors import TidyEMGError
 from ..contents import Channel, Contents, Source, axes, check_length, even_time, event_frame
 from ..headers import distinct
-from ..muscles import analog_kinds
 from ..text import is_number, number
 
 
@@ -33,8 +32,7 @@ def read(source: Source) -> Contents:
     start = columns[1][0] if timed else (number(told.get("FIRST_SAMPLE", ["1"])[0]) - 1) / rate
     time, columns = even_time(len(columns[0]), rate, start), columns[timed:]
     if names:
-        kinds = analog_kinds(names, [None] * width)
-        channels = [Channel(name, c, time, None, kind) for name, c, kind in zip(distinct(names), columns, kinds)]
+        channels = [Channel(name, c, time) for name, c in zip(distinct(names), columns)]
         return Contents(channels, events=events)
     points = np.array([column.to_numpy() for column in columns]).reshape(-1, 3, len(time))
     points = np.where(points.any(axis=1, keepdims=True), points, np.nan)

@@ -73,5 +73,6 @@ def read(source: Source) -> Contents:
             replace(c, ids={"subject": name})
             for name, trial in trials
             for c in _read_frame(trial["emg"], source).channels
-        ]
+        ],
+        plain=True,
     )

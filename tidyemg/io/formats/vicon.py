@@ -6,10 +6,9 @@ import numpy as np
 import polars as pl
 
 from ...frames.errors import TidyEMGError
-from ..contents import Channel, Contents, Source, event_frame, forward_fill
+from ..contents import Channel, Contents, Source, by_person, event_frame, forward_fill
 from ..headers import distinct
-from ..muscles import analog_kinds
-from ..text import Text, number
+from ..text import Text, is_number, number
 
 _TITLES = "Devices|Trajectories|Model Outputs|Joints|Segments|Events|Gait Cycle Parameters"
 
@@ -31,6 +30,8 @@ def _channels(title: str, text: Text) -> list[Channel]:
     rows = text.rows(12)
     at = next(i for i, (_, cells) in enumerate(rows) if cells[0].lower() == "frame")
     line, header = rows[at]
+    if len(header) < 3 or not any(is_number(cells[0]) for _, cells in rows[at + 1 :]):
+        return []
     width, has_units = len(header), not rows[at + 1][1][0]
     rate, devices = number(rows[1][1][0]), forward_fill(rows[at - 1][1] if at > 2 else [], width)[2:]
     units = ((rows[at + 1][1] if has_units else []) + [""] * width)[2:width]
@@ -39,26 +40,32 @@ def _channels(title: str, text: Text) -> list[Channel]:
         raise TidyEMGError(f"a row of its {title} section has no frame number. Export it again.")
     time = ((frame.to_numpy() - 1) * (sub.to_numpy().max() + 1) + sub.to_numpy()) / rate
     if title == "devices":
-        labels, kinds = distinct(header[2:], devices), analog_kinds(header[2:], units, devices)
+        labels, kinds = distinct(header[2:], devices), ["unknown"] * len(columns)
     else:  # "Name:LHEE" has the subject's name in front
         labels = distinct([f"{device.rpartition(':')[2]}_{axis.lower()}" for device, axis in zip(devices, header[2:])])
         kinds = ["marker" if title == "trajectories" else "angle" if unit == "deg" else "other" for unit in units]
         columns = [column.fill_null(np.nan) for column in columns]
-    return [Channel(label, c, time, unit or None, kind) for label, c, unit, kind in zip(labels, columns, units, kinds)]
+    parts = zip(labels, columns, units, kinds, devices)
+    return [Channel(label, c, time, unit or None, kind, hint=device) for label, c, unit, kind, device in parts]
 
 
 def _events(text: Text) -> pl.DataFrame:
-    line = text.find("Subject") or 0
+    if (line := text.find("Subject")) is None:
+        return event_frame([]).with_columns(person=pl.lit(""))
     header = [name.lower() for name in text.cells(line)]
     wanted = [header.index(name) for name in ("name", "context", "time (s)")]
     columns, _ = text.strings(text.body(line + 1), line + 1, len(header))
-    return event_frame([(name, side, number(time)) for name, side, time in zip(*(columns[i] for i in wanted))])
+    rows = [(name, side, number(time)) for name, side, time in zip(*(columns[i] for i in wanted))]
+    return event_frame(rows).with_columns(person=columns[header.index("subject")])
 
 
 def read(source: Source) -> Contents:
     sections = _sections(source.text)
     if source.want == "events":
-        return Contents(events=pl.concat(map(_events, sections["events"])) if "events" in sections else None)
+        if "events" not in sections:
+            return Contents()
+        events = pl.concat(map(_events, sections["events"]))
+        return Contents(events=by_person(events.drop("person"), events["person"].to_list(), source))
     timed = [(title, part) for title, parts in sections.items() for part in parts if part.find(r"Frame\W+Sub")]
     channels = [channel for title, part in timed for channel in _channels(title, part)]
     for channel, label in zip(channels, distinct([channel.label for channel in channels])):
