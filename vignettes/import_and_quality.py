@@ -22,7 +22,7 @@
 # | Shimmer Consensys CSV | channels, with time from 0 | no |
 # | OpenSim `.sto`, `.mot`, `.trc` | envelopes, forces, angles, markers | yes; angles, no |
 # | EDF, BDF, with BIDS sidecars | EMG, channels, events | yes |
-# | MATLAB `.mat` | fields named like `emg`, `labels`, `colheaders`, `fs`, `fs_emg`, `time`, `heelStrikes` | version 5; 4 and 7.3, no |
+# | MATLAB `.mat` | fields like `emg`, `labels`, `colheaders`, `fs_emg`, `time`, `RHS` | version 5; 4, 7.3, no |
 # | RData of musclesyneRgies | EMG, events | yes |
 # | Parquet, Excel, SPSS `.sav` (sheets only) | as delimited text | no |
 #

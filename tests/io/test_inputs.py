@@ -83,6 +83,8 @@ def test_sheets(tmp_path):
     for head in ("subject,speed,,DMC,\n,pre,post,pre,post\n", ",speed,,DMC,\nsubject,pre,post,pre,post\n"):
         (tmp_path / "a.csv").write_text(head + "P1,1,2,3,4\nP2,5,6,7,8\n")
         assert te.read_table(tmp_path / "a.csv").columns[1:] == ["speed pre", "speed post", "DMC pre", "DMC post"]
+    (tmp_path / "a.csv").write_text("scores,,subject\na,b,\nNaN,2,P1\n3,4,P2\n")
+    assert te.read_table(tmp_path / "a.csv").rows(named=True)[0] == {"a": None, "b": 2, "subject": "P1"}
     (tmp_path / "a.csv").write_text("who,0,50,100\nAnn,1,2,3\nBo,4,5,6\n")
     assert te.read_table(tmp_path / "a.csv").height == 2
     days = [datetime.date(2021, 3, 4), None]

@@ -22,10 +22,11 @@ def _are_numbers(cells: list[str]) -> bool:
     return 2 * sum(map(is_number, cells)) > len(cells)
 
 
-def _second_row(upper: list[str], lower: list[str], body: list[Row]) -> bool:
+def _second_row(upper: list[str], lower: list[str], body: list[Row], subject: str) -> bool:
     """Whether a row with no subject names the columns under headings that span several, or describes numbers."""
     filled = [j for j, cell in enumerate(lower) if cell]
-    if not body or lower[0] or not upper[0] or all(is_unit(lower[j]) or lower[j] == "-" for j in filled):
+    key = next((j for j, name in enumerate(upper) if name.lower() == subject.lower()), 0)
+    if not body or key in filled or not upper[key] or all(is_unit(lower[j]) or lower[j] == "-" for j in filled):
         return False
     upper = upper + [""] * (len(lower) + 1)
     spanned = [j for j in filled if not upper[j] or (j + 1 in filled and not upper[j + 1])]
@@ -81,7 +82,7 @@ def find_header(text: Text, subject: str) -> tuple[int, list[str]]:
     at = next(full) if at is None else at
     for k in range(min(at + 1, len(rows) - 1)):
         (_, upper), (line, lower) = rows[k : k + 2]
-        if sum(map(bool, upper)) > 1 and _second_row(upper, lower, rows[k + 2 :]):
+        if sum(map(bool, upper)) > 1 and _second_row(upper, lower, rows[k + 2 :], subject):
             return line, _joined(upper, lower)
     line, header = rows[at]
     if _is_data(header, rows[at + 1 :], subject):

@@ -40,7 +40,7 @@ def _typed(column: pl.Series, text: Text, source: Source) -> pl.Series:
         numbers = to_numbers(column, text.column_mark([filled]))
         if numbers.filter(~missing).null_count() == 0:
             whole = not filled.str.contains(r"(?i)[.,ei]").any()
-            return numbers.cast(pl.Int64) if whole else numbers
+            return numbers.fill_nan(None).cast(pl.Int64) if whole else numbers
     if 0 < len(odd := [cell for cell in filled if not is_number(cell)]) < len(filled) / 2:
         source.note("Kept {n} columns of mostly numbers as text: {where}.", 1, f"{column.name} holds {odd[0]!r}")
     return column.set(column.is_in(["", "NA", "#N/A"]).fill_null(True), None)
