@@ -347,7 +347,7 @@ def between(rng, world):
     return {"similarity": rejects(te.similarity_test(d, "g", draws=99)), "weight": rejects(te.weights_test(d, "g"))}
 
 
-@check("synergies within subjects", "similarity_test weights_test", [World((8,))], 500)
+@check("synergies within subjects", "similarity_test weights_test", [World((8,))], 2000)
 def within(rng, world):
     d = clusters(rng, world, 2)
     return {
@@ -404,7 +404,7 @@ for title, worlds, run in (
     ),
     (
         "across muscles",
-        [World((15, 15)), World((8, 8, 8)), *SPREAD],
+        [World((15, 15)), World((8, 8, 8)), World((8, 8, 8), (1, 1, 2)), *SPREAD],
         field("value ~ g", 4, name="muscle", across="muscle"),
     ),
 ):

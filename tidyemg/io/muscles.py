@@ -9,7 +9,7 @@ from ..frames.checks import Frame, as_frame, suggest
 from ..frames.errors import TidyEMGError, count, listing, warn
 from .headers import side_in_any_language, side_of
 from .labels import Reading, coded, readings, settle, twin_of
-from .sides import part_channels
+from .sides import part_channels, side_column
 
 
 def _bare(label: str) -> str:
@@ -77,11 +77,7 @@ def standardize_muscles(x: Frame, names: Mapping[str, str] | Frame | None = None
             f"{listing(causes, 20, '; ')}. Say which with names={{{unclear[0]!r}: '...'}}, or filter it out."
         )
     sides, muscles = ({label: found[0][part] for label, found in options.items()} for part in (0, 1))
-    side = pl.col("muscle").replace_strict(sides, default=None, return_dtype=pl.String)
-    if "side" in frame.columns:
-        if (clash := frame.filter(side != pl.col("side").cast(pl.String))).height:
-            raise TidyEMGError(f"`{clash['muscle'][0]}` has side {clash['side'][0]}. Mend or drop the `side` column.")
-        side = pl.coalesce(pl.col("side").cast(pl.String), side)
+    side = side_column(frame, "muscle", sides)
     order = [c for c in frame.columns if c != "side"]
     if "side" in frame.columns or any(sides.values()):
         order.insert(order.index("muscle"), "side")

@@ -33,6 +33,16 @@ def channel_sides(labels: Iterable[str]) -> dict[str, tuple[str | None, str]]:
     return {label: one(name) for label, name in bare.items()}
 
 
+def side_column(frame: pl.DataFrame, name: str, sides: Mapping[str, str | None]) -> pl.Expr:
+    """The side of each row, from its label. It must agree with a ``side`` column that the frame has."""
+    side = pl.col(name).replace_strict(sides, default=None, return_dtype=pl.String)
+    if "side" not in frame.columns:
+        return side
+    if (clash := frame.filter(side != pl.col("side").cast(pl.String))).height:
+        raise TidyEMGError(f"`{clash[name][0]}` has side {clash['side'][0]}. Mend or drop the `side` column.")
+    return pl.coalesce(pl.col("side").cast(pl.String), side)
+
+
 def part_channels(frame: pl.DataFrame, names: Mapping[str, str]) -> pl.DataFrame:
     """Move the side out of ``channel`` and into ``side``. ``names`` gives some labels another one first."""
     frame = frame.with_columns(pl.col("channel").cast(pl.String))
@@ -45,11 +55,7 @@ def part_channels(frame: pl.DataFrame, names: Mapping[str, str]) -> pl.DataFrame
     sides, rests = ({label: found[name][part] for label, name in labels.items()} for part in (0, 1))
     if (neither := sorted(label for label, side in sides.items() if side is None)) and "side" not in frame.columns:
         warn(f"Found no side in {count(len(neither), 'label')}, which both legs' strides will cut: {listing(neither)}.")
-    side = pl.col("channel").replace_strict(sides, default=None, return_dtype=pl.String)
-    if "side" in frame.columns:
-        if (clash := frame.filter(side != pl.col("side").cast(pl.String))).height:
-            raise TidyEMGError(f"`{clash['channel'][0]}` has side {clash['side'][0]}. Mend or drop the `side` column.")
-        side = pl.coalesce(pl.col("side").cast(pl.String), side)
+    side = side_column(frame, "channel", sides)
     order = [c for c in frame.columns if c != "side"]
     order.insert(order.index("channel"), "side")
     return frame.with_columns(side=side, channel=pl.col("channel").replace(rests)).select(order)

@@ -81,6 +81,11 @@ def _null_fields(term: Term, pooled: Pooled, welch: Welch | None, method: str, o
     rng, draws = np.random.default_rng(options.seed), options.draws
     if welch is not None:
         drawn = _in_batches(lambda part: welch.bootstrap(part.stop - part.start, rng), draws, term)
+        if term.multivariate and welch.balanced:
+            # Scaling each muscle of a small group apart makes the draws too mild, so the stricter null is taken.
+            bases = pooled.rotations(draws, rng)
+            alike = _in_batches(lambda part: pooled.fields(bases[part]), draws, term)
+            drawn = max(drawn, alike, key=lambda fields: np.quantile(fields.max(axis=1), 0.9))
         return np.vstack([welch.observed[0], drawn])
     if method == "bootstrap":
         bases, every = pooled.rotations(draws, rng), False
