@@ -1,5 +1,6 @@
 """The functions and arithmetic inside a formula. They are parsed into a small tree, and no text is ever evaluated."""
 
+import math
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -22,7 +23,7 @@ _OPERATIONS: dict[str, Callable[..., np.ndarray]] = {
 _OPTIONS: dict[str, dict[str, float]] = {
     "scale": {"center": 1, "scale": 1},
     "poly": {"degree": 1, "raw": 0},
-    "log": {"base": np.e},
+    "log": {"base": math.e},
 }
 _TRUTHS = {"TRUE": 1.0, "T": 1.0, "True": 1.0, "FALSE": 0.0, "F": 0.0, "False": 0.0}
 
@@ -135,7 +136,7 @@ def evaluate(node: Node, frame: pl.DataFrame) -> np.ndarray:
     with np.errstate(all="ignore"):
         if node.function != "scale":
             result = _OPERATIONS[node.function](*values)
-            return result / np.log(options["base"]) if options.get("base", np.e) != np.e else result
+            return result / np.log(options["base"]) if options.get("base", math.e) != math.e else result
         known = np.isfinite(values[0])
         centred = values[0] - (values[0][known].sum() / known.sum() if options["center"] else 0)
         return centred / (np.sqrt((centred[known] ** 2).sum() / (known.sum() - 1)) if options["scale"] else 1)
