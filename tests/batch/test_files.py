@@ -276,3 +276,9 @@ def test_no_rows_and_the_line_of_an_error_are_told():
         with warns("no rows for 1 file: emg/S3_a|ZeroDivisionError.*test_files.py, line .*share = 1") as caught:
             assert te.map_files(PATTERN, some, results="out", n_jobs=1, exclude="S7").height == 5
         assert len(caught) == 2
+
+
+def test_files_of_one_name_warn():
+    write_people(A=["walk"], B=["walk"])
+    with warns("share a name"):
+        te.map_files("people/*/walk.csv", count_trials, n_jobs=1)

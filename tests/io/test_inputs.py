@@ -197,3 +197,38 @@ def test_a_very_wide_table(tmp_path):
     for table in (frame, frame.with_columns(subject=pl.lit("A"))):
         table.write_csv(tmp_path / "a.csv")
         assert np.array_equal(te.read_emg(tmp_path / "a.csv")["value"], wide.T.ravel())
+
+
+def test_excel_numbers_keep_their_value_beside_typed_commas(tmp_path):
+    import xlsxwriter
+
+    with xlsxwriter.Workbook(tmp_path / "a.xlsx") as book:
+        sheet = book.add_worksheet()
+        for i, row in enumerate([("subject", "speed", "b"), ("A", "0,95", 1.125), ("B", 1.125, 1.234)]):
+            sheet.write_row(i, 0, row)
+    for decimal in (None, ","):
+        assert te.read_table(tmp_path / "a.xlsx", decimal=decimal).rows() == [("A", 0.95, 1.125), ("B", 1.125, 1.234)]
+
+
+def test_brackets_and_a_row_of_sides_stay_in_a_muscles_label(tmp_path):
+    path, names = tmp_path / "a.csv", ["Soleus (D)", "Soleus (G)", "Gastrocnemius medialis (MG)"]
+    path.write_text(",".join(["time", *names]) + "\n0,1.5,2,3\n0.001,1,2,3\n")
+    assert muscles(path) == names
+    path.write_text(",Left,,Right\ntime,TA,SO,TA\n0,1.5,2,3\n0.001,1,2,3\n")
+    assert muscles(path) == ["Left TA", "Left SO", "Right TA"]
+
+
+@pytest.mark.parametrize("key", ["ID", "Trial No", "whatever"])
+def test_numbered_recordings_keep_their_events_apart(key, tmp_path):
+    for head, label in (("event,time", "RHS,"), ("RHS", "")):
+        rows = "".join(f"{i},{label}{t + i / 4}\n" for i in (1, 2) for t in (1, 2, 3))
+        (tmp_path / "a.csv").write_text(f"{key},{head}\n{rows}")
+        assert te.read_events(tmp_path / "a.csv")[key].to_list() == list("111222")
+
+
+def test_matlab_arrays_that_share_labels_keep_their_names(tmp_path):
+    labels = np.array(["TA", "SO", "VL"], object)
+    fields = {"mvc_emg": NOISE, "emg": NOISE, "emg_labels": labels, "labels": np.array(list("abc"), object)}
+    savemat(tmp_path / "a.mat", fields | {"fs": 100, "EMG_SampFreq": 1000})
+    listed = te.list_channels(tmp_path / "a.mat")
+    assert listed.select("channel", "rate").rows()[::3] == [("mvc_emg: TA", 1000), ("emg: TA", 1000)]

@@ -79,3 +79,13 @@ def test_names_as_a_table():
     assert te.standardize_muscles(x, table).rows() == [("left", "soleus"), (None, "deltoid")]
     with refuses("two meanings"):
         te.standardize_muscles(x, table.with_columns(label=pl.lit("c1")))
+
+
+def test_an_l_may_be_a_level_or_a_head():
+    assert meanings("ES L3", "Multifidus L5 R") == ["erector_spinae", "right multifidus"]
+    assert meanings("M Gastroc", "L Gastroc") == ["gastrocnemius_medialis", "gastrocnemius_lateralis"]
+    assert meanings("Peroneus L", "Peroneus B") == ["peroneus_longus", "peroneus_brevis"]
+    assert meanings("R_GAS_M", "R_GAS_L") == ["right gastrocnemius_medialis", "right gastrocnemius_lateralis"]
+    assert meanings("Upper Trap", "L Trap") == ["trapezius_descendens", "trapezius_ascendens"]
+    assert meanings("L Trap", "R Trap") == ["left trapezius", "right trapezius"]
+    assert meanings("Tibial anterior E", "Reto femoral E") == ["left tibialis_anterior", "left rectus_femoris"]

@@ -28,6 +28,8 @@ def _table(files: Paths | Frame, exclude: Columns) -> pl.DataFrame:
     table = as_frame(files, "path", what="table of files")
     if table["path"].null_count() or table.is_duplicated().any():
         raise TidyEMGError("The table of files has a missing path or a doubled row. Remove it.")
+    if table.width == 1 and len({Path(path).stem for path in table["path"]}) < table.height:
+        warn("Some files share a name, so their results look alike. Put a field such as {subject} in the pattern.")
     return table.with_columns(path=pl.Series([str(path) for path in table["path"]])).sort(pl.all())
 
 

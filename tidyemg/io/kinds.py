@@ -18,8 +18,8 @@ _NOT_EMG = re.compile(
 )
 _OTHER_WORDS = re.compile(
     r"acc(el\w*)?[xyz]?|gyr[xyz]?|(?:mag|cop|pos|vel|rot|mom)[xyz]|magnet\w*|quat\w*|imu|cop|ekg|eeg|eog|eda|gsr|ppg|"
-    r"fsr|fsw|footsw|foot[sc]\w+|speed|velocity|position|pressure|temp(erature)?|batt(ery)?|status|ttl|stim\w*|pulse|"
-    r"marker|events?|flow|resp\w*|loadcell|load|power|distance|incline|cadence|counter|timestamp|roll|pitch|yaw|"
+    r"fs|fsr|fsw|footsw|foot[sc]\w+|speed|velocity|position|pressure|temp(erature)?|batt(ery)?|status|ttl|stim\w*|pulse|"
+    r"markers?|events?|flow|resp\w*|loadcell|load|power|distance|incline|cadence|counter|timestamp|roll|pitch|yaw|"
     r"flexion|extension|rotation|abduction|adduction|contact|phase|heart\w*|winkel|kraft|fuerza|angulo|[xyz]"
 )
 _BODY_WORDS = re.compile(r"[lr]?(knee|hip|ankle|pelvis|heel|hee|toe)")  # a joint or a foot switch, if it stands alone
@@ -44,7 +44,8 @@ def _rate(channel: Channel) -> float | None:
 def _by_unit(channel: Channel) -> str | None:
     """The kind that a unit other than volts implies. A plain header may keep an unusual one in its name."""
     unit = channel.unit
-    if not unit and _PHYSICAL.fullmatch(bracketed := split_unit(channel.label, any_unit=True)[1] or ""):
+    name, bracketed = split_unit(channel.label, any_unit=True)
+    if not unit and _PHYSICAL.fullmatch(bracketed or "") and not readings(name):
         unit = bracketed
     if not unit or _VOLTS.fullmatch(unit) or _ARBITRARY.fullmatch(unit):
         return None
@@ -84,6 +85,7 @@ def _rule_out(channels: list[Channel], plain: bool) -> None:
             channel.kind = "emg" if is_emg else "other"
         elif by_unit:
             channel.kind = by_unit if plain or by_unit == "force" else "other"
+            channel.doubt = "left" if readings(label) else None
         elif plain and not channel.unit and FORCE.fullmatch(label):
             channel.kind = "force"
         elif i in vectors or _says_other(label) or (plain and FORCE.fullmatch(label)):

@@ -86,6 +86,8 @@ _FILLER = {"emg", "voltage", "analog", "sensor", "leg", "muscle", "m", "raw", "a
 _FILLER |= {"anlg", "semg"}
 # After these, an L may be the lateral or the long head.
 _HEADED = ("gastrocnemius", "vastus", "hamstrings", "peroneus", "adductor", "biceps_femoris", "triceps", "deltoideus")
+_LUMBAR = re.compile(r"(?<![A-Za-z])L[1-5](?![\dA-Za-z])")  # on a muscle of the back, a level and not a side
+_BACK = ("erector_spinae", "longissimus", "iliocostalis", "multifidus")
 Reading = tuple[str | None, str]
 
 
@@ -109,6 +111,8 @@ def words_of(label: str) -> tuple[str, ...]:
 
 
 def _telling(label: str) -> tuple[str, ...]:
+    if (bare := _LUMBAR.sub(" ", label)) != label and any(name in _BACK for _, name in readings(bare)):
+        label = bare
     words = words_of(label)
     return tuple(w for w in words if w not in _FILLER or (w == "m" and len(words) == 2 and not _named(words[1])))
 
@@ -131,7 +135,11 @@ def _read(
 
 @lru_cache(maxsize=4096)
 def _readings(words: tuple[str, ...]) -> list[Reading]:
-    return _read(words, coded, side_of) or _read(words, _named, side_in_any_language)
+    if found := _read(words, coded, side_of):
+        return found
+    if words[-1:] in (("e",), ("s",), ("i",)):  # an initial, which would pass for the end of a word
+        return []
+    return _read(words, _named, side_in_any_language)
 
 
 def readings(label: str) -> list[Reading]:
@@ -151,11 +159,24 @@ def _initials(words: dict[str, tuple[str, ...]]) -> dict[str, tuple[str, ...]]:
     """If all labels start or end with D, or with the initial of "left" in a Romance language, spell the side out."""
     for at in (-1, 0):
         letters = {own[at] if len(own) > 1 else "" for own in words.values()}
-        if len(words) > 1 and (letters in ({"d"}, {"g"}) or any(letters == {"d", left} for left in "geis")):
+        if len(words) > 1 and (letters in ({"d"}, {"g"}, {"e"}) or any(letters == {"d", left} for left in "geis")):
             rests = {label: own[:-1] if at else own[1:] for label, own in words.items()}
             if any(_readings(rest) for rest in rests.values()):
                 return {label: ("right" if words[label][at] == "d" else "left", *rests[label]) for label in words}
     return words
+
+
+def _heads(labels: Sequence[str]) -> dict[str, tuple[str, ...]]:
+    """Spell out an L that stands where a twin label has M or B and none has R: it is the lateral or the long head."""
+    spelt, every = {}, {words_of(label): label for label in labels}
+    for own, label in every.items():
+        for i in [i for i, word in enumerate(own) if word == "l" and (*own[:i], "r", *own[i + 1 :]) not in every]:
+            for letter, heads in (("m", ("lat", "med")), ("b", ("long", "brev"))):
+                twin = every.get((*own[:i], letter, *own[i + 1 :]))
+                both = [tuple(w for w in (*own[:i], *own[i + 1 :], head) if w not in _FILLER) for head in heads]
+                if twin is not None and all(map(_readings, both)):
+                    spelt[label], spelt[twin] = both
+    return spelt
 
 
 def settle(labels: Sequence[str]) -> dict[str, list[Reading]]:
@@ -164,25 +185,25 @@ def settle(labels: Sequence[str]) -> dict[str, list[Reading]]:
     LGAS is the left gastrocnemius among labels that all carry a side, and the lateral one among labels with none.
     GasL is the lateral one too, unless there is a GasR or other labels end in their side.
     """
-    words = _initials({label: _telling(label) for label in labels})
+    words = _initials({label: _telling(label) for label in labels} | _heads(labels))
     joined = {"".join(own) for own in words.values()}
     found = {label: list(_readings(own)) for label, own in words.items()}
     trailing = {label: _trailing(own) for label, own in words.items()}
     n_trailing = sum(bool(trailing[label]) and not found[label] for label in words)
     for label, own in words.items():
         letters = "".join(own)
-        lateral = letters.endswith("l") and letters[:-1] + "m" in joined and _named(letters)
+        lateral = letters.endswith("l") and letters[:-1] + "m" in joined and found[label]
         twin = letters[:-1] + {"l": "r", "r": "l"}.get(letters[-1:], "?") in joined
         capital = re.search("[a-z][LR]$|(?i:left|right)$", label)
-        if lateral and not twin:
-            found[label] = found[label] if own[-1] != "l" else [(None, name) for name in lateral]
-        elif trailing[label] and found[label]:
-            if twin or (capital and n_trailing):
+        if trailing[label] and found[label]:
+            if twin or (capital and n_trailing and not lateral):
                 found[label] = trailing[label]
         elif trailing[label]:
             headed = letters.endswith("l") and trailing[label][0][1].startswith(_HEADED)
             if twin or n_trailing > 1 or (capital and not headed):
                 found[label] = trailing[label]
+        if found[label] == [("left", "trapezius")] and letters[0] == "l" and not letters.startswith("left"):
+            found[label].append((None, "trapezius_ascendens"))  # the lower one
         if "int" in letters and letters.replace("int", "ext") in joined:  # then it may be French for medial
             found[label] += [(side, "vastus_medialis") for side, name in found[label] if name == "vastus_intermedius"]
     sided = {options[0][0] is not None for options in found.values() if len(options) == 1}

@@ -5,13 +5,13 @@ import re
 import polars as pl
 
 from ..frames.checks import require
-from ..frames.errors import TidyEMGError
+from ..frames.errors import TidyEMGError, listing
 from .contents import Source
 from .formats import excel, parquet, unread
 from .opening import read_files
 from .paths import Paths
 from .sheet_headers import find_header
-from .text import Text, is_missing, is_number, to_numbers
+from .text import Text, is_comment, is_missing, is_number, to_numbers
 
 _STAMP = r"^\d{4}-\d\d-\d\d \d\d:\d\d:\d\d(\.\d+)?$"
 
@@ -46,6 +46,17 @@ def _typed(column: pl.Series, text: Text, source: Source) -> pl.Series:
     return column.set(column.is_in(["", "NA", "#N/A"]).fill_null(True), None)
 
 
+def _note_doubts(text: Text, line: int, columns: list[pl.Series], source: Source) -> None:
+    hidden = [c[0] for i, c in text.rows() if i > line and is_comment(c[0]) and 1 < len(c) == len(columns)]
+    source.note("Took {n} rows that start with # as comments: {where}.", len(hidden), listing(hidden))
+    if source.decimal is None and any(column.str.contains(r"^\d+,\d\d?$").any() for column in columns):
+        grouped = [c for c in columns if c.str.contains(r"^[1-9]\d{0,2}\.\d{3}$").any()]
+        source.note(
+            "Read a point as the decimal mark in {n} columns beside decimal commas; see decimal=: {where}.",
+            len(grouped),
+        )
+
+
 def _from_text(text: Text, subject: str | None, source: Source) -> pl.DataFrame:
     line, header = find_header(text, subject or "subject")
     names = [" ".join(name.split()) or f"column_{i + 1}" for i, name in enumerate(header)]
@@ -57,6 +68,7 @@ def _from_text(text: Text, subject: str | None, source: Source) -> pl.DataFrame:
         columns = [column.head(-1) for column in columns]
     if not len(columns[0]):
         raise TidyEMGError("it has a header but no rows. Check that it is the right file.")
+    _note_doubts(text, line, columns, source)
     return pl.DataFrame(
         (
             column.replace("", None)
@@ -124,6 +136,7 @@ def read_table(
         if name != "subject" and "subject" in frame.columns:
             raise TidyEMGError(f"it has a `subject` column already, so `{name}` cannot become it. Leave subject= out.")
         ids = frame[name].cast(pl.String)
+        source.note("{n} rows have no subject, as under a merged cell: {where}.", ids.null_count())
         ids = ids.str.strip_suffix(".0") if frame[name].dtype.is_float() else ids
         return frame.with_columns(ids).rename({name: "subject"})
 

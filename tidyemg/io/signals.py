@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from ..frames.checks import Columns, as_names, check_choice, check_number
-from ..frames.errors import TidyEMGError, listing
+from ..frames.errors import TidyEMGError, listing, warn
 from ..frames.runs import repeat_rows, split
 from ..frames.series import unit_last
 from .contents import KINDS, Channel, Contents, Source
@@ -49,6 +49,9 @@ def _clock(time: np.ndarray | pl.Series | None, n: int, rate: float | None) -> n
 
 def _stack(channels: list[tuple[Channel, str]], rate: float | None) -> pl.DataFrame:
     keys = pl.DataFrame([c.ids | {"name": name, "unit": c.unit} for c, name in channels], infer_schema_length=None)
+    lengths = {len(c.values) for c, _ in channels if c.time is None and c.ids == channels[0][0].ids}
+    if rate is not None and lengths and max(lengths) >= 2 * min(lengths):
+        warn(f"Channels of {min(lengths)} and of {max(lengths)} samples all got rate={rate:g}. Read each kind apart.")
     keys = keys if keys["unit"].null_count() < keys.height else keys.drop("unit")
     times = [pl.Series("time", _clock(c.time, len(c.values), rate)).cast(pl.Float64) for c, _ in channels]
     values = [pl.Series("value", c.values).cast(pl.Float64) for c, _ in channels]

@@ -11,8 +11,13 @@ from ..frames.checks import as_floats
 from ..frames.errors import TidyEMGError, listing
 from .contents import Channel, Contents, Source
 from .headers import IDENTIFIERS, PER_SECOND, is_counter, is_remark, parse_event, standard_name
+from .labels import readings
 from .wide import from_wide
 
+_CODES = ("G", "S", "M", "MG", "MS")
+_KEY = re.compile(
+    r"(?i)(id|subj\w*|participant|patient|person|trial|run|walk|speed|rep\w*|block)([ _.]?(id|n[or]\w*))?\.?"
+)
 _LABELS = ("event", "name", "label", "trial_type", "type", "value")
 
 
@@ -24,6 +29,8 @@ def per_second(source: Source, unit: str | None) -> float:
 def name_columns(headers: list[str]) -> tuple[list[str], dict[str, str | None]]:
     """Standard names for a header's cells, and the unit of each. Repeated names are refused."""
     parsed = [standard_name(header) for header in headers]
+    # After a muscle, (G) or (MG) is a side or a code, and not grams.
+    parsed = [(h.strip(), None) if u in _CODES and readings(n) else (n, u) for h, (n, u) in zip(headers, parsed)]
     names = [name or f"Unnamed: {i}" for i, (name, _) in enumerate(parsed)]
     if repeated := [name for name, times in Counter(names).items() if times > 1]:
         raise TidyEMGError(f"its header has `{repeated[0]}` more than once. Give each column its own name.")
@@ -84,6 +91,11 @@ def _signal(frame: pl.DataFrame, units: dict[str, str | None], source: Source) -
         if units["value"] and "unit" not in frame.columns:
             frame = frame.with_columns(unit=pl.lit(units["value"]))
         long = as_floats(frame, "value")
+        if source.want == "emg" and {"muscle", "unit"} <= set(long.columns):
+            odd = long.filter(pl.col("unit").cast(pl.String).is_in(["N", "Nm", "deg", "mm"]))["muscle"].unique().sort()
+            source.note(
+                "{n} labels under `muscle` have the unit of a force or a motion: {where}.", len(odd), listing(odd)
+            )
         return Contents([] if "muscle" in long.columns else _labels_of(long), long, plain=True)
     _check_times(frame)
     if "event" in frame.columns and frame.width <= 4 and not frame["event"].null_count():
@@ -102,6 +114,10 @@ def _signal(frame: pl.DataFrame, units: dict[str, str | None], source: Source) -
         )
         frame = frame.drop(marks)
     channels = [Channel(c, columns[c].cast(pl.Float64), time, units[c]) for c in numbers]
+    if {"muscle", "name"} & {*others} & {*frame.columns} or ("value" in numbers and len(others) > len(sparse + marks)):
+        raise TidyEMGError(
+            f"it has {listing(frame.columns)}, but a long table needs `muscle` and `value`. Rename them."
+        )
     if len(others) > len(sparse) + len(marks) or "percent" in frame.columns:
         added = {"subject": pl.lit(""), "time": pl.lit(0.0)}  # the reader fills in the real ones
         added = {name: filler for name, filler in added.items() if name not in frame.columns}
@@ -113,8 +129,25 @@ def _signal(frame: pl.DataFrame, units: dict[str, str | None], source: Source) -
     return Contents(channels, plain=True)
 
 
+def _numbered_keys(frame: pl.DataFrame, time: str | None) -> list[str]:
+    """The columns of numbers that tell recordings apart: by their names, or because the time restarts with them."""
+    keys = []
+    for column in frame.get_columns():
+        if column.dtype.is_numeric() and not column.null_count() and 1 < column.n_unique() <= frame.height / 2:
+            changes = column.diff() != 0
+            restarts = time is not None and (frame[time].diff().filter(changes) < 0).all()
+            if column.name not in (time, "stride", *IDENTIFIERS) and (_KEY.fullmatch(column.name) or restarts):
+                keys += [] if parse_event(column.name)[1] else [column.name]
+    return keys
+
+
 def _events(frame: pl.DataFrame, units: dict[str, str | None], source: Source) -> pl.DataFrame:
-    lower = {c.lower(): c for c in frame.columns}
+    clock = next(
+        (c for c, kind in frame.schema.items() if kind.is_numeric() and (c == "time" or parse_event(c)[1])), None
+    )
+    keys = _numbered_keys(frame, clock)
+    frame = frame.with_columns(frame[c].cast(pl.String).str.strip_suffix(".0") for c in keys)
+    lower = {c.lower(): c for c in frame.columns if c not in keys}
     label = next((lower[c] for c in _LABELS if c in lower and not frame.schema[lower[c]].is_numeric()), None)
     side = lower.get("side") or lower.get("context") or lower.get("foot") or lower.get("leg")
     context = (pl.col(side).cast(pl.String) if side else pl.lit(None, pl.String)).alias("context")

@@ -3,8 +3,8 @@
 import polars as pl
 
 from ...frames.errors import TidyEMGError
-from ..contents import Contents, Source
-from ..headers import IDENTIFIERS, is_remark, is_unit, parse_event, standard_name
+from ..contents import Contents, Source, forward_fill
+from ..headers import IDENTIFIERS, is_remark, is_unit, parse_event, side_of, standard_name
 from ..tables import interpret
 from ..text import MISSING, is_comment, is_number
 
@@ -34,6 +34,17 @@ def _header(above: list[tuple[int, list[str]]], width: int) -> tuple[int, list[s
     is_whole = clocks and timed and len(timed[-1][1]) >= width
     full = [row for row in above if len(row[1]) >= width and not _is_units(row[1])]
     return ((timed if is_whole else clocks) or full or [(-1, [])])[-1]
+
+
+def _with_sides(header: list[str], above: list[str]) -> list[str]:
+    """Put a row that holds only Left and Right in front of the names beneath."""
+    if {side_of(cell) for cell in above if cell} != {"left", "right"}:
+        return header
+    sides = forward_fill(above, len(header))
+    return [
+        name if standard_name(name)[0] in ("time", *_TEXT) else f"{side} {name}".strip()
+        for side, name in zip(sides, header)
+    ]
 
 
 def _check_times(source: Source, first: int, header: list[str], columns: list[pl.Series]) -> None:
@@ -82,7 +93,7 @@ def read(source: Source) -> Contents:
             raise TidyEMGError("it has no header above its numbers. Add one (time, then a name for each channel).")
         first, header = (line if header and not titled else first), [f"column_{j + 1}" for j in range(width)]
     else:
-        first = line + 1
+        first, header = line + 1, _with_sides(header, dict(every).get(line - 1, []))
         under = next((row for row in rows if row[0] > line), None)
         if under and _is_units(under[1]):
             first, units = under[0] + 1, [cell.strip("[]()- ") for cell in under[1]]

@@ -40,15 +40,18 @@ def as_text(source: Source) -> Text:
     # As text, fastexcel rounds numbers to nine decimals, which is too coarse for volts.
     words, numbers = (book.load_sheet(sheet, header_row=None, dtypes=kind).to_polars() for kind in ("string", "float"))  # type: ignore[arg-type]
     kept = r"^0\d|^\d{16}|^(true|false)$" + (r"|^\d{4}-\d\d-\d\d" if source.want == "table" else "")
+    # Number cells are written with the decimal mark of the cells that were typed as text.
+    commas = any(word.str.contains(r"^-?(\d+,(\d\d?|\d{4,})|0,\d+)$").any() for word in words)
+    decimal = source.decimal or ("," if commas else None)
     cells = (
         pl.when(number.is_not_null() & ~word.str.contains(kept))
-        .then(number.cast(pl.String).str.strip_suffix(".0"))
+        .then(number.cast(pl.String).str.strip_suffix(".0").str.replace(".", decimal or ".", literal=True))
         .otherwise(word.str.replace_all(r"\s+", " ").replace("", None))
         .alias(word.name)
         for word, number in zip(words, numbers)
     )
     data = words.select(cells).write_csv(separator="\t", include_header=False).encode() if words.width else b""
-    text = Text(data, source.decimal, source.note)
+    text = Text(data, decimal, source.note)
     text.separator = "\t"
     return text
 

@@ -1,7 +1,7 @@
 """MATLAB ``.mat``. A layout is the lab's own, so fields are recognised by their names."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -15,7 +15,7 @@ from ..headers import PER_SECOND, distinct, is_counter, parse_event, side_of, st
 from ..labels import readings
 from .matlab_file import has_objects, load, version4_size
 
-_RATE = "sampl(?:e|ing)(?:rate|frequency|freq)|framerate|fsample|frequency|srate|freq|rate|fs|sr|sf"
+_RATE = "samp(?:l|le|ling)?(?:rate|frequency|freq|f)|framerate|fsample|frequency|srate|freq|rate|fs|sr|sf"
 _TIME = "timestamps?|timevector|times?|t"
 _OF = "emg|analog|force|grf|fp|markers?|mocap|points?|kin[a-z]*|video|cam[a-z]*|angles?|imu|acc"
 _LABELS = r"(emg|channel|chan|muscle)?labels?|(emg|channel|chan|ch|muscle)names?|channels|muscles?|(col)?headers?"
@@ -75,7 +75,10 @@ def _told(node: dict[str, Any], outer: _Told) -> tuple[_Told, list[str]]:
             units = texts
         # `name` may be the person's, so it counts only if it is a muscle's.
         elif texts and (re.fullmatch(_LABELS, letters) or (key in ("name", "names") and all(map(readings, texts)))):
-            labels = texts
+            general = not re.search("emg|muscle", letters) and any(
+                re.match("(?i)(emg|muscle)_?(lab|nam)", k) for k in node
+            )
+            labels = labels if general else texts
         else:
             rest.append(key)
     rates = rates if "" in rates else outer.rates | rates
@@ -142,6 +145,9 @@ def _clocks(rows: np.ndarray, told: _Told, place: str, is_emg: bool, source: Sou
     fitting = {of: t for of, t in told.times.items() if t.shape in ((n,), (k, n), (n, k))}
     if (time := _own(fitting, place, is_emg)) is not None:
         times = np.broadcast_to(time.T if time.shape == (n, k) else time, (k, n)) / PER_SECOND[source.time_unit or "s"]
+        rate = _own(told.rates, place, is_emg)
+        if is_emg and rate is not None and len(rate) == 1 and abs(np.median(np.diff(times[0])) * rate[0] - 1) > 0.02:
+            source.note("The times of {n} arrays disagree with their rate; the times are used: {where}.", 1, place)
         return [own[: np.nanargmax(own) + 1] if time.ndim == 2 else own for own in times]
     if "" in told.times and not (set(told.rates) - {""}):
         return [None] * k if is_emg else None
@@ -153,6 +159,8 @@ def _clocks(rows: np.ndarray, told: _Told, place: str, is_emg: bool, source: Sou
 def _channels(path: tuple[str, ...], values: np.ndarray, told: _Told, source: Source) -> list[Channel]:
     rows, place = np.atleast_2d(values.T if values.shape[0] > values.shape[-1] else values), " ".join(path)
     labelled = len(told.labels) == len(rows) and _SIGNAL.search(path[-1])
+    if told.labels and not labelled and len(rows) > 1 and "emg" in place.lower():
+        source.note("The labels do not fit the columns of {n} arrays, so those are numbered: {where}.", 1, place)
     numbered = [path[-1]] if len(rows) == 1 else [f"{path[-1]}_{i + 1}" for i in range(len(rows))]
     labels = told.labels if labelled else numbered
     units = told.units if len(told.units) == len(rows) else (told.units if len(told.units) == 1 else [""]) * len(rows)
@@ -169,6 +177,7 @@ def _channels(path: tuple[str, ...], values: np.ndarray, told: _Told, source: So
             own, ids = rows[i] if clock is None else rows[i, : len(clock)], {"trial": told.trial} if told.trial else {}
             slow = clock is None or clock[-1] - clock[0] > len(clock) / 300
             kind = "marker" if is_vector and slow and (readings(path[-1]) or path[-1].isupper()) else "unknown"
+            kind = "other" if re.match("(?i)grf|force", path[-1]) else kind
             channels.append(Channel(labels[i], own, clock, units[i] or None, kind, ids, hint=place))
     return channels
 
@@ -215,13 +224,20 @@ def _note_shared_rates(channels: list[Channel], source: Source) -> None:
 
 def read(source: Source) -> Contents:
     variables = load(source)
-    channels, owners, events = [], [], []
+    channels, owners, events, cubes = [], [], [], []
     for path, values, told in _arrays(variables, (), _Told()):
         if parse_event(path[-1])[1] and (values.ndim == 1 or not values[:, 1:].any()):
             events.append((path, values, told))
         elif values.ndim <= 2 and max(values.shape) >= _SHORTEST:
             channels += (found := _channels(path, values, told, source))
-            owners += [".".join(path[:-1])] * len(found)
+            owners += [path] * len(found)
+        elif values.ndim == 3 and "emg" in " ".join(path).lower() and source.want != "events":
+            source.note("Skipped {n} arrays of three dimensions; save a matrix for each trial: {where}.", 1, path[-1])
+            cubes.append(path[-1])
+    if cubes and not channels:
+        raise TidyEMGError(
+            f"`{cubes[0]}` has three dimensions, in an order that it does not say. Save one trial a cell."
+        )
     if has_objects(variables):
         if not (events if source.want == "events" else channels):
             raise TidyEMGError(_OBJECTS)
@@ -232,7 +248,10 @@ def read(source: Source) -> Contents:
     for channel, owner in zip(channels, owners):
         trials[channel.ids.get("trial")].append((channel, owner))
     for own in trials.values():
-        for (channel, _), label in zip(own, distinct([c.label for c, _ in own], [owner for _, owner in own])):
+        # Repeated labels get their struct's name in front, or their array's if they share the struct.
+        shared = Counter((c.label, path[:-1]) for c, path in own)
+        fronts = [".".join(path if shared[c.label, path[:-1]] > 1 else path[:-1]) for c, path in own]
+        for (channel, _), label in zip(own, distinct([c.label for c, _ in own], fronts)):
             channel.label = label
     _note_shared_rates(channels, source)
     return Contents(channels)
