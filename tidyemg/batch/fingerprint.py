@@ -19,7 +19,7 @@ from ..frames.errors import Notes, TidyEMGError
 from ..io.paths import Paths, find_files
 
 _PACKAGE = Path(__file__).parents[1]
-LIBRARIES = (
+_LIBRARIES = (
     sysconfig.get_path("stdlib"),
     sysconfig.get_path("purelib"),
     sysconfig.get_path("platlib"),
@@ -47,15 +47,18 @@ def _environment() -> str:
     return f"{hashlib.sha256(sources).hexdigest()} {[version(name) for name in ('numpy', 'scipy', 'polars')]}"
 
 
+def is_installed(file: str) -> bool:
+    """Whether a source file belongs to a library, and not to the user."""
+    return file.startswith(_LIBRARIES) or "site-packages" in file
+
+
 def _library(module: str | None) -> str | None:
     """The name and version of an installed library, or None for the user's own code."""
     top = sys.modules.get(str(module).partition(".")[0])
     file = getattr(top, "__file__", None)
     if top is None or module == "__main__":
         return None
-    installed = (
-        file.startswith(LIBRARIES) or "site-packages" in file if file else top.__name__ in sys.stdlib_module_names
-    )
+    installed = is_installed(file) if file else top.__name__ in sys.stdlib_module_names
     return f"{module} {vars(top).get('__version__')}" if installed else None
 
 
@@ -78,7 +81,7 @@ def _function(function: FunctionType) -> list[Any]:
                 if name not in sys.modules
                 else getattr(sys.modules[name], "__file__", None)
             )
-            if origin and not origin.startswith(LIBRARIES):
+            if origin and not origin.startswith(_LIBRARIES):
                 imported.append(files_digest(origin))
     used = {name: function.__globals__[name] for name in names if name in function.__globals__}
     return [function.__code__, function.__defaults__, function.__kwdefaults__, cells, used, imported]

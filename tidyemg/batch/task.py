@@ -19,7 +19,7 @@ from ..frames.checks import as_frame
 from ..frames.errors import Notes, TidyEMGError, gathered
 from ..frames.threads import as_worker
 from ..io.paths import Paths, find_files, watched
-from .fingerprint import LIBRARIES, files_digest, fingerprint
+from .fingerprint import files_digest, fingerprint, is_installed
 from .folders import Listings, tree_digest
 
 FORMAT = 1  # of the record in a stored part's Parquet metadata
@@ -134,7 +134,7 @@ def _line(error: BaseException) -> str:
     """The last line of the user's own code that an error passed through."""
     for frame in reversed(traceback.extract_tb(error.__traceback__)):
         name = frame.filename
-        if not name.startswith((*LIBRARIES, "<frozen")) and "site-packages" not in name and not name.endswith(".pyx"):
+        if not (is_installed(name) or name.startswith("<frozen") or name.endswith(".pyx")):
             return f" (at {Path(name).name}, line {frame.lineno}{f': {frame.line}' if frame.line else ''})"
     return ""
 

@@ -12,7 +12,7 @@ import numpy as np
 import polars as pl
 
 from ..frames.errors import Notes, TidyEMGError
-from .headers import parse_event
+from .headers import distinct, parse_event
 from .paths import watch
 from .text import Text, decode
 
@@ -96,6 +96,19 @@ def axes(
 ) -> list[Channel]:
     """A vector as three channels."""
     return [Channel(f"{name}_{axis}", values, time, unit, kind) for axis, values in zip("xyz", xyz)]
+
+
+def tell_apart(channels: list[Channel], prefixes: list[str] | None = None) -> list[Channel]:
+    """Make the channels' labels unique, in place, as :func:`distinct` does."""
+    for channel, label in zip(channels, distinct([channel.label for channel in channels], prefixes)):
+        channel.label = label
+    return channels
+
+
+def filled_length(column: pl.Series) -> int:
+    """A column's length without the empty cells in which a shorter signal ends."""
+    filled = column.is_not_null().arg_true()
+    return filled[-1] + 1 if len(filled) else 0
 
 
 def forward_fill(cells: list[str], width: int) -> list[str]:

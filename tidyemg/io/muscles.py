@@ -16,7 +16,7 @@ def _bare(label: str) -> str:
     return re.sub(r"(?i)^(voltage|emg)[ ._:]+", "", label)
 
 
-def _as_names(names: Mapping[str, str] | Frame | None) -> Mapping[str, str]:
+def _meanings(names: Mapping[str, str] | Frame | None) -> Mapping[str, str]:
     """The meanings of labels, from a dict or a table."""
     if names is None or isinstance(names, Mapping):
         return names or {}
@@ -58,13 +58,13 @@ def standardize_muscles(x: Frame, names: Mapping[str, str] | Frame | None = None
         >>> te.standardize_muscles(x, {"GM": "gluteus_maximus"}).rows()
         [('right', 'tibialis_anterior'), ('left', 'gluteus_maximus')]
     """
-    frame, names = as_frame(x, what="signal"), _as_names(names)
+    frame, names = as_frame(x, what="signal"), _meanings(names)
     if "channel" in frame.columns and "muscle" not in frame.columns:
         return part_channels(frame, names)
     frame = as_frame(frame, "muscle", what="signal").with_columns(pl.col("muscle").cast(pl.String))
     labels = frame["muscle"].unique().drop_nulls().sort().to_list()
     options = {label: _given(label, names, labels) or found for label, found in settle(labels).items()}
-    if unused := [key for key, name in (names).items() if not any(_given(x, {key: name}, labels) for x in labels)]:
+    if unused := [key for key, name in names.items() if not any(_given(x, {key: name}, labels) for x in labels)]:
         warn(f"`names` has {count(len(unused), 'label')} not in use: {listing(unused)}.{suggest(unused[0], labels)}")
     if unclear := [label for label, found in options.items() if len(found) != 1]:
         causes = (

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import polars as pl
 
-from ..contents import Channel, Contents, Source, even_time, forward_fill
+from ..contents import Channel, Contents, Source, even_time, filled_length, forward_fill, tell_apart
 from ..headers import distinct
 from ..text import number
 
@@ -18,8 +18,7 @@ def recognises(source: Source) -> bool:
 
 
 def _channel(label: str, name: str, values: pl.Series, clock: pl.Series | float, unit: str | None) -> Channel:
-    filled = values.is_not_null().arg_true()
-    n = filled[-1] + 1 if len(filled) else 0
+    n = filled_length(values)
     if isinstance(clock, pl.Series):
         time = clock.head(n).to_numpy()
         n = int(np.flatnonzero(time > 0).max(initial=0)) + 1 if n else 0  # EMGworks may fill the rest with zeros
@@ -80,9 +79,7 @@ def _discover(source: Source) -> list[Channel]:
         if "EMG" in channel.stated and channel.time is not None and len(channel.time)
     ]
     source.note(_SHORT, bool(ends) and max(ends) < length - 0.1)
-    for channel, label in zip(channels, distinct([channel.label for channel in channels])):
-        channel.label = label
-    return channels
+    return tell_apart(channels)
 
 
 def read(source: Source) -> Contents:

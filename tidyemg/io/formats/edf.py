@@ -6,8 +6,7 @@ import warnings
 from typing import Any
 
 from ...frames.errors import TidyEMGError
-from ..contents import Channel, Contents, Source, even_time, event_frame
-from ..headers import distinct
+from ..contents import Channel, Contents, Source, even_time, event_frame, tell_apart
 from . import bids
 
 
@@ -75,6 +74,4 @@ def read(source: Source) -> Contents:
     ]
     bids.describe(channels, source)
     bids.check_duration(source, file.duration)
-    for channel, label in zip(channels, distinct([channel.label for channel in channels])):
-        channel.label = label
-    return Contents(channels)
+    return Contents(tell_apart(channels))

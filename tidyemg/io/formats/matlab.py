@@ -10,8 +10,8 @@ import numpy as np
 import polars as pl
 
 from ...frames.errors import TidyEMGError, listing
-from ..contents import Channel, Contents, Source, even_time, event_frame
-from ..headers import PER_SECOND, distinct, is_counter, parse_event, side_of, standard_name
+from ..contents import Channel, Contents, Source, even_time, event_frame, tell_apart
+from ..headers import PER_SECOND, is_counter, parse_event, side_of, standard_name
 from ..labels import readings
 from .matlab_file import has_objects, load, version4_size
 
@@ -251,7 +251,6 @@ def read(source: Source) -> Contents:
         # Repeated labels get their struct's name in front, or their array's if they share the struct.
         shared = Counter((c.label, path[:-1]) for c, path in own)
         fronts = [".".join(path if shared[c.label, path[:-1]] > 1 else path[:-1]) for c, path in own]
-        for (channel, _), label in zip(own, distinct([c.label for c, _ in own], fronts)):
-            channel.label = label
+        tell_apart([channel for channel, _ in own], fronts)
     _note_shared_rates(channels, source)
     return Contents(channels)

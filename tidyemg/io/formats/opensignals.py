@@ -4,8 +4,7 @@ import json
 
 import numpy as np
 
-from ..contents import Channel, Contents, Source, even_time
-from ..headers import distinct
+from ..contents import Channel, Contents, Source, even_time, tell_apart
 
 
 def recognises(source: Source) -> bool:
@@ -27,6 +26,4 @@ def read(source: Source) -> Contents:
         for label, sensor, column in zip(device["label"], device["sensor"], own[-len(device["label"]) :], strict=True):
             stated = "" if sensor.upper().startswith(("RAW", "CUSTOM")) else sensor.replace("BIT", " BIT")
             channels.append(Channel(label, column, time, unit, stated=stated))
-    for channel, label in zip(channels, distinct([channel.label for channel in channels])):
-        channel.label = label
-    return Contents(channels)
+    return Contents(tell_apart(channels))

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from ...frames.errors import TidyEMGError
-from ..contents import Channel, Contents, Source, by_person, event_frame, forward_fill
+from ..contents import Channel, Contents, Source, by_person, event_frame, forward_fill, tell_apart
 from ..headers import distinct
 from ..text import Text, is_number, number
 
@@ -68,6 +68,4 @@ def read(source: Source) -> Contents:
         return Contents(events=by_person(events.drop("person"), events["person"].to_list(), source))
     timed = [(title, part) for title, parts in sections.items() for part in parts if part.find(r"Frame\W+Sub")]
     channels = [channel for title, part in timed for channel in _channels(title, part)]
-    for channel, label in zip(channels, distinct([channel.label for channel in channels])):
-        channel.label = label
-    return Contents(channels)
+    return Contents(tell_apart(channels))

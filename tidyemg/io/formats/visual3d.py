@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from ...frames.errors import TidyEMGError
-from ..contents import Channel, Contents, Source, event_frame
+from ..contents import Channel, Contents, Source, event_frame, filled_length
 from ..headers import PER_SECOND, distinct
 
 _TYPES = "ANALOG|TARGET|LANDMARK|FORCE|COFP|FREEMOMENT|LINK_MODEL_BASED|DERIVED|EVENT_LABEL|FRAME_NUMBERS|METRIC|P2D"
@@ -19,12 +19,6 @@ def recognises(source: Source) -> bool:
     return item is not None and kind is not None and kind < item
 
 
-def _trimmed(column: pl.Series) -> pl.Series:
-    """Shorter signals end in empty cells."""
-    filled = column.is_not_null().arg_true()
-    return column.head(filled[-1] + 1 if len(filled) else 0)
-
-
 def read(source: Source) -> Contents:
     rows = source.text.rows(12)
     at = next(i for i, (_, cells) in enumerate(rows) if cells[0].upper() == "ITEM")
@@ -32,7 +26,7 @@ def read(source: Source) -> Contents:
         raise TidyEMGError("its header lacks some of Visual3D's five rows. Export it again.")
     width = len(rows[at - 3][1])
     files, names, types, folders, axes = ((cells + [""] * width)[1:width] for _, cells in rows[at - 4 : at + 1])
-    columns = [_trimmed(column) for column in source.text.table(rows[at][0] + 1, width)[1:]]
+    columns = [column.head(filled_length(column)) for column in source.text.table(rows[at][0] + 1, width)[1:]]
     trials = dict(zip(dict.fromkeys(files), distinct([PureWindowsPath(f).stem for f in dict.fromkeys(files)])))
     channels: list[Channel] = []
     events = []
