@@ -232,3 +232,10 @@ def test_matlab_arrays_that_share_labels_keep_their_names(tmp_path):
     savemat(tmp_path / "a.mat", fields | {"fs": 100, "EMG_SampFreq": 1000})
     listed = te.list_channels(tmp_path / "a.mat")
     assert listed.select("channel", "rate").rows()[::3] == [("mvc_emg: TA", 1000), ("emg: TA", 1000)]
+
+
+def test_a_long_table_may_number_its_channels(tmp_path):
+    stored = pl.DataFrame({"subject": "A", "channel": [1, 1, 2, 2], "time": [0.0, 0.001] * 2, "value": 1.5})
+    stored.write_parquet(tmp_path / "a.parquet")
+    assert te.read_channels(tmp_path / "a.parquet").equals(stored)
+    assert muscles(tmp_path / "a.parquet") == [1, 2]

@@ -71,7 +71,7 @@ def _labels_of(long: pl.DataFrame) -> list[Channel]:
     """A channel for each label of a long table that does not call them muscles."""
     unit = pl.col("unit") if "unit" in long.columns else pl.lit(None, pl.String).alias("unit")
     labels = long.select("channel", unit).unique("channel", keep="first", maintain_order=True)
-    return [Channel(label, np.zeros(1), None, unit) for label, unit in labels.rows()]
+    return [Channel(str(label), np.zeros(1), None, unit) for label, unit in labels.rows()]
 
 
 def _annotates(column: pl.Series, time: pl.Series | None) -> bool:
