@@ -125,3 +125,9 @@ def test_names_and_values_stay_text(tmp_path):
     d = PEOPLE.rename({"dmc": trap}).with_columns(pl.col("subgroup").replace("YA", "$\\bad{$"))
     _, found = texts(te.plot_groups(d, f"`{trap}` ~ subgroup"))
     assert trap in dict(found) and not (tmp_path / "ran").exists()
+
+
+def test_a_limit_that_varies_leaves_the_cumulant_its_shape():
+    density = pl.DataFrame({"lag": [-0.001, 0.0, 0.001], "cumulant": [1.0, 4.0, 1.0], "limit": [1.0, 4.0, 2.0]})
+    drawn = te.plot_cumulant(density.with_columns(pair=pl.lit("a-b"), crosstalk=False)).data
+    assert list(drawn["y"]) == [0.5, 2, 0.5] and list(drawn["upper"]) == [0.5, 2, 1]

@@ -64,6 +64,8 @@ def plot_coherence(
 def plot_cumulant(density: Frame, *, color: Columns = None, facet: Columns = None) -> p9.ggplot:
     """Draw the result of :func:`cumulant` in units of its limit. Records with cross-talk are dotted and counted.
 
+    A shuffled limit varies with the lag. The unit is then its median, so that the cumulant keeps its shape.
+
     Example:
         >>> sim = te.simulate_cohort(1, n_strides=10)
         >>> windows = te.rectify(sim.emg).pipe(te.cut_windows, te.make_strides(sim.events), {"stance": (0.05, 0.4)})
@@ -72,12 +74,14 @@ def plot_cumulant(density: Frame, *, color: Columns = None, facet: Columns = Non
     """
     own = ["lag", "cumulant", "limit", "crosstalk"]
     rows = as_frame(density, "pair", *own, what="cumulant frame").drop_nulls("cumulant")
-    values = rows.select("crosstalk", x=pl.col("lag") * 1000, y=pl.col("cumulant") / pl.col("limit"))
+    values = rows.select("crosstalk", x=pl.col("lag") * 1000, y="cumulant", upper="limit")
     data = _lines(rows, own, "pair", color, facet).hstack(values)
+    data = data.with_columns(pl.col("y", "upper") / pl.col("upper").median().over("line"))
+    data = data.with_columns(lower=-pl.col("upper"))
     counts = f"{data.filter('crosstalk')['line'].n_unique()} of {data['line'].n_unique()}"
     return (
         canvas(data, color, x="x", y="y", group="line", linetype="crosstalk")
-        + p9.geom_hline(yintercept=[-1, 1], linetype="dashed", color=GREY, size=0.3)
+        + [p9.geom_line(p9.aes(y=edge), linetype="dashed", color=GREY, size=0.3) for edge in ("lower", "upper")]
         + p9.geom_line(alpha=_opacity(data), size=0.5)
         + p9.scale_linetype_manual({False: "solid", True: "dotted"}, guide=None)
         + panels(data, "free_y", (2.6, 1.5))
