@@ -75,5 +75,6 @@ def test_an_empty_cache_is_an_error(monkeypatch, tmp_path):
 
 
 def test_the_real_folder_has_the_pinned_files():
-    assert te.datasets.children() == str(real("children/{subject}/{task}/{trial}.c3d"))
+    pattern = real("children/{subject}/{task}/{trial}.c3d")
+    assert te.datasets.children() == str(pattern)
     assert te.list_channels(te.datasets.children()).n_unique(["subject", "task"]) == 24
