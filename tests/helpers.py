@@ -2,6 +2,8 @@
 
 import inspect
 import os
+import subprocess
+import sys
 import warnings
 from contextlib import contextmanager
 from pathlib import Path
@@ -24,10 +26,22 @@ CAUTIONS += "|larger at the ends"
 cautioned = pytest.mark.filterwarnings(f"ignore:.*({CAUTIONS})")
 
 
+NO_RECORDINGS = "needs real recordings: set TIDYEMG_REAL_DATA to their folder"
+on_posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals, links or permissions")
+
+
+def python(*arguments, cwd=None, **environment):
+    """What a fresh interpreter prints. It must succeed."""
+    environment = os.environ | {"PYTHONIOENCODING": "utf-8"} | environment
+    done = subprocess.run([sys.executable, *map(str, arguments)], cwd=cwd, env=environment, capture_output=True)
+    assert done.returncode == 0, done.stderr.decode(errors="replace")
+    return done.stdout.decode(environment["PYTHONIOENCODING"])
+
+
 def real(*parts):
     """A path among the real recordings, or a skip."""
     if not os.environ.get("TIDYEMG_REAL_DATA"):
-        pytest.skip("needs real recordings: set TIDYEMG_REAL_DATA to their folder")
+        pytest.skip(NO_RECORDINGS)
     return Path(os.environ["TIDYEMG_REAL_DATA"], *parts)
 
 

@@ -62,7 +62,7 @@ def test_warnings(mistake, cure):
 def test_files_of_one_name_in_several_folders(tmp_path):
     for name in "ab":
         (tmp_path / name).mkdir()
-        (tmp_path / name / "walk.csv").write_text("time,TA\n0,1\n0.001,2\n")
+        (tmp_path / name / "walk.csv").write_text("time,TA\n0,1\n0.001,2\n", encoding="utf-8")
     with warns("one subject; see {subject}"):
         te.read_emg(tmp_path / "*" / "walk.csv")
 

@@ -1,29 +1,29 @@
 """The README's pipe and the first vignette run as written. Building the manual runs every vignette."""
 
-import os
+import ast
 import re
-import shutil
-import subprocess
-import sys
-from pathlib import Path
 
-from helpers import ROOT, real
-
-import tidyemg as te
-
-
-def python(*arguments, cwd, **environment):
-    done = subprocess.run(
-        [sys.executable, *map(str, arguments)], cwd=cwd, env=os.environ | environment, capture_output=True, text=True
-    )
-    assert done.returncode == 0, done.stderr
-    return done.stdout
+from helpers import ROOT, python, real
 
 
 def test_the_readmes_pipe(tmp_path):
     code = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text(encoding="utf-8"), re.DOTALL)[1]
-    assert "p = " in python("-c", code, cwd=tmp_path)
+    assert "p = " in python("-c", code, cwd=tmp_path, PYTHONIOENCODING="cp1252")
     assert (tmp_path / "dmc.png").exists()
+
+
+def test_getting_started_runs_where_output_is_cp1252_and_opens_no_file_in_the_default_encoding(tmp_path):
+    strict = ("-X", "warn_default_encoding", "-W", "error::EncodingWarning:__main__")
+    printed = python(*strict, ROOT / "vignettes" / "getting_started.py", cwd=tmp_path, PYTHONIOENCODING="cp1252")
+    assert "104 of 105" in printed
+
+
+def test_the_vignettes_leave_symbols_to_show():
+    """Python's print() fails on a Greek letter or a Polars frame where the output is cp1252."""
+    for page in (ROOT / "vignettes").glob("*.py"):
+        calls = [node for node in ast.walk(ast.parse(page.read_text(encoding="utf-8"))) if isinstance(node, ast.Call)]
+        for text in (ast.unparse(call) for call in calls if ast.unparse(call.func) == "print"):
+            assert text.isascii() and not re.search("report_|message|error", text), f"{page.name}: {text}"
 
 
 def test_getting_started_on_real_recordings(tmp_path):
@@ -32,22 +32,15 @@ def test_getting_started_on_real_recordings(tmp_path):
     assert len(list(tmp_path.glob("figures/getting_started/*.png"))) == 6
 
 
-def test_kernels_compile_and_are_cached_where_the_package_cannot_be_written(tmp_path):
-    shutil.copytree(Path(te.__file__).parent, tmp_path / "tidyemg", ignore=shutil.ignore_patterns("__pycache__"))
-    (tmp_path / "tidyemg" / "signal" / "__pycache__").touch()  # a file in the folder's place stops even root
-    code = "import tidyemg as te; print(te.__file__, te.envelope(te.simulate_cohort(1, n_strides=1).emg).height)"
-    assert str(tmp_path) in python(
-        "-B", "-c", code, cwd=tmp_path, HOME=str(tmp_path), XDG_CACHE_HOME=str(tmp_path / "cache")
-    )
-    assert list(tmp_path.rglob("*.nbi"))
-
-
 def test_the_patients_page_finds_each_wired_leg_and_no_other(tmp_path):
     page = ROOT / "vignettes" / "patients.py"
     code = f"import runpy; print(runpy.run_path({str(page)!r})['scores'].select('subject', 'side').write_csv())"
     printed = python("-c", code, cwd=tmp_path, TIDYEMG_REAL_DATA=str(real()))
     scored = printed[printed.index("subject,side") :].split()[1:]
-    assert scored == sorted(2 * real("children/wired.csv").read_text().split()[1:]) and "Simulated" not in printed
+    assert (
+        scored == sorted(2 * real("children/wired.csv").read_text(encoding="utf-8").split()[1:])
+        and "Simulated" not in printed
+    )
 
 
 def test_the_patients_page_says_when_it_simulates(tmp_path):

@@ -40,6 +40,25 @@
 # | `power_t_test`, `power_anova` | `pwr` | `POWER` |
 # | `adjust_p` | `p.adjust` | |
 #
+# ## Calling tidyemg from R
+#
+# The package reticulate calls every verb from R. Pass data frames, factors and numbers as they are: `4` needs no `L`.
+# Write a formula as a string. A result is a Polars frame, which the next verb takes, and `$to_pandas()` makes it a data
+# frame. This example uses R's own `sleep` data, and then simulated cycles.
+#
+# ```r
+# library(reticulate)
+# use_virtualenv("./.venv")
+# te <- import("tidyemg")
+# import("pandas")$set_option("future.infer_string", FALSE)  # or text reaches R garbled
+#
+# te$t_test(sleep, "extra ~ group", paired = TRUE, subject = "ID")$to_pandas()
+#
+# cycles <- te$datasets$simulated_cycles(6)
+# fit <- te$fit_synergies(cycles, 4, seed = 1)
+# weights <- te$weights(fit)$to_pandas()
+# ```
+#
 # ## From dplyr to Polars
 #
 # Between tidyemg's verbs you handle the frames with Polars. A column inside an expression is `pl.col("x")`,
@@ -121,7 +140,7 @@ import polars as pl
 import tidyemg as te
 
 FIGURES = Path("figures/coming_from_r")
-warnings.showwarning = lambda message, *_: print("Warning:", message)
+warnings.showwarning = lambda message, *_: te.show(f"Warning: {message}")
 rng = np.random.default_rng(1)
 people = pl.DataFrame(
     {"subject": [f"P{i:02}" for i in range(24)], "age": ["young"] * 14 + ["old"] * 10}
@@ -150,7 +169,7 @@ strides = strides.with_columns(
 try:
     te.t_test(strides, "y ~ age")
 except te.TidyEMGError as error:
-    print(error)
+    te.show(str(error))
 
 # %% [markdown]
 # So average first. Rows are paired by `subject`, never by position.
@@ -180,9 +199,9 @@ te.save_plot(
 
 # %%
 old = means.filter(age="old")
-print(te.report_text(te.equivalence_test(old, "y ~ time", 0.3, paired=True))["text"][0])
-print(te.report_text(te.bayes_factor(old, "y ~ time", paired=True))["text"][0])
-print(te.report_text(te.bland_altman(strides.filter(age="old"), "y ~ time"))["text"][0])
+te.show(te.report_text(te.equivalence_test(old, "y ~ time", 0.3, paired=True))["text"][0])
+te.show(te.report_text(te.bayes_factor(old, "y ~ time", paired=True))["text"][0])
+te.show(te.report_text(te.bland_altman(strides.filter(age="old"), "y ~ time"))["text"][0])
 te.save_plot(
     te.plot_bland_altman(strides, "y ~ time", facet="age"),
     FIGURES / "limits.png",

@@ -22,7 +22,7 @@ import os
 import warnings
 
 warnings.filterwarnings("ignore", "IProgress")
-warnings.showwarning = lambda message, *_: print("Warning:", message)
+warnings.showwarning = lambda message, *_: te.show(f"Warning: {message}")
 folder = Path(os.environ.get("TIDYEMG_REAL_DATA", ""))
 
 if (folder / "cerebral_palsy_trials").is_dir():
@@ -58,7 +58,7 @@ else:
         pl.col("muscle").replace(muscles | {"ST": "hamstrings"})
     ).filter(side="right")
     typical_markers = sim.channels
-print(source)
+te.show(source)
 
 # %% [markdown]
 # ## The child's cycles

@@ -29,7 +29,7 @@ reference_group, source = "young", "Simulated data"
 import sys
 import warnings
 
-warnings.showwarning = lambda message, *_: print("Warning:", message)
+warnings.showwarning = lambda message, *_: te.show(f"Warning: {message}")
 if len(sys.argv) > 1 and "ipykernel" not in sys.modules:
     folder = Path(sys.argv[1])
     emg = te.read_emg(folder / "emg" / "{subject}.*")
@@ -42,7 +42,7 @@ if len(sys.argv) > 1 and "ipykernel" not in sys.modules:
     events = (
         events.join(ends, on="subject").filter(pl.col("time") <= pl.col("last")).drop("last")
     )
-print(source)
+te.show(source)
 
 # %% [markdown]
 # Everything is a long Polars frame. The EMG has a row for each person, muscle and sample, here 1,000 samples a second.
@@ -180,7 +180,7 @@ if fit["group"].n_unique() == 1:
 # %%
 test = te.t_test(scores, "dmc ~ group")
 te.show(test, digits=2)
-print(te.report_text(test, effect=True)["text"][0])
+te.show(te.report_text(test, effect=True)["text"][0])
 
 # %% [markdown]
 # ## With your own files

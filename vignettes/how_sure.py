@@ -14,7 +14,7 @@ import polars as pl
 import tidyemg as te
 
 FIGURES, SOURCE = Path("figures/how_sure"), "Simulated data"
-warnings.showwarning = lambda message, *_: print("Warning:", message)
+warnings.showwarning = lambda message, *_: te.show(f"Warning: {message}")
 sim = te.simulate_cohort(
     {"control": 18, "patient": 8},
     merging={"control": 0.12, "patient": 0.2},
@@ -126,7 +126,7 @@ te.show(
 try:
     te.vaf1(patient.filter(pl.col("muscle") != "SO")).pipe(te.dmc, norms)
 except te.TidyEMGError as error:
-    print(error)
+    te.show(str(error))
 
 # %% [markdown]
 # `report_person` writes one person's score, flags, cycles and synergies to a single HTML file.
@@ -145,12 +145,11 @@ print("Wrote", FIGURES / "S20.html")
 
 # %%
 real = te.studies.collimore2021.small_sample_checks()
-print(
-    "Fisher's exact test of impairment by group:", te.report_text(real["fisher"])["text"].item()
-)
+print("Fisher's exact test of impairment by group:")
+te.show(te.report_text(real["fisher"])["text"].item())
 print("Rank-sum tests of DMC:")
 te.show(real["wilcox"].select("group1", "group2", "estimate", "p_value", "p_adjusted"))
-print("Penalised likelihood-ratio tests (χ²) of DMC:")
+te.show("Penalised likelihood-ratio tests (χ²) of DMC:")
 te.show(real["firth"].filter(term="dmc").select("against_young", "statistic", "p_value"))
 print("Areas under the ROC curve:")
 te.show(real["auc"].select("against_young", "estimate", "conf_low", "conf_high", "p_value"))

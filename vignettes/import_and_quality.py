@@ -33,6 +33,9 @@
 # - Each channel keeps its own rate and unit, and the trial its own clock. `unit="mV"` converts all EMG to one unit.
 # - Several trials, blocks or people in one file are kept apart by a `trial`, `block` or `person` column.
 # - `exclude="Static"` leaves files out of a pattern. `skip_bad=True` goes on past unreadable ones, and names them.
+# - A pattern matches an ending in any letter case, and accents in either of Unicode's forms. A warning names each file
+#   that it only nearly matches, such as `S02-walk.csv`, `S02_walk (1).csv` or `S02_walk.txt` for `{subject}_walk.csv`,
+#   unless another file gave the same fields. Hidden files, `desktop.ini` and `Thumbs.db` are passed over.
 # - Names and birth dates in a header never reach a frame. The file's own name does, as `subject`.
 # - Encodings, separators, decimal commas, titles, comments and units in headers are worked out. What stays
 #   ambiguous is reported with the argument that settles it: `encoding=`, `decimal=`, `time_unit=`, `rate=`, `sheet=`.
@@ -120,7 +123,7 @@ folder.cleanup()
 try:
     te.standardize_muscles(raw)
 except te.TidyEMGError as error:
-    print(error)
+    te.show(str(error))
 emg = te.standardize_muscles(raw, {"GM": "gastrocnemius_medialis"})
 
 # %% [markdown]

@@ -21,7 +21,7 @@ for folder, frame in (("emg", sim.emg), ("events", sim.events)):
     (root / folder).mkdir()
     for (subject, visit), rows in frame.group_by("subject", "visit"):
         rows.write_parquet(root / folder / f"{subject}_{visit}.parquet")
-_ = (root / "emg" / "S07_1.parquet").write_text("not a recording")
+_ = (root / "emg" / "S07_1.parquet").write_text("not a recording", encoding="utf-8")
 print("Simulated data:", len(list(root.glob("emg/*"))), "files")
 
 # %% [markdown]
@@ -72,7 +72,8 @@ for row in pl.read_parquet(root / "results" / "failures.parquet").iter_rows(name
 # - tidyemg, NumPy, SciPy and Polars.
 #
 # A run says on stderr how many results it reused. A new file that is named after another input or subject of the batch
-# does not count, so one more person costs only that person. These changes cannot be seen:
+# does not count, so one more person costs only that person. Nor does a hidden file, or the
+# `desktop.ini` or `Thumbs.db` that Windows leaves. These changes cannot be seen:
 #
 # - a file that the pipeline opens without tidyemg, by a path that it builds as it runs;
 # - a new file in a folder from which no reader took a file, such as a new `corrected/` folder elsewhere;
@@ -93,6 +94,9 @@ for row in pl.read_parquet(root / "results" / "failures.parquet").iter_rows(name
 #
 # The call is the same, inside joblib's Dask back end. Install it with `pip install ".[dask]"`. The workers need
 # tidyemg, and the same paths to the archive and the results. Dask gives the files of a lost worker to another.
+# A file that keeps killing its worker is listed among the failures, and the rest finish. If every worker is lost and
+# none comes back within five minutes, the remaining files fail too, and a later run resumes with them.
+#
 # A local cluster stands in here; for a real one, use `Client("scheduler:8786")`.
 
 # %%
@@ -118,5 +122,6 @@ archive.cleanup()
 # ## Cores
 #
 # Verbs spread over as many threads as Polars has, which `POLARS_MAX_THREADS` sets, and hold BLAS to one thread
-# meanwhile. In `map_files` each worker uses one thread, and `n_jobs` sets the number of workers. No count changes a
+# meanwhile. You may also call verbs from threads of your own, but draw figures in one thread, as Matplotlib asks.
+# In `map_files` each worker uses one thread, and `n_jobs` sets the number of workers. No count changes a
 # result. Work that takes over two seconds shows a progress bar in a terminal or notebook, and none in a log.

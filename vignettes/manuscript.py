@@ -16,7 +16,7 @@ import polars as pl
 import tidyemg as te
 
 FOLDER = Path("figures/manuscript")
-warnings.showwarning = lambda message, *_: print("Warning:", message)
+warnings.showwarning = lambda message, *_: te.show(f"Warning: {message}")
 sim = te.simulate_cohort(
     {"control": 10, "patient": 14},
     merging={"control": 0.12, "patient": 0.3},
@@ -102,7 +102,7 @@ te.save_plot(paired, FOLDER / "figure1.pdf", width=3.4, caption="Simulated data"
 
 # %%
 methods = te.report_methods(steps)
-print("\n".join(textwrap.fill(line, 90) for line in methods.splitlines()))
+te.show("\n".join(textwrap.fill(line, 90) for line in methods.splitlines()))
 
 # %% [markdown]
 # ## The Word file
@@ -140,4 +140,4 @@ with te.record() as later:
 try:
     te.dmc(new, norms, recipe=later)
 except te.TidyEMGError as error:
-    print(error)
+    te.show(str(error))

@@ -32,7 +32,7 @@ def read_children():
 # The children if they are at hand, and otherwise a simulated clinic.
 import warnings
 
-warnings.showwarning = lambda message, *_: print("Warning:", message)
+warnings.showwarning = lambda message, *_: te.show(f"Warning: {message}")
 warnings.filterwarnings("ignore", "IProgress")
 try:
     emg, markers = read_children()
@@ -56,7 +56,7 @@ except te.TidyEMGError:
         },
     )
     emg, markers = sim.emg, sim.channels
-print(source)
+te.show(source)
 
 # %% [markdown]
 # ## From raw EMG to the test
@@ -83,7 +83,7 @@ test = te.t_test(scores, "dmc ~ task", paired=True)
 
 # %%
 te.show(scores.select("subject", "task", "side", "n_muscles", "n_strides", "vaf1", "dmc"))
-print(te.report_text(test)["text"].item())
+te.show(te.report_text(test)["text"].item())
 
 # %% [markdown]
 # Two of the real children have no signal in any lead, which leaves ten.

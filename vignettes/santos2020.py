@@ -26,8 +26,8 @@ import tidyemg as te
 from tidyemg.studies import santos2020
 
 FIGURES, SOURCE = Path("figures/santos2020"), "Simulated data"
-warnings.showwarning = lambda message, *_: print("Warning:", message)
-print(SOURCE)
+warnings.showwarning = lambda message, *_: te.show(f"Warning: {message}")
+te.show(SOURCE)
 sim = santos2020.simulate()
 sessions, cell = (pl.col("session").cast(pl.Enum(["before", "after"])), ["pair", "window"])
 
@@ -142,7 +142,7 @@ te.save_plot(te.plot_coherence(both, color="strides"), FIGURES / "shuffled.png",
 density = te.cumulant(windows, santos2020.PAIRS)
 records = density.group_by("subject", "session", *cell).agg(pl.col("crosstalk").any())
 flagged = records["crosstalk"].sum()
-print(f"Cross-talk is flagged in {flagged} of {records.height} records, at α = 0.001.")
+te.show(f"Cross-talk is flagged in {flagged} of {records.height} records, at α = 0.001.")
 te.save_plot(
     te.plot_cumulant(te.cumulant(one, pairs)), FIGURES / "cumulant.png", caption=SOURCE
 )
@@ -231,7 +231,7 @@ te.save_plot(figure + p9.labs(y="Beta area (Hz)"), FIGURES / "2.png", caption=SO
 rms = santos2020.amplitudes(sim.emg, strides).with_columns(sessions)
 at_first = rms.filter(session="before")
 tests = te.t_test(at_first, "rms_percent ~ group", equal_var=True, by=["muscle", "window"])
-print(
+te.show(
     f"Before fatigue, {(tests['p_value'] < 0.05).sum()} of {tests.height} t-tests have p < .05."
 )
 three = at_first.filter(pl.col("muscle").is_in(["GL", "SO", "BF"]))

@@ -4,12 +4,13 @@ import signal
 import subprocess
 import sys
 import time
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
 import polars as pl
 import pytest
-from helpers import bursts, refuses, warns
+from helpers import bursts, on_posix, refuses, warns
 from polars.testing import assert_frame_equal
 
 import tidyemg as te
@@ -73,7 +74,9 @@ def test_only_what_changed_is_computed_again():
     assert calls() == []
     changed = Path("emg/S3_a.csv")
     before = changed.stat()
-    changed.write_text(changed.read_text().replace("1\n", "2\n", 1))  # the same size, and below the same time
+    changed.write_text(
+        changed.read_text(encoding="utf-8").replace("1\n", "2\n", 1), encoding="utf-8"
+    )  # the same size, and below the same time
     os.utime(changed, ns=(before.st_atime_ns, before.st_mtime_ns))
     assert_frame_equal(run(make()), direct(), check_exact=True)
     assert calls() == ["S3"]
@@ -90,9 +93,9 @@ def test_other_files_that_a_pipeline_reads_count():
 
     names = ["Sheet.csv", "fixed.csv", "S.csv"]
     for name in names:
-        Path(name).write_text("k\n0\n")
+        Path(name).write_text("k\n0\n", encoding="utf-8")
     for total, name in enumerate(names, 1):
-        Path(name).write_text("k\n1\n")
+        Path(name).write_text("k\n1\n", encoding="utf-8")
         assert (
             te.map_files(PATTERN, pipeline, results="out", depends_on="S.csv", n_jobs=1)["k"].to_list() == [total] * 8
         )
@@ -111,6 +114,7 @@ def test_other_files_that_a_pipeline_reads_count():
         "import polars as pl\nE = pl.col('a') > {}\ndef f(p): return E",
         "import numpy as np\nA = np.full(3, {})\ndef f(p): return A",
         "import tidyemg as te\nR = te.threshold_rule(vaf=0.{})\ndef f(p): return te.fit_synergies(p, R)",
+        "from tidyemg import envelope\ndef f(p): return envelope(p, lowpass={})",
         "class C:\n def __init__(s): s.k = {}\n def run(s, p): return s.k\nf = C().run",
         "class B:\n def k(s): return {}\nclass C(B):\n def __call__(s, p): return s.k()\nf = C()",
         "import types\nm = types.ModuleType('mine')\nm.k = {}\ndef f(p): return m.k",
@@ -126,7 +130,7 @@ def test_the_fingerprint_follows_all_that_a_pipeline_uses(source):
 
 
 def test_bad_files_and_warnings_are_told_on_every_run():
-    Path("emg/S2_a.csv").write_text("nonsense")
+    Path("emg/S2_a.csv").write_text("nonsense", encoding="utf-8")
 
     def pipeline(path):
         return te.vaf1(te.read_emg(path).with_columns(pl.col("value").abs() - 0.01 * (path.stem == "S5_a")))
@@ -167,12 +171,13 @@ def wait_for(condition):
     pytest.fail("the run never got that far")
 
 
-@pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
+@on_posix
+@pytest.mark.parametrize("stop", ["SIGKILL", "SIGINT"])
 def test_a_run_that_is_stopped_resumes_to_the_same_result(stop):
     script = f"import signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n{SCRIPT}"
     run = subprocess.Popen([sys.executable, "-c", script], start_new_session=True, stderr=subprocess.DEVNULL)
     wait_for(lambda: len(list(Path("out").glob("parts/*.parquet"))) >= 2)
-    os.killpg(run.pid, stop)
+    os.killpg(run.pid, getattr(signal, stop))
     assert run.wait(60) != 0
     done = len(list(Path("out").glob("parts/*.parquet")))
     assert done < 8 and calls()
@@ -181,23 +186,70 @@ def test_a_run_that_is_stopped_resumes_to_the_same_result(stop):
     assert_frame_equal(pl.read_parquet("out/results.parquet"), direct(), check_exact=True)
 
 
-def test_a_dask_cluster_that_loses_a_worker():
+@contextmanager
+def on_dask(n_workers):
+    import dask
     import joblib
     from distributed import Client, LocalCluster
 
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1, "silence_logs": 50}
+    with (
+        dask.config.set({"distributed.scheduler.allowed-failures": 1}),
+        LocalCluster(n_workers=n_workers, **options) as cluster,
+        Client(cluster),
+        joblib.parallel_config(backend="dask"),
+    ):
+        yield
+
+
+def test_a_dask_cluster_that_loses_a_worker():
     inner = make(pause=0.1)
 
     def score(path):
         if "S4" in path.name and not Path("killed").exists():
             Path("killed").touch()
-            os.kill(os.getpid(), signal.SIGKILL)
+            os._exit(1)
         return inner(path)
 
-    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1, "silence_logs": 50}
-    with LocalCluster(n_workers=2, **options) as cluster, Client(cluster), joblib.parallel_config(backend="dask"):
+    with on_dask(2):
         found = te.map_files(PATTERN, score, results="out")
     assert Path("killed").exists()
     assert_frame_equal(found, direct(), check_exact=True)
+
+
+def test_a_file_that_kills_every_dask_worker_fails_and_a_lone_worker_does_the_rest():
+    def process(path):
+        return os._exit(1) if "S3" in path.name else pl.DataFrame({"process": [os.getpid()]})
+
+    with on_dask(1), warns("(?s)1 of 8 files failed.*S3_a.csv: Its worker process died"):
+        found = te.map_files(PATTERN, process)
+    assert found["subject"].to_list() == [f"S{i}" for i in range(8) if i != 3]
+    assert os.getpid() not in found["process"]
+
+
+@pytest.mark.parametrize("pattern", ["people/{subject}/walk1.csv", "people/{subject}/"])
+def test_what_a_file_manager_leaves_voids_no_result(pattern, capsys):
+    def read_all(path):
+        return te.list_channels((path if path.is_dir() else path.parent) / "*")
+
+    write_people(A=["walk1"], B=["walk1"])
+    first = te.map_files(pattern, read_all, results="out", n_jobs=1)
+    for folder in ("people", "people/A", "."):
+        for name in ("desktop.ini", ".DS_Store", "Thumbs.db", "._walk1.csv", "~$notes.xlsx"):
+            Path(folder, name).write_bytes(b"\0litter")
+    assert_frame_equal(te.map_files(pattern, read_all, results="out", n_jobs=1), first)
+    assert "reused 2 of 2" in capsys.readouterr().err
+
+
+def test_a_changed_file_counts_when_its_path_starts_at_home(tmp_path, monkeypatch):
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(tmp_path))
+    table = pl.DataFrame({"path": ["~/emg/S0_a.csv"]})
+    run = partial(te.map_files, table, make(), results="~/out", n_jobs=1.0)
+    assert run().equals(run()) and calls() == ["S0"]
+    Path("emg/S1_a.csv").replace("emg/S0_a.csv")
+    assert run()["vaf1"].item() == direct()["vaf1"][0] and calls() == ["S0"]
+    assert Path("out/results.parquet").exists() and not Path("~").exists()
 
 
 def test_a_terminal_gets_a_bar(monkeypatch):
@@ -208,6 +260,7 @@ def test_a_terminal_gets_a_bar(monkeypatch):
     assert "map_files" in terminal.getvalue() and "/8" in terminal.getvalue()
 
 
+@on_posix
 def test_workers_end_when_their_parent_is_killed():
     script = SCRIPT.replace("path.stem + str(time.time_ns())", "str(os.getpid())")
     run = subprocess.Popen([sys.executable, "-c", f"import os\n{script}"], stderr=subprocess.DEVNULL)
@@ -216,7 +269,9 @@ def test_workers_end_when_their_parent_is_killed():
     run.wait()
 
     def is_alive(pid):
-        state = subprocess.run(["ps", "-o", "stat=", "-p", pid], capture_output=True, text=True).stdout.strip()
+        state = subprocess.run(
+            ["ps", "-o", "stat=", "-p", pid], capture_output=True, text=True, encoding="utf-8"
+        ).stdout.strip()
         return bool(state) and not state.startswith("Z")
 
     workers = [mark.name for mark in Path("calls").iterdir()]
@@ -228,7 +283,7 @@ def write_people(**trials):
     for person, names in trials.items():
         Path("people", person).mkdir(parents=True, exist_ok=True)
         for name in names:
-            Path("people", person, f"{name}.csv").write_text("time,TA\n0,1\n0.001,2\n")
+            Path("people", person, f"{name}.csv").write_text("time,TA\n0,1\n0.001,2\n", encoding="utf-8")
 
 
 def count_trials(path):
@@ -253,7 +308,7 @@ def test_a_corrected_file_counts_and_a_new_person_does_not(capsys):
         return te.read_events(fixed if fixed.exists() else Path("events", f"{subject}.csv")).select("time")
 
     def add(name, when=1.5):
-        Path("events", f"{name}.csv").write_text(f"event,time\nHS,{when}\n")
+        Path("events", f"{name}.csv").write_text(f"event,time\nHS,{when}\n", encoding="utf-8")
 
     Path("events").mkdir()
     for i in range(8):
@@ -261,7 +316,7 @@ def test_a_corrected_file_counts_and_a_new_person_does_not(capsys):
     run = partial(te.map_files, PATTERN, first_event, results="out", n_jobs=1)
     run()
     add("S8")
-    Path("emg/S8_a.csv").write_text("time,TA\n0,1\n")
+    Path("emg/S8_a.csv").write_text("time,TA\n0,1\n", encoding="utf-8")
     assert run().height == 9 and "reused 8 of 9" in capsys.readouterr().err
     add("S3_fixed", 2.5)
     assert run().filter(time=2.5)["subject"].to_list() == ["S3"]

@@ -33,7 +33,7 @@ def one_runner():
 @contextlib.contextmanager
 def silenced():
     """Hide what compiled code prints."""
-    with open(os.devnull, "w") as nowhere:
+    with open(os.devnull, "w", encoding="utf-8") as nowhere:
         kept = os.dup(1)
         os.dup2(nowhere.fileno(), 1)
         try:

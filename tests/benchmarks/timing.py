@@ -46,8 +46,10 @@ def in_r(d, code, *packages, setup="", repeats=5):
         d.write_csv(Path(folder, "d.csv"))
         lines = [*(f"library({name})" for name in packages), 'd <- read.csv("d.csv", stringsAsFactors = TRUE)', setup]
         lines.append(f"times <- replicate({repeats}, sum(system.time(value <<- {{{code}}})[1:2]))")
-        Path(folder, "run.R").write_text("\n".join([*lines, "cat(min(times), value)"]))
-        done = subprocess.run(["Rscript", "run.R"], cwd=folder, capture_output=True, text=True, check=True)
+        Path(folder, "run.R").write_text("\n".join([*lines, "cat(min(times), value)"]), encoding="utf-8")
+        done = subprocess.run(
+            ["Rscript", "run.R"], cwd=folder, capture_output=True, text=True, check=True, encoding="utf-8"
+        )
     return tuple(map(float, done.stdout.split()))
 
 
@@ -55,7 +57,7 @@ def fresh(code, **environment):
     """What this code prints in a new interpreter, which can import the benchmarks."""
     environment = os.environ | {"PYTHONPATH": str(Path(__file__).parent)} | environment
     return subprocess.run(
-        [sys.executable, "-c", code], env=environment, capture_output=True, text=True, check=True
+        [sys.executable, "-c", code], env=environment, capture_output=True, text=True, check=True, encoding="utf-8"
     ).stdout
 
 

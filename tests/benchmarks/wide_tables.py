@@ -14,7 +14,9 @@ def seconds(rows, columns, subject):
     head = "subject," * subject + "time," + ",".join(f"c{i}" for i in range(columns))
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "a.csv")
-        path.write_text("\n".join([head, *(f"{'A,' * subject}{i / 1000},{cells}" for i in range(rows))]))
+        path.write_text(
+            "\n".join([head, *(f"{'A,' * subject}{i / 1000},{cells}" for i in range(rows))]), encoding="utf-8"
+        )
         return timed(lambda: te.read_emg(path), 2)[0]
 
 

@@ -97,7 +97,7 @@ def test_weights_test_has_the_cure_that_it_advises():
 
 @pytest.mark.parametrize("text", ["percent,value\n0,1.5\n1,2.5\n", "trial,time,muscle,emg\na,0,1,1.5\na,0.1,2,2.5\n"])
 def test_a_reader_blames_no_other_verb(text, tmp_path):
-    (tmp_path / "A.csv").write_text(text)
+    (tmp_path / "A.csv").write_text(text, encoding="utf-8")
     (message,) = said_by("read_emg", tmp_path / "A.csv")
     assert "muscle" in message and "from_wide" not in message
 

@@ -2,9 +2,11 @@
 
 import numpy as np
 import polars as pl
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from tidyemg.frames import scans
 from tidyemg.frames.scans import run_starts, steps_where
 
 LABELS = ["", "TA", "a label of twelve", "a label of twelvf"]  # the last two are too long to lie in their rows
@@ -26,3 +28,12 @@ def test_steps_across_chunks(seed):
     parts = np.random.default_rng(seed).integers(3, size=(4, 1500)).astype(float)
     column = pl.concat(map(pl.Series, parts), rechunk=False)
     assert steps_where(column, np.less).tolist() == (np.flatnonzero(np.diff(parts.ravel()) < 0) + 1).tolist()
+
+
+@pytest.mark.parametrize("misread", [lambda chunk: None, lambda chunk: np.zeros(2 * len(chunk), np.uint64)])
+def test_people_stay_apart_if_polars_changes_its_layout(misread, monkeypatch):
+    assert scans.can_read_views(), "Polars has changed, and long frames are now split more slowly."
+    monkeypatch.setattr(scans, "_views", misread)
+    monkeypatch.setattr(scans, "can_read_views", scans.can_read_views.__wrapped__)
+    column = pl.concat([pl.repeat(name, 200_000, eager=True) for name in ("S01", "S02")], rechunk=True)
+    assert run_starts(column)[0].tolist() == [0, 200_000]

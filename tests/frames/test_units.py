@@ -47,7 +47,7 @@ def test_files_are_converted_to_one_unit(tmp_path):
     assert emg["value"].to_list() == pytest.approx([250, -250] * 3) and set(emg["unit"]) == {"µV"}
     with refuses("`unit`"):
         te.read_emg(tmp_path / "A.csv", unit="N")
-    (tmp_path / "D.csv").write_text("time,TA\n0,1\n0.001,2\n")
+    (tmp_path / "D.csv").write_text("time,TA\n0,1\n0.001,2\n", encoding="utf-8")
     with refuses("D.csv.*no unit"):
         te.read_emg(tmp_path / "{subject}.csv", unit="mV")
 

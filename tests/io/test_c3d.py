@@ -71,7 +71,7 @@ def test_a_header_that_promises_too_little(tmp_path):
 
 
 def test_a_file_from_ezc3d(tmp_path):
-    import ezc3d
+    ezc3d = pytest.importorskip("ezc3d")
 
     file = ezc3d.c3d()
     for group, rate, labels in (("POINT", 100, ["A"]), ("ANALOG", 1000, ["RTA", "LTA"])):

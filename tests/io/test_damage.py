@@ -32,7 +32,7 @@ def test_each_layout_gives_the_same_samples_however_it_is_saved(name, tmp_path):
         check(tmp_path / "a", name)
     if name not in ("opensignals", "biometrics", "dflow"):
         european = TEXTS[name].replace(",", ";").replace("\t", ";").replace(".", ",").replace("w,c3d", "w.c3d")
-        (tmp_path / "a").write_text(european)
+        (tmp_path / "a").write_text(european, encoding="utf-8")
         with quiet():
             check(tmp_path / "a", name)
 
@@ -40,13 +40,15 @@ def test_each_layout_gives_the_same_samples_however_it_is_saved(name, tmp_path):
 def test_hpf_and_labchart_comments(tmp_path):
     (tmp_path / "a").write_bytes(OTHERS["hpf"])
     check(tmp_path / "a", "hpf")
-    (tmp_path / "a").write_text(TEXTS["labchart"] * 2)
+    (tmp_path / "a").write_text(TEXTS["labchart"] * 2, encoding="utf-8")
     assert te.read_events(tmp_path / "a").select("block", "side", "time").rows() == [(b, "right", 0) for b in "12"]
 
 
 def test_damage_gives_a_frame_or_our_error_promptly_and_in_little_memory(tmp_path):
     pytest.importorskip("resource")
     script = Path(__file__).with_name("damage.py")
-    run = subprocess.run([sys.executable, script, tmp_path], capture_output=True, text=True, timeout=600)
+    run = subprocess.run(
+        [sys.executable, script, tmp_path], capture_output=True, text=True, timeout=600, encoding="utf-8"
+    )
     assert run.returncode == 0, run.stderr[-3000:]
     assert run.stdout.split() == list(READERS)

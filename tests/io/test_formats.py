@@ -15,7 +15,9 @@ DATA = np.random.default_rng(0).normal(size=(60, 2)) * 1e-6
 def test_noraxon_takes_its_rate_from_the_header(tmp_path):
     head = '"type";"last_name";"begin_time";"frequency";"count"\n"record";"Doe";0,000;1500,0;6\n\n'
     rows = "".join(f"{i / 1500:.3f};;{'LHS' * (i == 3)};{i}.5;1\n".replace(".", ",") for i in range(6))
-    (tmp_path / "a.csv").write_text(head + '"time";"Activity";"Marker";"TIB.ANT. LT (uV)";"Accel X (mG)"\n' + rows)
+    (tmp_path / "a.csv").write_text(
+        head + '"time";"Activity";"Marker";"TIB.ANT. LT (uV)";"Accel X (mG)"\n' + rows, encoding="utf-8"
+    )
     emg = te.read_emg(tmp_path / "a.csv").pipe(te.standardize_muscles)
     assert emg.row(1) == ("a", "left", "tibialis_anterior", 1 / 1500, 1.5, "uV") and emg.height == 6
     assert te.read_events(tmp_path / "a.csv").rows() == [("a", "left", "heel_strike", 0.002)]
@@ -25,7 +27,8 @@ def test_vicon_events_and_model_outputs(tmp_path):
     (tmp_path / "a.csv").write_text(
         "Events\n100\nSubject,Context,Name,Time (s),Description\nDoe,Left,Foot Strike,2.01,The heel lands\n\n"
         "Devices\n200\n,,EMG - Voltage,\nFrame,Sub Frame,LTA,RTA\n,,V,V\n201,0,1.5,2\n201,1,3.5,4\n202,0,5.5,6\n\n"
-        "Model Outputs\n100\n,,Doe:LHipAngles,,\nFrame,Sub Frame,X,Y,Z\n,,deg,deg,deg\n201,0,30.5,1,2\n202,0,,,\n"
+        "Model Outputs\n100\n,,Doe:LHipAngles,,\nFrame,Sub Frame,X,Y,Z\n,,deg,deg,deg\n201,0,30.5,1,2\n202,0,,,\n",
+        encoding="utf-8",
     )
     assert te.read_events(tmp_path / "a.csv").rows() == [("a", "left", "heel_strike", 2.01)]
     assert te.read_emg(tmp_path / "a.csv").row(1) == ("a", "LTA", 2.005, 3.5, "V")
@@ -34,11 +37,12 @@ def test_vicon_events_and_model_outputs(tmp_path):
 
 def test_qualisys_markers_and_bts_events(tmp_path):
     head = "NO_OF_FRAMES\t2\nFREQUENCY\t100\nEVENT\tRTO\t2\t0.01\nMARKER_NAMES\tRHEE\n"
-    (tmp_path / "a.tsv").write_text(head + "1.5\t2.5\t3.5\n0.000\t0.000\t0.000\n")
+    (tmp_path / "a.tsv").write_text(head + "1.5\t2.5\t3.5\n0.000\t0.000\t0.000\n", encoding="utf-8")
     np.testing.assert_array_equal(values(te.read_channels(tmp_path / "a.tsv"), channel="RHEE_z"), [3.5, np.nan])
     assert te.read_events(tmp_path / "a.tsv").rows() == [("a", "right", "toe_off", 0.01)]
     (tmp_path / "a.emt").write_text(
-        "BTS ASCII format\n\nType:\tEvent sequences\n\nItem\teRHS\teLTO\t\n0\t1.25\t1.4\t\n1\t2.25\tNaN\t\n"
+        "BTS ASCII format\n\nType:\tEvent sequences\n\nItem\teRHS\teLTO\t\n0\t1.25\t1.4\t\n1\t2.25\tNaN\t\n",
+        encoding="utf-8",
     )
     assert te.read_events(tmp_path / "a.emt")["side"].to_list() == ["right", "left", "right"]
 

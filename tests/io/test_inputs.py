@@ -39,7 +39,7 @@ def test_doubt_is_said_and_unknown_names_are_still_muscles(tmp_path):
     with warns(r"Took 1 channel.*\(b\)"):
         assert muscles(path) == ["TA", "a", "b"]
     for names in (["LTIB_x", "LTIB_y", "LTIB_z"], ["LTIB", "", ""], ["LTIB", "LTIB.1", "LTIB.2"]):
-        path.write_text(",".join([*names, "time"]) + "\n1.5,2,3,0\n1,5,7,0.01\n")
+        path.write_text(",".join([*names, "time"]) + "\n1.5,2,3,0\n1,5,7,0.01\n", encoding="utf-8")
         assert te.list_channels(path)["kind"].to_list() == ["marker"] * 3
     pl.DataFrame({"channel": ["TA", "Fz"], "time": 0.0, "value": 1.0, "unit": ["mV", "N"]}).write_csv(path)
     assert muscles(path) == ["TA"] and te.read_channels(path, kind="force")["channel"].to_list() == ["Fz"]
@@ -69,7 +69,7 @@ def test_text_layouts():
 
 def test_a_phase_does_not_split_a_signal_and_odd_units_stay_out_of_the_header(tmp_path):
     rows = "".join(f"{i / 1000},{('stance', 'swing')[i // 2 % 2]},{i}.5,3\n" for i in range(12))
-    (tmp_path / "a.csv").write_text("time,phase,TA,lift\ns,,mV,furlong\n" + rows)
+    (tmp_path / "a.csv").write_text("time,phase,TA,lift\ns,,mV,furlong\n" + rows, encoding="utf-8")
     with warns("come and go"):
         emg = te.read_emg(tmp_path / "a.csv")
     assert emg.columns == ["subject", "muscle", "time", "value", "unit"] and emg.height == 12
@@ -81,11 +81,11 @@ def test_sheets(tmp_path):
     with refuses("no header"):
         te.read_table(INPUTS / "no_header_sheet.csv")
     for head in ("subject,speed,,DMC,\n,pre,post,pre,post\n", ",speed,,DMC,\nsubject,pre,post,pre,post\n"):
-        (tmp_path / "a.csv").write_text(head + "P1,1,2,3,4\nP2,5,6,7,8\n")
+        (tmp_path / "a.csv").write_text(head + "P1,1,2,3,4\nP2,5,6,7,8\n", encoding="utf-8")
         assert te.read_table(tmp_path / "a.csv").columns[1:] == ["speed pre", "speed post", "DMC pre", "DMC post"]
-    (tmp_path / "a.csv").write_text("scores,,subject\na,b,\nNaN,2,P1\n3,4,P2\n")
+    (tmp_path / "a.csv").write_text("scores,,subject\na,b,\nNaN,2,P1\n3,4,P2\n", encoding="utf-8")
     assert te.read_table(tmp_path / "a.csv").rows(named=True)[0] == {"a": None, "b": 2, "subject": "P1"}
-    (tmp_path / "a.csv").write_text("who,0,50,100\nAnn,1,2,3\nBo,4,5,6\n")
+    (tmp_path / "a.csv").write_text("who,0,50,100\nAnn,1,2,3\nBo,4,5,6\n", encoding="utf-8")
     assert te.read_table(tmp_path / "a.csv").height == 2
     days = [datetime.date(2021, 3, 4), None]
     dated = pl.DataFrame({"subject": ["a", "b"], "born": days, "seen": [datetime.datetime(2022, 1, 2, 9, 30)] * 2})
@@ -142,7 +142,8 @@ def test_matlab_doubts(tmp_path):
 def test_an_empty_vicon_section(tmp_path):
     (tmp_path / "a.csv").write_text(
         "Events\n100\n\nTrajectories\n100\n,,Doe:LHEE,,\nFrame,Sub Frame,X,Y,Z\n,,mm,mm,mm\n\n"
-        "Devices\n100\n,,EMG\nFrame,Sub Frame,LTA\n,,V\n1,0,1.5\n2,0,3.5\n\nModel Outputs\n100\n\nFrame,Sub Frame\n"
+        "Devices\n100\n,,EMG\nFrame,Sub Frame,LTA\n,,V\n1,0,1.5\n2,0,3.5\n\nModel Outputs\n100\n\nFrame,Sub Frame\n",
+        encoding="utf-8",
     )
     assert values(te.read_emg(tmp_path / "a.csv"), muscle="LTA").tolist() == [1.5, 3.5]
 
@@ -154,9 +155,11 @@ def test_bids_inheritance_status_and_sides(tmp_path):
     path.parent.mkdir(parents=True)
     edfio.Edf([edfio.EdfSignal(NOISE[:, i], 400, label=name) for i, name in enumerate("abc")]).write(path)
     rows = "name\ttype\tunits\tstatus\nc\tMISC\tV\tgood\na\tEMG\tmV\tgood\nb\tEMG\tmV\tbad\n"
-    (tmp_path / "task-walk_channels.tsv").write_text(rows)
-    (tmp_path / "sub-01" / "sub-01_task-run_channels.tsv").write_text(rows.replace("bad", "good"))
-    (tmp_path / "sub-01" / "sub-01_task-walk_events.tsv").write_text("onset\ttrial_type\tside\n0.5\theel_strike\tL\n")
+    (tmp_path / "task-walk_channels.tsv").write_text(rows, encoding="utf-8")
+    (tmp_path / "sub-01" / "sub-01_task-run_channels.tsv").write_text(rows.replace("bad", "good"), encoding="utf-8")
+    (tmp_path / "sub-01" / "sub-01_task-walk_events.tsv").write_text(
+        "onset\ttrial_type\tside\n0.5\theel_strike\tL\n", encoding="utf-8"
+    )
     with warns(r"status is bad.*\(b\)"):
         assert muscles(path) == ["a"]
     assert te.read_events(path).drop("subject").rows() == [("left", "heel_strike", 0.5)]
@@ -181,7 +184,7 @@ def test_known_binaries_are_named(name, start, told, tmp_path):
 
 def test_skip_bad_and_exclude(tmp_path):
     for name, text in (("A_walk", "HS,1.5\n"), ("A_Static", ""), ("B_walk", "")):
-        (tmp_path / f"{name}.csv").write_text("event,time\n" + text)
+        (tmp_path / f"{name}.csv").write_text("event,time\n" + text, encoding="utf-8")
     pattern = tmp_path / "{subject}_{task}.csv"
     with warns("Skipped 1 of 2 files:\n.*B_walk") as caught:
         assert te.read_events(pattern, skip_bad=True, exclude="static").height == 1
@@ -212,9 +215,9 @@ def test_excel_numbers_keep_their_value_beside_typed_commas(tmp_path):
 
 def test_brackets_and_a_row_of_sides_stay_in_a_muscles_label(tmp_path):
     path, names = tmp_path / "a.csv", ["Soleus (D)", "Soleus (G)", "Gastrocnemius medialis (MG)"]
-    path.write_text(",".join(["time", *names]) + "\n0,1.5,2,3\n0.001,1,2,3\n")
+    path.write_text(",".join(["time", *names]) + "\n0,1.5,2,3\n0.001,1,2,3\n", encoding="utf-8")
     assert muscles(path) == names
-    path.write_text(",Left,,Right\ntime,TA,SO,TA\n0,1.5,2,3\n0.001,1,2,3\n")
+    path.write_text(",Left,,Right\ntime,TA,SO,TA\n0,1.5,2,3\n0.001,1,2,3\n", encoding="utf-8")
     assert muscles(path) == ["Left TA", "Left SO", "Right TA"]
 
 
@@ -222,7 +225,7 @@ def test_brackets_and_a_row_of_sides_stay_in_a_muscles_label(tmp_path):
 def test_numbered_recordings_keep_their_events_apart(key, tmp_path):
     for head, label in (("event,time", "RHS,"), ("RHS", "")):
         rows = "".join(f"{i},{label}{t + i / 4}\n" for i in (1, 2) for t in (1, 2, 3))
-        (tmp_path / "a.csv").write_text(f"{key},{head}\n{rows}")
+        (tmp_path / "a.csv").write_text(f"{key},{head}\n{rows}", encoding="utf-8")
         assert te.read_events(tmp_path / "a.csv")[key].to_list() == list("111222")
 
 

@@ -26,7 +26,11 @@ C3D += [f"gait_lab/{name}" for name in ("Qualisys", "test_small", "treadmill_eve
 
 
 def expected():
-    return {name: facts for name, facts in json.loads(real("expected.json").read_text()).items() if name[0] != "_"}
+    return {
+        name: facts
+        for name, facts in json.loads(real("expected.json").read_text(encoding="utf-8")).items()
+        if name[0] != "_"
+    }
 
 
 def check_signal(name, facts):
@@ -74,7 +78,7 @@ def test_every_file_gives_its_values(subtests):
 
 @pytest.mark.parametrize("name", C3D)
 def test_c3d_equals_ezc3d(name):
-    import ezc3d
+    ezc3d = pytest.importorskip("ezc3d")
 
     theirs = ezc3d.c3d(str(real(f"{name}.c3d")), extract_forceplat_data=True)
     with quiet():  # Res16bits.c3d has data beyond its last frame
@@ -135,7 +139,7 @@ def test_truncated_files_are_refused_by_name(share, tmp_path):
 
 
 def test_more_files_give_their_values(subtests):
-    for name, facts in json.loads(real("expected_more.json").read_text()).items():
+    for name, facts in json.loads(real("expected_more.json").read_text(encoding="utf-8")).items():
         if name == "_about":
             continue
         with subtests.test(name), quiet():

@@ -184,12 +184,12 @@ def test_a_word_file_holds_tables_a_figure_at_300_dpi_and_text(tmp_path):
 
 
 def test_a_failed_save_leaves_the_old_file(tmp_path):
-    (tmp_path / "t.tex").write_text("old")
+    (tmp_path / "t.tex").write_text("old", encoding="utf-8")
     with refuses("cannot hold a figure"):
         te.save_table([CHILDREN, te.plot_groups(CHILDREN, "vaf1 ~ sex")], tmp_path / "t.tex")
     with refuses("End its name"):
         te.save_table(CHILDREN, tmp_path / "t.pdf")
-    assert [(file.name, file.read_text()) for file in tmp_path.iterdir()] == [("t.tex", "old")]
+    assert [(file.name, file.read_text(encoding="utf-8")) for file in tmp_path.iterdir()] == [("t.tex", "old")]
 
 
 def test_a_statistic_is_not_named_once_its_method_is_gone(capsys):

@@ -63,7 +63,7 @@ def test_short_gaps_are_filled_and_long_ones_left():
 
 def test_real_recordings():
     name = "formats/vicon_csv/pyomeca_analogs.csv"
-    dead = json.loads(real("expected.json").read_text())[name]["all_zero_channels"]
+    dead = json.loads(real("expected.json").read_text(encoding="utf-8"))[name]["all_zero_channels"]
     assert set(te.check_quality(te.read_emg(real(name))).filter("flat")["muscle"]) == set(dead)
     assert te.check_quality(te.read_emg(real("treadmill/*.mat")))["reason"].to_list() == ["padded"] * 2
     assert te.check_quality(te.read_emg(real("gait_lab/treadmill_events.c3d")))["noise_only"].all()

@@ -11,8 +11,11 @@ from helpers import REFERENCE, cautioned
 import tidyemg as te
 
 pytestmark = cautioned
-EXPECTED = {name: case["rows"] for name, case in json.loads((REFERENCE / "expected.json").read_text())["cases"].items()}
-MORE = json.loads((REFERENCE / "more.json").read_text())
+EXPECTED = {
+    name: case["rows"]
+    for name, case in json.loads((REFERENCE / "expected.json").read_text(encoding="utf-8"))["cases"].items()
+}
+MORE = json.loads((REFERENCE / "more.json").read_text(encoding="utf-8"))
 SLOW = F.filter(speed="slow")
 WIDE = SLOW.pivot("time", index="subject", values="beta").sort("subject")
 TWO = K.filter(pl.col("group") != "DMD")

@@ -10,7 +10,7 @@ from helpers import PEOPLE, REFERENCE, TRIAL, quiet
 
 import tidyemg as te
 
-EXPECTED = json.loads((REFERENCE / "models.json").read_text())
+EXPECTED = json.loads((REFERENCE / "models.json").read_text(encoding="utf-8"))
 HOLE = TRIAL.filter((pl.col("group") != "c") | (pl.col("visit") != "v3"))
 MEANS = TRIAL.group_by("subject", "group", "visit", "side").agg(pl.col("y").mean())
 RIGHT, RATE = "group * sex + age", "falls ~ group * sex + age + offset(log(days))"

@@ -100,7 +100,9 @@ def test_a_fit_survives_parquet_joins_and_filters(cycles, tmp_path):
 def test_the_thread_count_does_not_matter(monkeypatch):
     code = "import tidyemg as te; print(te.weights(te.fit_synergies(te.datasets.simulated_cycles(3), 3)).rows())"
     monkeypatch.setenv("POLARS_MAX_THREADS", "1")
-    alone = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
+    alone = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, check=True, encoding="utf-8"
+    ).stdout
     assert alone.strip() == str(te.weights(te.fit_synergies(te.datasets.simulated_cycles(3), 3)).rows())
 
 

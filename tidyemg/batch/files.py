@@ -2,8 +2,7 @@
 
 import os
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import nullcontext
+from collections.abc import Callable
 from pathlib import Path
 
 import polars as pl
@@ -11,15 +10,14 @@ import polars as pl
 from ..frames.checks import Columns, Frame, as_frame
 from ..frames.errors import Notes, TidyEMGError, TidyEMGWarning, count, listing, warn
 from ..frames.steps import calling_records, merged
-from ..frames.threads import one_blas_thread, progress
+from ..frames.threads import progress
 from ..frames.verbs import verb
-from ..frames.writing import write_atomically
+from ..frames.writing import make_folder, user_path, write_file
 from ..io.paths import Paths, find_files
+from ..io.patterns import composed
+from . import workers
 from .fingerprint import files_digest, fingerprint
-from .startup import start_worker
-from .task import Outcome, Task, as_parquet
-
-_DIED = "Its worker process died, as after a crash or for want of memory."
+from .task import Task, as_parquet
 
 
 def _table(files: Paths | Frame, exclude: Columns) -> pl.DataFrame:
@@ -34,32 +32,7 @@ def _table(files: Paths | Frame, exclude: Columns) -> pl.DataFrame:
         raise TidyEMGError("The table of files has a missing path or a doubled row. Remove it.")
     if table.width == 1 and len({Path(path).stem for path in table["path"]}) < table.height:
         warn("Some files share a name, so their results look alike. Put a field such as {subject} in the pattern.")
-    return table.with_columns(path=pl.Series([str(path) for path in table["path"]])).sort(pl.all())
-
-
-def _outcomes(task: Task, table: pl.DataFrame, n_jobs: int) -> Iterator[Outcome]:
-    """Each file's outcome, in any order. If a local worker dies, the files in work are tried one by one."""
-    import joblib
-    from joblib.externals.loky.process_executor import TerminatedWorkerError
-
-    def run(numbers: list[int]) -> Iterator[Outcome]:
-        start = {"initializer": start_worker, "initargs": (task.pipeline_id, os.getpid())}
-        pool = joblib.Parallel(n_jobs, return_as="generator_unordered", batch_size=1, **start)
-        return pool(joblib.delayed(task)(i, table[i]) for i in numbers)
-
-    pending, suspects = dict.fromkeys(range(table.height)), 0
-    while pending:
-        numbers = list(pending)[: 1 if suspects else None]
-        try:
-            for outcome in run(numbers):
-                del pending[outcome.number]
-                yield outcome
-            suspects = max(suspects - 1, 0)
-        except TerminatedWorkerError:
-            if len(numbers) == 1:
-                del pending[numbers[0]]
-                yield Outcome(numbers[0], reason=_DIED)
-            suspects = 0 if len(numbers) == 1 else 2 * joblib.effective_n_jobs(n_jobs)
+    return table.with_columns(path=pl.Series([os.path.expanduser(str(path)) for path in table["path"]])).sort(pl.all())
 
 
 @verb
@@ -77,7 +50,7 @@ def map_files(
     A file that fails does not stop the rest. A warning always says so, and its ``failures`` attribute is a frame of
     those files with the ``reason`` for each, which ends in the pipeline's line. A file that gives no rows
     is named in a warning too. Inside ``joblib.parallel_config(backend="dask")`` the same call runs
-    on a Dask cluster whose workers see the same paths.
+    on a Dask cluster whose workers see the same paths. A file that keeps killing its worker fails like any other.
 
     Args:
         files: A ``{name}`` pattern, a list of paths, or a frame with a ``path`` column. The pattern's fields and the
@@ -98,7 +71,7 @@ def map_files(
 
     Example:
         >>> for name in ("H1", "H2"):
-        ...     _ = Path(f"{name}.csv").write_text("time,TA,SO\\n0,1,2\\n0.001,2,4\\n")
+        ...     _ = Path(f"{name}.csv").write_text("time,TA,SO\\n0,1,2\\n0.001,2,4\\n", "utf-8")
         >>> result = te.map_files(
         ...     "{subject}.csv", lambda path: te.vaf1(te.read_emg(path)), n_jobs=1
         ... )
@@ -114,25 +87,24 @@ def map_files(
         if depends_on is not None:
             find_files(depends_on, Notes())
         parts, pipeline_id = (
-            Path(results).absolute() / "parts",
+            user_path(results).absolute() / "parts",
             fingerprint([pipeline, None if depends_on is None else files_digest(depends_on)]),
         )
-        for folder in (parts, parts.parent / "folders"):
-            folder.mkdir(parents=True, exist_ok=True)
-    inputs = {Path(path).stem for path in table["path"]} | set(map(str, table.get_column("subject", default=[])))
+        make_folder(os.path.join(results, "parts"))
+    stems = {composed(Path(path).stem) for path in table["path"]}
+    inputs = stems | set(map(str, table.get_column("subject", default=[])))
     records = calling_records.get()
     task = Task(
         pipeline, pipeline_id, parts, os.getcwd(), n_jobs == 1, frozenset(inputs if parts else ()), bool(records)
     )
-    # Workers that are threads of this process cannot hold BLAS back themselves, since it has one setting for all.
-    with nullcontext() if task.alone else one_blas_thread():
-        outcomes = sorted(progress(_outcomes(task, table, n_jobs), table.height, "map_files"), key=lambda o: o.number)
+    arriving = progress(workers.outcomes(task, table, n_jobs), table.height, "map_files")
+    outcomes = sorted(arriving, key=lambda outcome: outcome.number)
     reasons = pl.Series("reason", [outcome.reason for outcome in outcomes], pl.String)
     failures = table.with_columns(reasons).drop_nulls("reason")
     stacked = _stack([outcome.parquet for outcome in outcomes if outcome.reason is None])
-    if parts is not None:
+    if results is not None:
         for name, frame in (("failures", failures), ("results", stacked)):
-            write_atomically(parts.parent / f"{name}.parquet", as_parquet(frame))
+            write_file(os.path.join(results, f"{name}.parquet"), as_parquet(frame))
     if reused := sum(outcome.reused for outcome in outcomes):
         print(f"map_files reused {reused} of {count(table.height, 'result')} from {results}.", file=sys.stderr)
     for steps in records:

@@ -90,7 +90,7 @@ def _function(function: FunctionType) -> list[Any]:
 def _parts(value: Any) -> Any:
     """Text or bytes that stand for a value, or a list of the values that it consists of."""
     if isinstance(value, str | os.PathLike):
-        return f"{value!r} {files_digest(value) if os.path.isfile(value) else ''}"
+        return f"{value!r} {files_digest(value) if os.path.isfile(os.path.expanduser(value)) else ''}"
     if value is None or isinstance(value, bytes | int | float | complex | range | type(...)):
         return repr(value)
     if isinstance(value, Mapping):

@@ -7,17 +7,15 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-
-def _is_litter(name: str) -> bool:
-    return name.startswith((".", "~$")) or name in ("__pycache__", "Thumbs.db")
+from ..io.patterns import composed, is_litter
 
 
 def tree_digest(folder: Path, results: Path) -> str:
     """The names and contents of all that a folder holds, at any depth."""
     digest = hashlib.sha256()
     for parent, inner, names in os.walk(folder):
-        inner[:] = sorted(name for name in inner if not _is_litter(name) and Path(parent, name).absolute() != results)
-        for file in (Path(parent, name) for name in sorted(names) if not _is_litter(name)):
+        inner[:] = sorted(name for name in inner if not is_litter(name) and Path(parent, name).absolute() != results)
+        for file in (Path(parent, name) for name in sorted(names) if not is_litter(name)):
             digest.update(os.fsencode(file) + b"\0")
             if file.is_file() and os.access(file, os.R_OK):
                 with file.open("rb") as stream:
@@ -41,7 +39,7 @@ class Listings:
         except OSError:
             return []
         own = self.results.name if self.results.parent == Path(folder).absolute() else None
-        return sorted(name for name in found if name != own and not _is_litter(name))
+        return sorted(composed(name) for name in found if name != own and not is_litter(name))
 
     def file(self, digest: str) -> Path:
         return self.results / "folders" / f"{digest}.json"

@@ -14,12 +14,14 @@ from typing import Any
 
 import polars as pl
 
+from ..frames.blas import one_blas_thread
 from ..frames.checks import as_frame
 from ..frames.errors import Notes, TidyEMGError, gathered
 from ..frames.steps import Step, Steps, open_records
-from ..frames.threads import as_worker, one_blas_thread
-from ..frames.writing import write_atomically
+from ..frames.threads import as_worker
+from ..frames.writing import write_file
 from ..io.paths import Paths, find_files, watched
+from ..io.patterns import composed
 from .fingerprint import files_digest, fingerprint, is_installed
 from .folders import Listings, tree_digest
 
@@ -132,7 +134,8 @@ class _Store:
         self.path, self.listings = fields["path"], Listings(parts.parent, inputs)
         name = hashlib.sha256(repr((os.path.abspath(self.path), fields, row.schema)).encode()).hexdigest()[:32]
         self.part = parts / f"{name}.parquet"
-        self.own = {Path(self.path).stem, str(fields.get("subject") or Path(self.path).stem)}
+        stem = composed(Path(self.path).stem)
+        self.own = {stem, str(fields.get("subject") or stem)}
         self.key = pipeline_id + fingerprint(fields)
         if os.path.isdir(self.path):
             self.key += tree_digest(Path(self.path), self.listings.results)
@@ -159,8 +162,8 @@ class _Store:
                 names = json.dumps(self.listings.names(folder)).encode()
                 self.folders[folder] = hashlib.sha256(names).hexdigest()[:32], False
                 if not (stored := self.listings.file(self.folders[folder][0])).exists():
-                    write_atomically(stored, names)
-            if file.stem in self.listings.inputs and file.stem not in self.own:
+                    write_file(stored, names)
+            if (stem := composed(file.stem)) in self.listings.inputs and stem not in self.own:
                 self.folders[folder] = self.folders[folder][0], True
 
     def record(self) -> dict[str, Any]:
@@ -168,7 +171,7 @@ class _Store:
 
     def keep(self, outcome: Outcome) -> None:
         if outcome.reason is None:
-            write_atomically(self.part, outcome.parquet)
+            write_file(self.part, outcome.parquet)
         else:
             self.part.unlink(missing_ok=True)
 

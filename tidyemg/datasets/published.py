@@ -4,7 +4,7 @@ from pathlib import Path
 
 import polars as pl
 
-from ..frames.docs.filling import documented
+from ..frames.verbs import public
 
 
 def load(name: str, *, text: tuple[str, ...] = ()) -> pl.DataFrame:
@@ -14,7 +14,7 @@ def load(name: str, *, text: tuple[str, ...] = ()) -> pl.DataFrame:
     return pl.read_csv(folder / f"{name}.csv", schema_overrides=dict.fromkeys(text, pl.String), glob=False)
 
 
-@documented
+@public
 def collimore2021() -> pl.DataFrame:
     """Table 1 of Collimore et al. (2021, doi:10.3389/fnagi.2021.678525, CC BY 4.0): 36 real adults.
 

@@ -4,8 +4,9 @@ import os
 from collections.abc import Mapping
 from pathlib import Path
 
-from ..frames.docs.filling import documented
 from ..frames.errors import TidyEMGError, count
+from ..frames.verbs import public
+from ..frames.writing import user_path
 from .published import load
 
 _COMMIT = "38e00d95e0212498b96799162c692ae4e1192f57"
@@ -46,7 +47,7 @@ def fetched(folder: Path, hashes: Mapping[str, str], address: str, download: boo
     return folder
 
 
-@documented
+@public
 def children(*, download: bool = False) -> str:
     """The C3D files of twelve typically developing children: biomechZoo's sample study, under the Apache-2.0 licence.
 
@@ -73,8 +74,8 @@ def children(*, download: bool = False) -> str:
     import pooch
 
     hashes, given = dict(load("children_files").rows()), os.environ.get("TIDYEMG_REAL_DATA")
-    if given and not _lacking(Path(given, "children"), hashes):
-        folder = Path(given, "children")
+    if given and not _lacking(user_path(given) / "children", hashes):
+        folder = user_path(given) / "children"
     else:
         folder = fetched(Path(pooch.os_cache("tidyemg"), "children"), hashes, _ADDRESS, download)
     return str(folder / "{subject}" / "{task}" / "{trial}.c3d")

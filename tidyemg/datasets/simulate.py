@@ -9,11 +9,10 @@ import numpy as np
 import polars as pl
 
 from ..frames.checks import Frame, as_frame, check_choice, check_count, check_number
-from ..frames.docs.filling import documented
 from ..frames.errors import TidyEMGError
 from ..frames.runs import stack
 from ..frames.threads import map_threads
-from ..frames.verbs import verb
+from ..frames.verbs import public, verb
 from ..gait.cutting import normalize_time
 from ..gait.strides import make_strides
 from ..signal.amplitude import normalize_amplitude
@@ -259,7 +258,7 @@ def _long(parts: list[dict[str, Any]]) -> pl.DataFrame:
     return pl.DataFrame([long[name] for name in parts[0]])
 
 
-@documented
+@public
 def simulated_cycles(groups: int | Mapping[str, int] = 6, *, n_strides: int = 10, seed: int = 0) -> pl.DataFrame:
     """Peak-scaled envelope cycles of a :func:`~tidyemg.simulate_cohort`, to try the synergy verbs on.
 

@@ -10,6 +10,7 @@ import polars as pl
 
 from .columns import SERIES_NAMES
 from .errors import TidyEMGError, count, listing, warn
+from .from_pandas import from_pandas
 
 #: A Polars DataFrame or LazyFrame, or a pandas DataFrame.
 Frame: TypeAlias = Any
@@ -35,21 +36,12 @@ _SOURCES = {
 }
 
 
-def _from_pandas(data: Any) -> pl.DataFrame:
-    """Keep a named index as a column, and the order of a categorical's levels as an Enum."""
-    named = [name for name in data.index.names if name is not None and name not in data.columns]
-    data = data.reset_index(level=named) if named else data
-    frame = pl.from_pandas(data)
-    orders = {str(name): kind.categories for name, kind in data.dtypes.items() if hasattr(kind, "categories")}
-    return frame.cast({c: pl.Enum(list(order)) for c, order in orders.items() if frame.schema[c] == pl.Categorical})
-
-
 def as_frame(data: Frame, *needed: str, what: str = "frame") -> pl.DataFrame:
     """Give a non-empty Polars DataFrame that has the needed columns."""
     if isinstance(data, pl.LazyFrame):
         data = data.collect()
     elif type(data).__module__.startswith("pandas") and hasattr(data, "columns"):
-        data = _from_pandas(data)
+        data = from_pandas(data)
     if not isinstance(data, pl.DataFrame):
         raise TidyEMGError(f"The {what} must be a Polars or pandas frame, not {type(data).__name__}.")
     require(data, needed, what)

@@ -54,6 +54,33 @@ def warn(message: str | TidyEMGWarning, in_full: str | None = None) -> None:
     warnings.warn_explicit(message, TidyEMGWarning, frame.f_code.co_filename, frame.f_lineno, module, registry={})
 
 
+_is_muted: ContextVar[bool] = ContextVar("is_muted", default=False)
+
+
+class _WhileMuted(type):
+    def __subclasscheck__(cls, category: type) -> bool:
+        return _is_muted.get() and not issubclass(category, TidyEMGWarning)
+
+
+class MutedWarning(Warning, metaclass=_WhileMuted):
+    """To a filter, every other library's warning is of this kind inside ``muted()``, and no warning is outside it."""
+
+
+@contextmanager
+def muted() -> Iterator[None]:
+    """Hide the warnings of the libraries that a block calls, in this thread alone.
+
+    ``warnings.catch_warnings`` would hide other threads' warnings too, and for good if two such blocks overlap.
+    """
+    if not warnings.filters or warnings.filters[0][2] is not MutedWarning:
+        warnings.simplefilter("ignore", MutedWarning)
+    token = _is_muted.set(True)
+    try:
+        yield
+    finally:
+        _is_muted.reset(token)
+
+
 def listing(items: Iterable[Any], most: int = 8, sep: str = ", ") -> str:
     """Join the first few distinct items for a message."""
     names = list(dict.fromkeys(str(item) for item in items))

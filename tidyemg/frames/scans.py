@@ -1,15 +1,32 @@
 """Passes over long columns, a chunk at a time, so that nothing is copied."""
 
+import functools
+from typing import Any
+
 import numpy as np
 import polars as pl
 
 _LONG = 20_000  # rows in a chunk, from where looking at its bytes beats Polars' own search
 
 
+def _views(chunk: pl.Series) -> np.ndarray | None:
+    """A chunk of text in Arrow's layout of string views, or None if Polars hands it over in any other.
+
+    Each row is then two words of 8 bytes that hold the text or point to it, so rows with equal words have equal text.
+    """
+    import pyarrow
+
+    arrays: Any = pyarrow.chunked_array(chunk)
+    if arrays.type != pyarrow.string_view() or arrays.num_chunks != 1 or len(arrays) != len(chunk):
+        return None
+    array = arrays.chunk(0)
+    return np.frombuffer(array.buffers()[1], np.uint64, 2 * len(array), 16 * array.offset)
+
+
 def _new_labels(chunk: pl.Series) -> np.ndarray:
-    """The rows at which text may change. Each row is 16 bytes that hold the text or point to it."""
-    array = chunk.to_arrow(compat_level=pl.CompatLevel.newest())
-    words = np.frombuffer(array.buffers()[1], np.uint64, 2 * len(array), 16 * array.offset)
+    """The rows at which text may change. If the layout is unknown, that is every row."""
+    if (words := _views(chunk)) is None:
+        return np.arange(len(chunk))
     found = [np.zeros(1, np.int64)]
     for start in range(0, len(words) - 2, 2**17):
         part = words[start : start + 2**17 + 2]
@@ -18,10 +35,21 @@ def _new_labels(chunk: pl.Series) -> np.ndarray:
     return np.concatenate(found)
 
 
+@functools.cache
+def can_read_views() -> bool:
+    """Whether reading the bytes finds the changes in a known column. If not, Polars' own search is used."""
+    labels = ["skipped", "S01", "S02", "", "a label of twelve", "a label of twelvf", "b label of twelvf", "S01"]
+    known = pl.concat([pl.repeat(label, 3, eager=True) for label in labels], rechunk=True)[3:]
+    try:
+        return _new_labels(known).tolist() == list(range(0, len(known), 3))
+    except Exception:
+        return False
+
+
 def run_starts(column: pl.Series) -> tuple[np.ndarray, pl.Series]:
     """The first row of each run of equal values, and those values."""
-    starts = None
-    if column.dtype == pl.String and len(column) >= 10 * _LONG + _LONG * column.n_chunks() and not column.null_count():
+    starts, is_long = None, len(column) >= 10 * _LONG + _LONG * column.n_chunks()
+    if column.dtype == pl.String and is_long and not column.null_count() and can_read_views():
         chunks = [chunk for chunk in column.get_chunks() if len(chunk)]
         if len(_new_labels(chunks[0].head(2000))) < 200:
             found = [_new_labels(chunk) for chunk in chunks]

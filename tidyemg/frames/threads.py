@@ -3,66 +3,81 @@
 import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager, contextmanager, nullcontext
-from functools import cache
-from typing import Any, TypeVar
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from typing import TypeVar
 
 import polars as pl
 
+from .blas import one_blas_thread
+
 T = TypeVar("T")
-_worker = threading.local()
 _BAR_AFTER = 2  # seconds
+
+
+class _Worker(threading.local):
+    """``busy`` marks a thread as one of several. ``abandoned`` is set once nobody waits for its result."""
+
+    busy = False
+    abandoned: threading.Event | None = None
+
+
+_worker = _Worker()
 
 
 @contextmanager
 def as_worker() -> Iterator[None]:
     """Mark this thread as one of several, so that work inside it spreads no further and shows no bar."""
-    before = getattr(_worker, "busy", False)
-    _worker.busy = True
+    before, _worker.busy = _worker.busy, True
     try:
         yield
     finally:
         _worker.busy = before
 
 
-@cache
-def _blas() -> Any:
-    """A controller knows only the libraries that are loaded when it is made. NumPy and SciPy each bring their own."""
-    import scipy.linalg  # noqa: F401
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()
-
-
-def one_blas_thread() -> AbstractContextManager[Any]:
-    """Hold BLAS and OpenMP to one thread, so that they neither crowd our threads nor change a sum's order."""
-    return nullcontext() if getattr(_worker, "busy", False) else _blas().limit(limits=1)
+def stop_if_abandoned() -> None:
+    """End this thread's work after Ctrl-C, which Python delivers to the main thread alone."""
+    if _worker.abandoned is not None and _worker.abandoned.is_set():
+        raise CancelledError
 
 
 def progress(items: Iterable[T], total: int, label: str | None) -> Iterable[T]:
     """Show a bar once work takes a while, in a terminal or a notebook but never in a log."""
     watched = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
-    if label is None or not watched or getattr(_worker, "busy", False):
+    if label is None or not watched or _worker.busy:
         return items
     from tqdm import tqdm
 
     return tqdm(items, total=total, desc=label, delay=_BAR_AFTER, leave=False)
 
 
+def _result(future: Future[T]) -> T:
+    """Wait in short turns, since Ctrl-C does not end an unlimited wait on Windows."""
+    while not future.done():
+        wait([future], timeout=0.2)
+    return future.result()
+
+
 def map_threads(work: Callable[[int], T], n: int, label: str | None = None) -> list[T]:
-    """Give ``work(0)`` to ``work(n - 1)`` in order, on as many threads as Polars uses."""
-    threads = 1 if getattr(_worker, "busy", False) else min(n, pl.thread_pool_size())
+    """Give ``work(0)`` to ``work(n - 1)`` in order, on as many threads as Polars uses.
+
+    After Ctrl-C this returns at once, and each thread stops at its next call of a compiled kernel.
+    """
+    threads, abandoned = 1 if _worker.busy else min(n, pl.thread_pool_size()), threading.Event()
 
     def task(i: int) -> T:
         with as_worker():
             return work(i)
 
+    def start_thread() -> None:
+        _worker.abandoned = abandoned
+
     with one_blas_thread():
         if threads <= 1:
             return list(progress(map(task, range(n)), n, label))
-        pool = ThreadPoolExecutor(threads)
+        pool = ThreadPoolExecutor(threads, initializer=start_thread)
         try:
-            return list(progress(pool.map(task, range(n)), n, label))
+            return list(progress(map(_result, [pool.submit(task, i) for i in range(n)]), n, label))
         finally:
-            pool.shutdown(cancel_futures=True)
+            abandoned.set()
+            pool.shutdown(wait=not isinstance(sys.exception(), KeyboardInterrupt), cancel_futures=True)

@@ -1,4 +1,4 @@
-"""What makes a function a verb: its docstring gets the shared parts, and inside ``record()`` each call is noted."""
+"""What makes a function a verb: it takes R's numbers, its docstring is completed, and ``record()`` notes its calls."""
 
 import functools
 import inspect
@@ -9,6 +9,7 @@ from typing import Any, ParamSpec, TypeVar
 import polars as pl
 
 from .. import __version__
+from .coercion import coercing
 from .columns import SERIES_NAMES
 from .docs.filling import documented
 from .errors import gathered, heard
@@ -48,9 +49,14 @@ def _step(function: Callable[..., Any], arguments: inspect.BoundArguments) -> tu
     return step, given
 
 
+def public(function: Callable[P, T]) -> Callable[P, T]:
+    """Mark a public function whose own call is no step of an analysis."""
+    return coercing(documented(function))
+
+
 def verb(function: Callable[P, T]) -> Callable[P, T]:
-    """Mark a public function. With no record open, the call goes straight through."""
-    signature, function = inspect.signature(function), documented(function)
+    """Mark a public function that a record notes. With no record open, the call goes straight through."""
+    signature, function = inspect.signature(function), public(function)
 
     @functools.wraps(function)
     def noted(*args: P.args, **kwargs: P.kwargs) -> T:

@@ -55,7 +55,7 @@ def read_events(
         Events: ``subject``, the fields of the pattern, any ``side``, ``event``, and ``time`` in seconds.
 
     Example:
-        >>> _ = Path("H1.txt").write_text("1.414\\t2.074\\n2.448\\t3.115\\n")
+        >>> _ = Path("H1.txt").write_text("1.414\\t2.074\\n2.448\\t3.115\\n", "utf-8")
         >>> events = te.read_events("H1.txt")
         >>> _ = te.show(events)
         subject  event         time

@@ -15,6 +15,7 @@ from ..frames.errors import Notes, TidyEMGError, TidyEMGWarning, listing, locate
 from ..frames.runs import repeat_rows
 from .contents import Source
 from .paths import Paths, find_files, watch
+from .patterns import composed
 
 SIZE_LIMIT = 4 * 2**30  # bytes; an hour of 32 channels at 2 kHz is about 2.5 GB as text
 #: Modules of ``io/formats``, in the order in which they are asked. Binary formats come first.
@@ -77,9 +78,9 @@ def read_files(
         for file, fields in find_files(path, notes, exclude):
             try:
                 with _reading(file):
-                    frame = read(Source(file, want, notes, **options))
+                    frame = _with_composed_text(read(Source(file, want, notes, **options)), want)
                     unnamed = want != "table" and "subject" not in (*fields, *frame.columns)
-                    fields = {"subject": file.stem} | fields if unnamed else fields
+                    fields = {"subject": composed(file.stem).strip()} | fields if unnamed else fields
                     frames.append(_with_fields(frame, fields))
             except TidyEMGError as error:
                 if not skip_bad:
@@ -111,3 +112,9 @@ def _with_fields(frame: pl.DataFrame, fields: dict[str, str]) -> pl.DataFrame:
     sizes = frame.to_series().chunk_lengths()
     constants = repeat_rows(pl.DataFrame([fields] * len(sizes)), sizes) if fields else []
     return pl.DataFrame([*constants, *(column for column in frame if column.name not in fields)])
+
+
+def _with_composed_text(frame: pl.DataFrame, want: str) -> pl.DataFrame:
+    """Spell accents as the subjects of file names have them, so that the frames join. See ``composed``."""
+    texts = [c for c in frame if c.dtype == pl.String and (want == "table" or c.name == "subject")]
+    return frame.with_columns(column.str.normalize("NFC") for column in texts) if texts else frame

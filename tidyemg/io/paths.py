@@ -1,6 +1,5 @@
 """Finding the files of a ``{name}`` pattern."""
 
-import glob
 import os
 import re
 from collections.abc import Callable, Sequence
@@ -10,10 +9,16 @@ from typing import Any, TypeAlias
 
 from ..frames.checks import Columns, as_names
 from ..frames.errors import Notes, TidyEMGError, listing
+from ..frames.writing import user_path
+from .patterns import TOKEN, Match, Pattern, composed
 
 #: A file, a pattern with {name} fields or *, or a list of those.
 Paths: TypeAlias = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
-_TOKEN = re.compile(r"(\{[^\W\d]\w*\}|\*)")
+_AMBIGUOUS = "{n} file names fit the pattern in more than one way, so the earlier fields were kept short: {where}."
+_NEAR = (
+    "Left out {n} files that differ only slightly from the pattern: {where}. Rename such a file to have it read, or "
+    "name it in exclude=."
+)
 _FOLDERS = "Took the files that the pattern matches, and not its {n} folders. End it with / for those: {where}."
 #: While set, it is told of each path or pattern before that is read, so that a batch knows what a result rests on.
 watched: ContextVar[Callable[[Paths], None] | None] = ContextVar("watched", default=None)
@@ -22,18 +27,6 @@ watched: ContextVar[Callable[[Paths], None] | None] = ContextVar("watched", defa
 def watch(path: Paths) -> None:
     if (tell := watched.get()) is not None:
         tell(path)
-
-
-def _regex(parts: list[str], lazy: str) -> re.Pattern[str]:
-    pieces = []
-    for i, part in enumerate(parts):
-        if i % 2 == 0:
-            pieces.append(re.escape(part))
-        elif part == "*":
-            pieces.append(f"[^/]*{lazy}")
-        else:
-            pieces.append(f"(?P={part[1:-1]})" if part in parts[1:i:2] else f"(?P<{part[1:-1]}>[^/]+{lazy})")
-    return re.compile("".join(pieces))
 
 
 def find_files(
@@ -45,60 +38,68 @@ def find_files(
     ``folders``, a pattern that ends in a slash or matches no file gives the folders that it matches.
     """
     paths = list(path) if isinstance(path, list | tuple) and path else [path]
-    found = [(one, *match) for one in paths for match in _matches(one, notes, folders, one is not path)]
-    kept = [(file, fields) for _, file, fields in found]
+    found, missed = [], []
+    for one in paths:
+        matches, near = _matches(one, notes, folders, one is not path)
+        found += [(_matched_part(one, match.path), match) for match in matches]
+        missed += [(_matched_part(one, file), file) for file in near]
+    excluded = set()
     for word in as_names(exclude):
-        regex = re.compile(".*".join(map(re.escape, word.split("*"))), re.IGNORECASE)
-        gone = {file for pattern, file, _ in found if regex.search(_matched_part(pattern, file))}
-        if not gone:
-            notes.add("No file's name has {n} words of exclude=: {where}.", word)
-        kept = [(file, fields) for file, fields in kept if file not in gone]
+        regex = re.compile(".*".join(map(re.escape, composed(word).split("*"))), re.IGNORECASE)
+        names = {name for name, _ in [*found, *missed] if regex.search(name)}
+        notes.add("No file's name has {n} words of exclude=: {where}.", word, not names)
+        excluded |= names
+    kept = [(match.path, match.fields) for name, match in found if name not in excluded]
     if not kept:
         raise TidyEMGError(f"exclude={exclude!r} leaves none of the files of {path}.")
+    read = {file for file, _ in kept}
+    for name, file in missed:
+        if name not in excluded and file not in read:
+            notes.add_once(_NEAR, str(file))
     return kept
 
 
 def _matched_part(pattern: Any, file: Path) -> str:
     """The end of a file's path, from the first folder that a field or * stands in."""
-    varying = [i for i, part in enumerate(Path(pattern).expanduser().parts) if _TOKEN.search(part)]
-    return "/".join(file.parts[varying[0] if varying else -1 :])
+    varying = [i for i, part in enumerate(user_path(pattern).parts) if TOKEN.search(part)]
+    return composed("/".join(file.parts[varying[0] if varying else -1 :]))
 
 
-def _matches(path: Any, notes: Notes, folders: bool, listed: bool) -> list[tuple[Path, dict[str, str]]]:
+def _matches(path: Any, notes: Notes, folders: bool, listed: bool) -> tuple[list[Match], list[Path]]:
+    """What one path or pattern matches, and what it nearly matches."""
     if not isinstance(path, str | os.PathLike):
         raise TidyEMGError(f"Expected a path or a pattern, not {type(path).__name__}. For a frame, see from_wide().")
-    pattern = Path(path).expanduser()
-    if pattern.is_file() or (folders and listed and pattern.is_dir()):
-        return [(pattern, {})]
-    if pattern.is_dir():
-        raise TidyEMGError(
-            f"{pattern} is a folder. Name its files with a pattern, such as {pattern / '{subject}.csv'}."
-        )
-    parts = _TOKEN.split(pattern.as_posix())
-    shortest, longest = _regex(parts, "?"), _regex(parts, "")
-    found = []
-    for name in sorted(glob.glob("".join("*" if i % 2 else glob.escape(part) for i, part in enumerate(parts)))):
-        file = Path(name)
-        match, other = shortest.fullmatch(file.as_posix()), longest.fullmatch(file.as_posix())
-        if match and other and (file.is_file() or (folders and file.is_dir())) and not file.name.startswith("~$"):
-            if match.groups() != other.groups():
-                notes.add(
-                    (
-                        "{n} file names fit the pattern in more than one way, so the earlier "
-                        "fields were kept short: {where}."
-                    ),
-                    f"{file.name} as {listing(match.groups(), sep=' and ')}",
-                )
-            found.append((file, match.groupdict()))
-    files = [one for one in found if one[0].is_file()]
+    given = user_path(path)
+    if given.is_file() or (folders and listed and given.is_dir()):
+        return [Match(given, {}, ())], []
+    if given.is_dir():
+        raise TidyEMGError(f"{given} is a folder. Name its files with a pattern, such as {given / '{subject}.csv'}.")
+    pattern = Pattern(given)
+    matches, others = pattern.search()
+    files = [match for match in matches if match.path.is_file()]
+    inner = [match for match in matches if folders and match.path.is_dir()]
     if folders and (not files or os.fspath(path).endswith(("/", os.sep))):
-        found = [one for one in found if one[0].is_dir()]
+        found, is_kind = inner, Path.is_dir
     else:
-        n_folders = len(found) - len(files)
-        notes.add(_FOLDERS, str(path), n_folders if n_folders > len(files) else 0)
-        found = files
+        notes.add(_FOLDERS, str(path), len(inner) if len(inner) > len(files) else 0)
+        found, is_kind = files, Path.is_file
+    near = [file for file in pattern.near_misses(others, found) if is_kind(file)]
     if not found:
-        folder = next(p for p in Path(parts[0] + "_").absolute().parents if p.is_dir())
-        there = listing(sorted(p.name for p in folder.iterdir())) or "nothing"
-        raise TidyEMGError(f"No file matches {path}. The folder {folder} holds {there}. Check the path and its ending.")
-    return found
+        folder = pattern.folder.absolute()
+        there = listing(sorted(entry.name for entry in folder.iterdir())) or "nothing"
+        hint = f"These come near: {listing(near, 3)}" if near else f"The folder {folder} holds {there}"
+        raise TidyEMGError(f"No file matches {path}. {hint}. Check the path and its ending.")
+    found, twins = _without_twins(found, given.suffix)
+    for match in found:
+        if match.is_ambiguous:
+            notes.add(_AMBIGUOUS, f"{match.path.name} as {listing(match.fields.values(), sep=' and ')}")
+    return found, near + twins
+
+
+def _without_twins(matches: list[Match], ending: str) -> tuple[list[Match], list[Path]]:
+    """Of files such as S01.csv and S01.CSV, whose rows would be merged, keep the one that is nearest to the pattern."""
+    kept: dict[tuple[str, ...], Match] = {}
+    for match in sorted(matches, key=lambda match: (match.path.suffix != ending, len(match.path.name))):
+        kept.setdefault(tuple(map(str.strip, match.values)), match)
+    paths = {match.path for match in kept.values()}
+    return [m for m in matches if m.path in paths], [m.path for m in matches if m.path not in paths]

@@ -115,7 +115,7 @@ def read_table(
         The sheet's own columns.
 
     Example:
-        >>> _ = Path("people.csv").write_text("ID;mass\\n007;71,5\\n")
+        >>> _ = Path("people.csv").write_text("ID;mass\\n007;71,5\\n", "utf-8")
         >>> result = te.read_table("people.csv", subject="ID")
         >>> _ = te.show(result)
         subject    mass

@@ -140,7 +140,7 @@ def read_emg(
         A signal: ``subject``, the fields of the pattern, ``muscle``, ``time`` in seconds, ``value`` and any ``unit``.
 
     Example:
-        >>> _ = Path("H1.csv").write_text("time,TA,SO\\n0,0.1,0.3\\n0.001,0.2,0.4\\n")
+        >>> _ = Path("H1.csv").write_text("time,TA,SO\\n0,0.1,0.3\\n0.001,0.2,0.4\\n", "utf-8")
         >>> emg = te.read_emg("{subject}.csv", muscles={"SO": "soleus"})
         >>> _ = te.show(emg)
         subject  muscle   time  value
@@ -200,7 +200,7 @@ def read_channels(
         A signal: ``subject``, the fields of the pattern, ``channel``, ``time`` in seconds, ``value`` and any ``unit``.
 
     Example:
-        >>> _ = Path("H1.csv").write_text("time,Fz (N),TA (mV)\\n0,700,0.3\\n0.001,705,0.4\\n")
+        >>> _ = Path("H1.csv").write_text("time,Fz (N),TA (mV)\\n0,700,0.3\\n0.001,705,0.4\\n", "utf-8")
         >>> signal = te.read_channels("H1.csv", kind="force")
         >>> _ = te.show(signal)
         subject  channel   time  value  unit
@@ -241,7 +241,7 @@ def list_channels(
         seconds.
 
     Example:
-        >>> _ = Path("H1.csv").write_text("time,Fz (N),TA (mV)\\n0,700,0.3\\n0.001,705,0.4\\n")
+        >>> _ = Path("H1.csv").write_text("time,Fz (N),TA (mV)\\n0,700,0.3\\n0.001,705,0.4\\n", "utf-8")
         >>> result = te.list_channels("H1.csv")
         >>> _ = te.show(result)
         subject  channel  kind   rate  unit  n_samples  start

@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 
 from ..frames.errors import TidyEMGError
+from .patterns import composed
 
 Note = Callable[[str], None]
 MISSING = ("", "na", "n/a", "nan", "-nan", "null", "#n/a", "none", "-", ".")
@@ -43,7 +44,7 @@ def decode(raw: bytes, encoding: str | None, note: Note) -> bytes:
         encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
     try:
         if encoding is not None or not raw.isascii():
-            raw = raw.decode(encoding or "utf-8").encode()
+            raw = composed(raw.decode(encoding or "utf-8")).encode()
     except LookupError:
         raise TidyEMGError(f"{encoding!r} is not an encoding. Try encoding='cp1252' or 'utf-8'.") from None
     except UnicodeDecodeError:

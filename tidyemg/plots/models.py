@@ -17,7 +17,19 @@ from ..stats.models.influence import cooks_distances, normal_residuals
 from ..stats.models.mixed.people import WithRandomEffects
 from ..stats.models.restore import run_models
 from ..stats.running.cases import Case, run_cases
-from .style import GREY, PALETTE, SHADE, axis_label, canvas, category, panels, plain, small_ticks, theme_tidyemg
+from .style import (
+    GREY,
+    PALETTE,
+    SHADE,
+    WrappedPanels,
+    axis_label,
+    canvas,
+    category,
+    panels,
+    plain,
+    small_ticks,
+    theme_tidyemg,
+)
 
 
 @verb
@@ -146,7 +158,7 @@ def plot_model(fit: Frame, *, seed: int = 0) -> p9.ggplot:
         )
         + p9.geom_point(color=PALETTE[0], alpha=0.6, size=1.4, stroke=0.2)
         + p9.geom_text(p9.aes(label="text"), data.drop_nulls("text").to_pandas(), size=7, va="bottom", color=GREY)
-        + p9.facet_wrap("panel", ncol=2 if n == 4 else 3, scales="free")
+        + WrappedPanels("panel", 2 if n == 4 else 3, "free")
         + p9.scale_y_continuous(expand=(0.08, 0))
         + p9.labs(x="", y="", title=plain(frame["formula"][0]))
         + (theme_tidyemg(7, 6) if n == 4 else theme_tidyemg(9, 3.4))

@@ -7,7 +7,7 @@ from ..frames.checks import Frame, as_frame, series_name
 from ..frames.columns import identifiers
 from ..frames.verbs import verb
 from ..signal.quality import CHECKS, MEASURES
-from .style import PALETTE, backwards, canvas, category, theme_tidyemg
+from .style import PALETTE, WrappedPanels, backwards, canvas, category, theme_tidyemg
 
 _GOOD = "good"
 _COLORS = {
@@ -62,7 +62,7 @@ def plot_quality(checks: Frame) -> p9.ggplot:
     return (
         canvas(data, xmin="xmin", xmax="xmax", ymin="ymin", ymax="ymax", fill="fault")
         + p9.geom_rect(color="white", size=0.3 if place["n"].to_numpy().max() <= 8 else 0)
-        + ([p9.facet_wrap("panel", nrow=1)] if legs else [])
+        + ([WrappedPanels("panel", data["panel"].n_unique())] if legs else [])
         + p9.scale_fill_manual(values=colors, name="Finding")
         + p9.scale_x_continuous(breaks=range(len(across)), labels=across, expand=(0, 0.1))
         + p9.scale_y_continuous(breaks=range(len(down)), labels=down, expand=(0, 0.2))

@@ -1,6 +1,5 @@
 """Saving figures for print."""
 
-import copy
 import io
 import math
 import os
@@ -16,8 +15,8 @@ from plotnine.composition import Beside, Compose
 from ..frames.checks import check_number
 from ..frames.errors import TidyEMGError
 from ..frames.verbs import verb
-from ..frames.writing import write_atomically
-from .style import plain
+from ..frames.writing import write_file
+from .style import WrappedPanels, plain
 
 Drawn = TypeVar("Drawn", p9.ggplot, Compose)
 _NARROW = 4.6  # inches, below which a figure gets the type and the layout of one column
@@ -36,15 +35,13 @@ def natural_size(plot: p9.ggplot | Compose) -> tuple[float, float]:
 def _rewrapped(plot: p9.ggplot, width: float) -> tuple[p9.ggplot, float]:
     """Put as many panels in a row as there is room for. Also gives how many times more rows that makes."""
     facet = plot.facet
-    if not isinstance(facet, p9.facet_wrap) or "panel" not in facet.vars or plot.data is None:
+    if not isinstance(facet, WrappedPanels) or "panel" not in facet.names or plot.data is None:
         return plot, 1
     n = plot.data["panel"].nunique()  # type: ignore[index]
-    before = facet._ncol or n
+    before = facet.columns
     least = 0.6 * (natural_size(plot)[0] - 1.6) / before
     now = min(before, max(int((width - 0.7) / max(least, 0.95)), 1))
-    plot = copy.deepcopy(plot)
-    plot.facet._ncol, plot.facet._nrow = now, None  # type: ignore[attr-defined]
-    return plot, math.ceil(n / now) / math.ceil(n / before)
+    return plot + WrappedPanels(facet.names, now, facet.free_scales), math.ceil(n / now) / math.ceil(n / before)
 
 
 def _fitted(plot: p9.ggplot, width: float) -> tuple[p9.ggplot, float]:
@@ -143,8 +140,7 @@ def save_plot(
             check_number(f"{name}, in inches,", inches, 1, 50, closed=True)
     plot = plot + p9.labs(caption=plain(caption)) if caption else plot  # type: ignore[assignment]
     data = rendered(plot, kind, dpi, width, height)
-    Path(path).parent.mkdir(parents=True, exist_ok=True)
-    write_atomically(Path(path), data)
+    write_file(path, data)
     if isinstance(plot, Compose):
         return plot & p9.theme(figure_size=natural_size(plot))  # type: ignore[return-value]
     return plot

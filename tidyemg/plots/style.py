@@ -178,6 +178,14 @@ def small_ticks(data: pl.DataFrame, *axes: str, **columns: str) -> list[Any]:
     return found
 
 
+class WrappedPanels(p9.facet_wrap):
+    """``facet_wrap``, which remembers its arguments so that a narrower figure can be wrapped anew."""
+
+    def __init__(self, names: str | list[str], columns: int, scales: Any = "fixed") -> None:
+        super().__init__(names, ncol=columns, scales=scales)
+        self.names, self.columns, self.free_scales = as_names(names), columns, scales
+
+
 def panels(data: pl.DataFrame, scales: Any = "fixed", size: Sequence[float] = (2.3, 1.8), most: int = 4) -> list[Any]:
     """Facets by ``panel``, in a grid against ``facet`` if that has levels, and a figure large enough for them."""
     n, across = data["panel"].n_unique(), data["facet"].n_unique() if "facet" in data.columns else 1
@@ -186,7 +194,7 @@ def panels(data: pl.DataFrame, scales: Any = "fixed", size: Sequence[float] = (2
     facets: list[Any]
     if across > 1 and data["panel"][0] != "" and data.n_unique(["panel", "facet"]) < n * across:
         n, columns = data.n_unique(["panel", "facet"]), min(across, most)  # a grid would have empty panels
-        facets = [p9.facet_wrap(["panel", "facet"], ncol=columns, scales=scales)]
+        facets = [WrappedPanels(["panel", "facet"], columns, scales)]
         shape = columns, int(np.ceil(n / columns))
     elif across > 1 and data["panel"][0] != "":
         facets, shape = [p9.facet_grid("panel", "facet", scales=scales)], (across, n)
@@ -194,7 +202,7 @@ def panels(data: pl.DataFrame, scales: Any = "fixed", size: Sequence[float] = (2
         name, n = ("facet", across) if across > 1 else ("panel", n)
         columns = n if n <= most else min(most, int(np.ceil(np.sqrt(n))))
         shape = columns, int(np.ceil(n / columns))
-        facets = [] if data[name][0] == "" else [p9.facet_wrap(name, ncol=columns, scales=scales)]
+        facets = [] if data[name][0] == "" else [WrappedPanels(name, columns, scales)]
     return [*facets, theme_tidyemg(max(6, 1.6 + size[0] * shape[0]), max(3.6, 1.1 + size[1] * shape[1]))]
 
 

@@ -14,16 +14,28 @@ _BRACKET = re.compile(r" (?=[\[(])")
 _NUMBER = re.compile(r"-?(0|[1-9]\d{0,11})?(\.\d+)?")
 
 
-def _rule(cell: Any, edge: str) -> None:
+def _child(parent: Any, tag: str, place: int | None = None, **attributes: str) -> Any:
+    """An element's child of this kind, added if it is absent. python-docx has no interface for rules and margins."""
     from docx.oxml import OxmlElement
     from docx.oxml.ns import qn
 
-    properties = cell._tc.get_or_add_tcPr()
-    borders = properties.find(qn("w:tcBorders"))
-    if borders is None:
-        borders = OxmlElement("w:tcBorders")
-        properties.append(borders)
-    borders.append(OxmlElement(f"w:{edge}", {qn("w:val"): "single", qn("w:sz"): "6", qn("w:color"): "000000"}))
+    child = parent.find(qn(f"w:{tag}"))
+    if child is None:
+        child = OxmlElement(f"w:{tag}", {qn(f"w:{name}"): value for name, value in attributes.items()})
+        parent.insert(len(parent) if place is None else place, child)
+    return child
+
+
+def _children(parent: Any, tag: str) -> list[Any]:
+    from docx.oxml.ns import qn
+
+    return parent.findall(qn(f"w:{tag}"))
+
+
+def _rule(row: Any, column: int, edge: str) -> None:
+    """Draw one edge of a cell, whose row must have no merged cell yet."""
+    borders = _child(_child(_children(row, "tc")[column], "tcPr", 0), "tcBorders")
+    _child(borders, edge, 0 if edge == "top" else None, val="single", sz="6", color="000000")
 
 
 def _paragraph(paragraph: Any, text: str, size: float, *, bold: bool = False, keep: bool = False) -> Any:
@@ -67,8 +79,6 @@ def _fit_to_page(grid: Grid) -> tuple[float, list[float], bool]:
 def _word_table(document: Any, grid: Grid) -> None:
     """Three rules and no others, in type that is as small as the page's width needs."""
     from docx.enum.text import WD_ALIGN_PARAGRAPH
-    from docx.oxml import OxmlElement
-    from docx.oxml.ns import qn
     from docx.shared import Inches, Pt
 
     (height, width), (size, inches, wrapped) = grid.shape, _fit_to_page(grid)
@@ -76,16 +86,23 @@ def _word_table(document: Any, grid: Grid) -> None:
         _paragraph(document.add_paragraph(), title, 10.5, bold=True, keep=True).paragraph_format.space_before = Pt(12)
     table = document.add_table(height, width)
     table.autofit, rows = False, [row.cells for row in table.rows]
-    margins = OxmlElement("w:tblCellMar")
+    element = _children(document.element.body, "tbl")[-1]
+    row_elements, properties = _children(element, "tr"), _child(element, "tblPr")
+    margins = _child(properties, "tblCellMar", properties.index(_child(properties, "tblLook")))
     for side in ("left", "right"):
-        margins.append(OxmlElement(f"w:{side}", {qn("w:w"): str(round(720 * _GAP)), qn("w:type"): "dxa"}))
-    table._tbl.tblPr.insert_element_before(margins, "w:tblLook")
+        _child(margins, side, w=str(round(720 * _GAP)), type="dxa")
     for j, column in enumerate(table.columns):
         column.width = Inches(inches[j])
         for row in rows:
             row[j].width, row[j].paragraphs[0].style = column.width, document.styles[_CELL]
     for i in range(grid.n_headings):  # repeat them on each page
-        table.rows[i]._tr.get_or_add_trPr().append(OxmlElement("w:tblHeader"))
+        _child(_child(row_elements[i], "trPr", 0), "tblHeader")
+    for own in grid.cells:
+        last = own.row + own.height - 1
+        if own.row == 0:
+            _rule(row_elements[0], own.column, "top")
+        if last in (grid.n_headings - 1, height - 1) or (own.row < grid.n_headings and own.text):
+            _rule(row_elements[last], own.column, "bottom")
     for own in grid.cells:
         last, heading = own.row + own.height - 1, own.row < grid.n_headings
         cell = rows[last][own.column]
@@ -94,10 +111,6 @@ def _word_table(document: Any, grid: Grid) -> None:
         text = _BRACKET.sub("\n", own.text) if wrapped and own.align == "right" and not heading else own.text
         paragraph = _paragraph(cell.paragraphs[0], text, size, keep=height <= 25)
         paragraph.alignment = getattr(WD_ALIGN_PARAGRAPH, own.align.upper())
-        if own.row == 0:
-            _rule(rows[0][own.column], "top")
-        if last in (grid.n_headings - 1, height - 1) or (heading and own.text):
-            _rule(cell, "bottom")
     _paragraph(document.add_paragraph(), " ".join(grid.notes), 8.5).paragraph_format.space_before = Pt(3)
 
 

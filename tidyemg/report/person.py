@@ -4,7 +4,6 @@ import base64
 import io
 import os
 from html import escape
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import polars as pl
@@ -14,6 +13,7 @@ from ..frames.columns import SCORES, STRIDE_MEASURES, identifiers
 from ..frames.errors import TidyEMGError, count, gathering, listing, place, warn
 from ..frames.numbers import number
 from ..frames.verbs import verb
+from ..frames.writing import write_file
 from ..signal.quality import CHECKS, MEASURES
 from ..synergy.fitting.fit import fit_synergies
 from ..synergy.index.dmc import dmc
@@ -209,6 +209,5 @@ def report_person(
 between days. It is a research measure, not a diagnosis.</small></p>
 </body></html>
 """
-    Path(path).parent.mkdir(parents=True, exist_ok=True)
-    Path(path).write_text(page, encoding="utf-8")
+    write_file(path, page.encode())
     return scores

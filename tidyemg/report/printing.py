@@ -1,6 +1,7 @@
 """Printing a result in full, in R's manner."""
 
 import textwrap
+from typing import Any
 
 import polars as pl
 
@@ -10,6 +11,7 @@ from ..frames.numbers import number
 from ..frames.verbs import verb
 from ..stats.models.restore import is_fit
 from ..stats.models.tidiers import tidy
+from .console import for_console
 from .layout import Column, Layout, cells_of, model_name
 from .sentences import report_text
 from .tables import layout_of
@@ -18,7 +20,7 @@ _WIDTH = 100
 
 
 def _padded(column: Column) -> list[str]:
-    texts = [" ".join(text.split()) for text in (column.heading, *column.cells)]
+    texts = [for_console(" ".join(text.split())) for text in (column.heading, *column.cells)]
     width = max(map(len, texts))
     return [text.rjust(width) if column.numeric else text.ljust(width) for text in texts]
 
@@ -77,20 +79,23 @@ def _plain(frame: pl.DataFrame, digits: int) -> Layout:
 
 
 @verb
-def show(result: Frame, *, digits: int = 3, rows: int = 40) -> pl.DataFrame:
+def show(result: Frame | str, *, digits: int = 3, rows: int = 40) -> Any:
     """Print what matters of any result or fit, with no column hidden, and pass the frame on.
 
     A test is laid out as by :func:`report_table`, and a model fit as by R's ``summary``. Other frames keep their
     columns' names. No global setting is changed. In a notebook, end the line with a semicolon, or the frame that is
     returned will be displayed as well.
 
+    A symbol that the output's encoding lacks is spelt out, so "χ²" may print as "chi²" on Windows. Python's own
+    ``print`` raises an error there.
+
     Args:
-        result: Any frame.
+        result: Any frame, or a text such as a sentence of :func:`report_text`.
         digits: The decimals of a number. A small one keeps two figures.
         rows: Print at most so many rows, and then the count of the rest.
 
     Returns:
-        The same frame, so that ``.pipe(te.show)`` can stand anywhere in a pipe.
+        The same frame or text, so that ``.pipe(te.show)`` can stand anywhere in a pipe.
 
     Example:
         >>> test = te.show(te.kruskal_test(te.datasets.collimore2021(), "dmc ~ subgroup"))
@@ -100,6 +105,9 @@ def show(result: Frame, *, digits: int = 3, rows: int = 40) -> pl.DataFrame:
     """
     check_count("digits", digits, 0)
     check_count("rows", rows)
+    if isinstance(result, str):
+        print(for_console(result))
+        return result
     is_empty = isinstance(result, pl.DataFrame) and result.is_empty()
     frame = result if is_empty else as_frame(result, what="result")
     head, is_test = frame.head(rows), "p_value" in frame.columns and "coherence" not in frame.columns
@@ -113,5 +121,5 @@ def show(result: Frame, *, digits: int = 3, rows: int = 40) -> pl.DataFrame:
         lines = _lines(_plain(head, digits))
     if frame.height > rows:
         lines.append(f"… and {count(frame.height - rows, 'more row')}.")
-    print("\n".join(lines), end="\n\n")
+    print(for_console("\n".join(lines)), end="\n\n")
     return frame

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 from ..frames.checks import check_count
 from ..frames.errors import TidyEMGError
 from ..frames.verbs import verb
-from ..frames.writing import write_atomically
+from ..frames.writing import write_file
 from .latex import as_latex
 from .office import as_excel, as_word
 from .parts import Figure, Part, Text, parts_of
@@ -69,6 +69,5 @@ def save_table(results: T, path: str | os.PathLike[str], *, digits: int = 2) -> 
     if not isinstance(path, str | os.PathLike) or Path(path).suffix.lower() not in _WRITERS:
         raise TidyEMGError(f"Cannot save a table as {path!r}. End its name in .docx, .xlsx, .tex or .html.")
     data = _WRITERS[Path(path).suffix.lower()](parts_of(results, digits))
-    Path(path).parent.mkdir(parents=True, exist_ok=True)
-    write_atomically(Path(path), data)
+    write_file(path, data)
     return results

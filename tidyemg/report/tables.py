@@ -2,36 +2,21 @@
 
 import re
 from collections.abc import Mapping
-from html import escape
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import polars as pl
 
 from ..frames.checks import Frame, as_frame, check_count, check_number
 from ..frames.verbs import verb
 from ..frames.words import in_words
-from .escapes import latex_text
 from .layout import Column, Layout, lay_out
+from .literal import literal, with_literal_cells
 from .side_by_side import side_by_side
 from .spm import NO_CLUSTER, spm_layout
 from .summaries import add_groups
 
 if TYPE_CHECKING:
     from great_tables import GT
-
-
-def _literal(text: str) -> Any:
-    """Text that great_tables will escape. In plain text it takes {{...}} for units, and leaves symbols to LaTeX."""
-    from great_tables._text import BaseText
-
-    class Literal(BaseText):
-        def to_html(self) -> str:
-            return escape(text)
-
-        def to_latex(self) -> str:
-            return latex_text(text)
-
-    return Literal() if "{{" in text or not text.isascii() else text
 
 
 def _first_table(frame: pl.DataFrame) -> Layout:
@@ -97,7 +82,6 @@ def report_table(
         >>> saved = te.save_table(table, "table.docx")
     """
     from great_tables import GT
-    from great_tables._gt_data import FormatFns
 
     check_count("digits", digits, 0)
     if conf_level is not None:
@@ -106,15 +90,14 @@ def report_table(
     columns = {f"c{i}": column for i, column in enumerate(layout.columns)}
     table = (
         GT(pl.DataFrame({name: column.cells for name, column in columns.items()}))
-        .cols_label({name: _literal(column.heading) for name, column in columns.items()})
+        .cols_label({name: literal(column.heading) for name, column in columns.items()})
         .cols_align("right", [name for name, column in columns.items() if column.numeric])
         .opt_row_striping(False)
     )
-    if symbols := [name for name, column in columns.items() if not "".join(column.cells).isascii()]:
-        table = table.fmt(FormatFns(html=escape, latex=latex_text, default=str), symbols)  # type: ignore[arg-type]
+    table = with_literal_cells(table, [name for name, own in columns.items() if not "".join(own.cells).isascii()])
     for i, spanner in enumerate(dict.fromkeys(filter(None, (column.spanner for column in layout.columns)))):
         members = [name for name, column in columns.items() if column.spanner == spanner]
-        table = table.tab_spanner(_literal(spanner), members, id=f"s{i}")
+        table = table.tab_spanner(literal(spanner), members, id=f"s{i}")
     table = table.tab_header(title) if title else table
     notes = " ".join(filter(None, [*layout.notes, note]))
-    return table.tab_source_note(_literal(notes)) if notes else table
+    return table.tab_source_note(literal(notes)) if notes else table

@@ -31,7 +31,7 @@ def _add(a_real: Any, a_imag: Any, b: np.ndarray, row: int, real: Any, imag: Any
     return fma(a_imag, b_imag, fma(a_real, b_real, real)), fms(a_imag, b_real, fma(a_real, b_imag, imag))
 
 
-@compiled
+@inner
 def _sums(a: np.ndarray, b: np.ndarray, partners: np.ndarray, out: np.ndarray) -> None:
     """Σ conj(a) b for each draw. A tile of frequencies stays in the cache for all, and three draws share each load."""
     draws, n = partners.shape
@@ -47,6 +47,11 @@ def _sums(a: np.ndarray, b: np.ndarray, partners: np.ndarray, out: np.ndarray) -
             for draw, real, imag in ((first, real1, imag1), (second, real2, imag2), (third, real3, imag3)):
                 store(out, draw * len(a) + tile, real)
                 store(out, (draws + draw) * len(a) + tile, imag)
+
+
+@compiled
+def _all_sums(a: np.ndarray, b: np.ndarray, partners: np.ndarray, out: np.ndarray) -> None:
+    _sums(a, b, partners, out)
 
 
 def _inflation(a: Segments, b: Segments) -> float:
@@ -76,7 +81,7 @@ def shuffled_cross(a: Segments, b: Segments, draws: int, seed: int, *, for_limit
     """
     n, out = len(a.strides), np.empty((2, draws, len(a.tiles) * LANES))
     a, b = _loudness_kept(a, b) if swell_together(a, b) else (a, b)
-    _sums(a.tiles, b.tiles, _partners(n, draws, seed, n >= MANY or not for_limit), out)
+    _all_sums(a.tiles, b.tiles, _partners(n, draws, seed, n >= MANY or not for_limit), out)
     return out[:, :, : len(a.power)]
 
 

@@ -1,18 +1,17 @@
 """Collimore, Aiello, Pohlig and Awad (2021, doi:10.3389/fnagi.2021.678525): the index and age."""
 
-import warnings
-
 import polars as pl
 
 import tidyemg as te
 
 from ..datasets.published import load
 from ..frames.checks import Frame, as_frame
-from ..frames.docs.filling import documented
+from ..frames.errors import gathering
+from ..frames.verbs import public
 from ._agreement import with_agreement
 
 
-@documented
+@public
 def recipe(emg: Frame, strides: Frame) -> pl.DataFrame:
     """From raw EMG and strides to each person's synergy fit, for :func:`~tidyemg.dmc`.
 
@@ -39,7 +38,7 @@ def recipe(emg: Frame, strides: Frame) -> pl.DataFrame:
     )
 
 
-@documented
+@public
 def models(scores: Frame = None) -> dict[str, pl.DataFrame]:
     """The four models of Tables 2 and 3, on Table 1 or on your own ``subgroup``, ``n_synergies`` and ``dmc``.
 
@@ -72,7 +71,7 @@ def models(scores: Frame = None) -> dict[str, pl.DataFrame]:
     }
 
 
-@documented
+@public
 def reproduce() -> pl.DataFrame:
     """Compute each of the paper's 105 printed results from its Table 1: ``published``, ``computed``, ``agrees``.
 
@@ -92,8 +91,7 @@ def reproduce() -> pl.DataFrame:
         … and 102 more rows.
     """
     table = te.datasets.collimore2021().with_columns(impaired=pl.col("dmc") < 90)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*(expected counts|too few people)", te.TidyEMGWarning)  # the paper's choice
+    with gathering():  # the samples are small for these tests, but the tests are the paper's choice
         results = [("chi_square", te.chisq_test(table, "impaired ~ subgroup").drop("term"))]
         for name, fit in models().items():
             results += [
@@ -118,7 +116,7 @@ def reproduce() -> pl.DataFrame:
     return with_agreement(printed, [values[key] for key in printed.drop("published").iter_rows()])
 
 
-@documented
+@public
 def small_sample_checks() -> dict[str, pl.DataFrame]:
     """Exact, penalised and ROC versions of the paper's analyses of Table 1, since its old-old group has five people.
 

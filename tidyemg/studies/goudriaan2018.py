@@ -8,7 +8,7 @@ import polars as pl
 import tidyemg as te
 
 from ..frames.checks import Frame
-from ..frames.docs.filling import documented
+from ..frames.verbs import public
 from ._agreement import with_agreement
 
 #: The paper's REF, MEH, TIA, GAS and GLU, as the simulator names them.
@@ -33,7 +33,7 @@ class Children:
     sizes: pl.DataFrame
 
 
-@documented
+@public
 def simulate(n: int = 15, *, seed: int = 0) -> Children:
     """A simulated cohort of ``n`` children in each of CP, DMD and TD, with both legs, near the paper's medians.
 
@@ -92,7 +92,7 @@ def simulate(n: int = 15, *, seed: int = 0) -> Children:
     return Children(emg, sim.events, subjects, pl.concat(trials), pl.DataFrame(sizes))
 
 
-@documented
+@public
 def characteristics(children: Children, *, seed: int = 0) -> pl.DataFrame:
     """Simulated descriptions of those children, near the paper's Table 2.
 
@@ -125,7 +125,7 @@ def characteristics(children: Children, *, seed: int = 0) -> pl.DataFrame:
     )
 
 
-@documented
+@public
 def recipe(emg: Frame, strides: Frame) -> pl.DataFrame:
     """From raw EMG to tVAF₁: 20 to 450 Hz, rectify, 10 Hz, the middle 10 strides, each muscle over its mean.
 
@@ -151,7 +151,7 @@ def recipe(emg: Frame, strides: Frame) -> pl.DataFrame:
     )
 
 
-@documented
+@public
 def spectra(emg: Frame) -> pl.DataFrame:
     """Welch spectra of the band-passed EMG, as MATLAB's ``pwelch(x, 1024, 512, 500, rate)`` gives them.
 
@@ -172,7 +172,7 @@ def spectra(emg: Frame) -> pl.DataFrame:
     return te.power_spectrum(passed, segment=1024, overlap=512, n_fft=500, taper="hamming_symmetric", demean=False)
 
 
-@documented
+@public
 def reproduce() -> pl.DataFrame:
     """Recompute the sample size, which is all that the printed numbers allow: ``published``, ``computed``, ``agrees``.
 

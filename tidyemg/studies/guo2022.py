@@ -12,10 +12,10 @@ import tidyemg as te
 from ..datasets.simulate import Cohort
 from ..datasets.walker import WEIGHTS
 from ..frames.checks import Columns, Frame
-from ..frames.docs.filling import documented
+from ..frames.verbs import public
 
 
-@documented
+@public
 def simulate(n: int = 11, *, n_strides: int = 20, seed: int = 0) -> Cohort:
     """A simulated cohort of the paper's design: ``n`` young and ``n`` old people, 14 muscles, three speeds.
 
@@ -60,7 +60,7 @@ def simulate(n: int = 11, *, n_strides: int = 20, seed: int = 0) -> Cohort:
     )
 
 
-@documented
+@public
 def envelopes(emg: Frame, *, mains: float = 50) -> pl.DataFrame:
     """Remove the mains, high-pass 40 Hz, rectify, low-pass 40 Hz, integrate over 20 ms, scale to unit variance.
 
@@ -85,7 +85,7 @@ def envelopes(emg: Frame, *, mains: float = 50) -> pl.DataFrame:
     )
 
 
-@documented
+@public
 def recipe(emg: Frame, *, mains: float = 50, by: Columns = None) -> pl.DataFrame:
     """From raw EMG to synergies of the continuous signal, at R² ≥ 0.80. ``by=[]`` gives the shared synergies.
 

@@ -14,8 +14,8 @@ import tidyemg as te
 from ..datasets.published import load
 from ..datasets.simulate import Cohort
 from ..frames.checks import Frame, as_frame, check_choice
-from ..frames.docs.filling import documented
 from ..frames.pairs import Pairs
+from ..frames.verbs import public
 from ._agreement import with_agreement
 
 PAIRS = (("BF", "ST"), ("RF", "VL"), ("GL", "SO"), ("TA", "PL"), ("RF", "BF"), ("TA", "GL"))
@@ -23,7 +23,7 @@ WINDOWS = {"late_swing": (-0.4, -0.05), "early_stance": (0.05, 0.4)}
 _N = 12  # people in each group
 
 
-@documented
+@public
 def simulate(n: int = 12, *, n_strides: int = 100, effect: float = 1, seed: int = 0) -> Cohort:
     """A simulated cohort of the paper's design: ``n`` young and ``n`` old people, before and after fatigue.
 
@@ -70,7 +70,7 @@ def simulate(n: int = 12, *, n_strides: int = 100, effect: float = 1, seed: int 
     )
 
 
-@documented
+@public
 def simulate_fatigue(subjects: Frame, *, seed: int = 0) -> pl.DataFrame:
     """Simulated strength (``mvif``, in N) and exertion (``borg``), near Table 2 with its spreads read as SDs.
 
@@ -106,7 +106,7 @@ def simulate_fatigue(subjects: Frame, *, seed: int = 0) -> pl.DataFrame:
     return pl.DataFrame(rows, ["subject", "group", "session", "mvif", "borg"], orient="row")
 
 
-@documented
+@public
 def find_strides(force: Frame, n_strides: int = 100) -> pl.DataFrame:
     """The middle strides, from the vertical force under the recorded leg: 15 Hz, 50 N.
 
@@ -134,7 +134,7 @@ def find_strides(force: Frame, n_strides: int = 100) -> pl.DataFrame:
     )
 
 
-@documented
+@public
 def rectified_windows(emg: Frame, strides: Frame) -> pl.DataFrame:
     """The windows for coherence: high-pass 5 Hz (order 2), Hilbert magnitude, 1000 Hz, two windows of 350 ms.
 
@@ -160,7 +160,7 @@ def rectified_windows(emg: Frame, strides: Frame) -> pl.DataFrame:
     )
 
 
-@documented
+@public
 def amplitudes(emg: Frame, strides: Frame) -> pl.DataFrame:
     """Each window's mean RMS, as a percentage of the stride's peak before fatigue: 20 to 450 Hz, Hilbert, 1000 Hz.
 
@@ -186,7 +186,7 @@ def amplitudes(emg: Frame, strides: Frame) -> pl.DataFrame:
     )
 
 
-@documented
+@public
 def recipe(emg: Frame, force: Frame, *, pairs: Pairs = PAIRS, n_strides: int = 100) -> pl.DataFrame:
     """From raw EMG and vertical force to the age × session ANOVA of each pair's beta area in each window.
 
@@ -237,7 +237,7 @@ def _recompute(row: dict[str, Any], means: pl.DataFrame) -> float:
     return {"t": abs(test["statistic"]), "F": test["statistic"] ** 2, "p_value": test["p_value"]}[row["quantity"]]
 
 
-@documented
+@public
 def reproduce() -> pl.DataFrame:
     """Recompute what the printed numbers allow: ``published``, ``computed`` and ``agrees``, with each one's ``basis``.
 

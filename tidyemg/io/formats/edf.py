@@ -2,12 +2,13 @@
 
 import re
 import unicodedata
-import warnings
 from typing import Any
 
-from ...frames.errors import TidyEMGError
+from ...frames.errors import TidyEMGError, muted
 from ..contents import Channel, Contents, Source, even_time, event_frame, tell_apart
 from . import bids
+
+_IRREGULAR = "Met {n} irregular fields in EDF headers: {where}."
 
 
 def recognises(source: Source) -> bool:
@@ -28,10 +29,13 @@ def _check_size(source: Source, bdf: bool) -> None:
     with source.path.open("rb") as file:
         file.seek(256 + 216 * n)
         size = sum(int(file.read(8)) for _ in range(n)) * (3 if bdf else 2)
-    if (held := (source.path.stat().st_size - length) // size) < max(records, 1):
+    held, rest = divmod(source.path.stat().st_size - length, size)
+    if held < max(records, 1):
         raise TidyEMGError(
             f"it is truncated: the header promises {records} records, and it holds {held}. Copy it again."
         )
+    source.note(_IRREGULAR, held != records, f"the header gives {records} records, and the file holds {held}")
+    source.note(_IRREGULAR, rest > 0, "an incomplete record at the end was left out")
 
 
 def _mended(raw: bytes, bdf: bool) -> bytes:
@@ -54,15 +58,15 @@ def read(source: Source) -> Contents:
 
     bdf = source.start[0] == 0xFF
     _check_size(source, bdf)
-    with warnings.catch_warnings(record=True) as complaints:
-        warnings.simplefilter("always")
+    with muted():  # what edfio warns of is noted here
         raw = _mended(source.path.read_bytes(), bdf)
         file = (edfio.read_bdf if bdf else edfio.read_edf)(raw, header_encoding="latin-1")
         if not file.is_continuous:
             raise TidyEMGError("it is a discontinuous recording (EDF+D). Export each part as a file of its own.")
         values = [] if source.want == "events" else [signal.data for signal in file.signals]
-    for complaint in complaints:
-        source.note("Met {n} irregular fields in EDF headers: {where}.", 1, str(complaint.message))
+    for signal in file.signals if values else []:
+        if signal.digital_min == signal.digital_max or signal.physical_min == signal.physical_max:
+            source.note(_IRREGULAR, 1, f"{signal.label} has no range, so its values are uncalibrated")
     if source.want == "events":
         return Contents(events=event_frame(bids.events(source) or [(a.text, None, a.onset) for a in file.annotations]))
     signals: list[Any] = [*file.signals]

@@ -3,14 +3,14 @@
 import bz2
 import gzip
 import lzma
-import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
 import polars as pl
 
-from ...frames.errors import TidyEMGError, listing
+from ...frames.errors import TidyEMGError, listing, muted
+from ...frames.from_pandas import from_pandas
 from ..contents import Contents, Source
 from ..opening import SIZE_LIMIT
 from ..tables import interpret
@@ -45,7 +45,7 @@ def _leaves(node: Any, name: str) -> Iterator[tuple[str, Any]]:
 def _read_frame(frame: Any, source: Source) -> Contents:
     if not hasattr(frame, "columns"):
         raise TidyEMGError("a trial's `emg` or `cycles` is not a data frame. Save the raw data of musclesyneRgies.")
-    return interpret(pl.from_pandas(frame.rename(columns=str)).get_columns(), list(map(str, frame.columns)), source)
+    return interpret(from_pandas(frame.reset_index(drop=True)).get_columns(), list(map(str, frame.columns)), source)
 
 
 def read(source: Source) -> Contents:
@@ -54,8 +54,7 @@ def read(source: Source) -> Contents:
     data = _unpacked(source, SIZE_LIMIT + 1)
     if len(data) > SIZE_LIMIT:
         raise TidyEMGError("it unpacks to more than the limit of 4 GiB. Split it into trials.")
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about R classes that Python lacks
+    with muted():  # it warns of R classes that Python lacks
         leaves = list(_leaves(rdata.conversion.convert(rdata.parser.parse_data(data)), source.path.stem))
     trials = [(name, leaf) for name, leaf in leaves if isinstance(leaf, dict)]
     if not trials:

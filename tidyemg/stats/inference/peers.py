@@ -1,11 +1,15 @@
 """The methods that pingouin computes. It is loaded on first use, and sees arrays under names of our own."""
 
-import warnings
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
+
+from ...frames.errors import muted
+
+_OPTIONS_LOCK = threading.Lock()
 
 
 @contextmanager
@@ -13,16 +17,16 @@ def _pingouin() -> Iterator[Any]:
     """pingouin, without any rounding that the user has set for it."""
     import pingouin
 
-    theirs = dict(pingouin.options)
-    pingouin.options.clear()
-    pingouin.options["round"] = None
-    try:
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("ignore")  # of overflow, and of the power that it computes on the side
-            yield pingouin
-    finally:
+    with _OPTIONS_LOCK:
+        theirs = dict(pingouin.options)
         pingouin.options.clear()
-        pingouin.options.update(theirs)
+        pingouin.options["round"] = None
+        try:
+            with muted(), np.errstate(all="ignore"):  # it warns of overflow, and of the power that it adds unasked
+                yield pingouin
+        finally:
+            pingouin.options.clear()
+            pingouin.options.update(theirs)
 
 
 def _table(**columns: np.ndarray) -> Any:

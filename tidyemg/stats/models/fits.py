@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from ...frames.blas import one_blas_thread
 from ...frames.checks import Columns, Frame
 from ...frames.errors import Notes, listing
 from ...frames.nested import nest_parts
-from ...frames.threads import one_blas_thread
 from ..formulas.formula import parse, with_categories
 from ..running.cases import Case, each_case
 from ..running.results import Row, assemble, beside

@@ -1,6 +1,5 @@
 """Generalised linear models of counts and of positive amounts."""
 
-import warnings
 from abc import abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,7 +10,7 @@ import polars as pl
 from scipy import linalg, optimize, special, stats
 
 from ...frames.checks import Columns, Frame, check_choice
-from ...frames.errors import TidyEMGError
+from ...frames.errors import TidyEMGError, muted
 from ...frames.verbs import verb
 from ..running.cases import Case
 from .base import Estimate, Model
@@ -64,8 +63,7 @@ class Reweighted(Model):
                 np.array([np.log(mean) if self.link == "log" else 1 / mean]), np.full(len(x), mean), True, theta
             )
         basis, back = np.linalg.qr(x / np.sqrt(len(x)))
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("ignore")  # separation and failure are named by the caller
+        with muted(), np.errstate(all="ignore"):  # separation and failure are named by the caller
             model = GLM(self.y[:, 0], basis * np.sqrt(len(x)), self.family(theta), offset=self.offset, hasconst=False)
             try:
                 fit = model.fit(self.start(model.exog, theta), tol=self.tolerance, scale=1.0)

@@ -4,12 +4,12 @@ from collections.abc import Callable
 
 import polars as pl
 
+from ...frames.blas import one_blas_thread
 from ...frames.checks import Frame, as_frame
 from ...frames.columns import identifiers
 from ...frames.errors import Notes, TidyEMGError, located, place
 from ...frames.nested import first_detail
 from ...frames.runs import stack
-from ...frames.threads import one_blas_thread
 from ..formulas.formula import parse
 from ..running.cases import Case
 from ..running.results import Row, beside

@@ -3,6 +3,7 @@
 import numpy as np
 import polars as pl
 
+from ...frames.blas import one_blas_thread
 from ...frames.checks import Columns, Frame, as_frame, check_count, split_columns
 from ...frames.columns import CLUSTERS, WEIGHTS, identifiers
 from ...frames.errors import TidyEMGError, located
@@ -33,7 +34,7 @@ def _kmeans(w: np.ndarray, n: int | None, max_n: int, restarts: int, seed: int) 
     if most < (n or 2):
         raise TidyEMGError(f"{len(w)} synergies are too few, or too alike, for {n or 2} clusters. Add more subjects.")
     best: tuple[np.ndarray, np.ndarray] | None = None
-    with threadpool_limits(1):  # the order of OpenMP sums would depend on the thread count
+    with one_blas_thread(), threadpool_limits(1, "openmp"):  # the order of sums would depend on the thread count
         for k in [n] if n else range(2, min(max_n, most) + 1):
             labels = KMeans(k, n_init=restarts, random_state=seed).fit_predict(w)
             widths = silhouette_samples(w, labels)
