@@ -43,20 +43,21 @@
 # ## Calling tidyemg from R
 #
 # The package reticulate calls every verb from R. Pass data frames, factors and numbers as they are: `4` needs no `L`.
-# Write a formula as a string. A result is a Polars frame, which the next verb takes, and `$to_pandas()` makes it a data
-# frame. This example uses R's own `sleep` data, and then simulated cycles.
+# Write a formula as a string. A result is a Polars frame, which the next verb takes. `as_r` below makes it a data frame;
+# `$to_pandas()` does not serve, since reticulate garbles the text columns of pandas 3. This
+# example uses R's own `sleep` data, and then simulated cycles.
 #
 # ```r
 # library(reticulate)
 # use_virtualenv("./.venv")
 # te <- import("tidyemg")
-# import("pandas")$set_option("future.infer_string", FALSE)  # or text reaches R garbled
+# as_r <- function(frame) jsonlite::fromJSON(frame$write_json())
 #
-# te$t_test(sleep, "extra ~ group", paired = TRUE, subject = "ID")$to_pandas()
+# as_r(te$t_test(sleep, "extra ~ group", paired = TRUE, subject = "ID"))
 #
 # cycles <- te$datasets$simulated_cycles(6)
 # fit <- te$fit_synergies(cycles, 4, seed = 1)
-# weights <- te$weights(fit)$to_pandas()
+# weights <- as_r(te$weights(fit))
 # ```
 #
 # ## From dplyr to Polars
