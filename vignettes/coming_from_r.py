@@ -50,6 +50,7 @@
 # ```r
 # library(reticulate)
 # use_virtualenv("./.venv")
+# options(reticulate.pandas_use_nullable_dtypes = TRUE)  # or a logical NA arrives as FALSE
 # te <- import("tidyemg")
 # as_r <- function(frame) jsonlite::fromJSON(frame$write_json())
 #

@@ -35,7 +35,8 @@
 # - `exclude="Static"` leaves files out of a pattern. `skip_bad=True` goes on past unreadable ones, and names them.
 # - A pattern matches an ending in any letter case, and accents in either of Unicode's forms. A warning names each file
 #   that it only nearly matches, such as `S02-walk.csv`, `S02_walk (1).csv` or `S02_walk.txt` for `{subject}_walk.csv`,
-#   unless another file gave the same fields. Hidden files, `desktop.ini` and `Thumbs.db` are passed over.
+#   unless another file gave the same fields. So it does a folder such as `S03/` that gave no file, and a match that
+#   looks like a copy of another. Hidden files, `desktop.ini` and `Thumbs.db` are passed over.
 # - Names and birth dates in a header never reach a frame. The file's own name does, as `subject`.
 # - Encodings, separators, decimal commas, titles, comments and units in headers are worked out. What stays
 #   ambiguous is reported with the argument that settles it: `encoding=`, `decimal=`, `time_unit=`, `rate=`, `sheet=`.

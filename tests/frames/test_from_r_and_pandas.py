@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from helpers import CHILDREN, cautioned, public_functions, refuses
+from helpers import CHILDREN, cautioned, public_functions, refuses, warns
 from polars.testing import assert_frame_equal
 
 import tidyemg as te
+from tidyemg.frames.checks import as_frame
 from tidyemg.frames.coercion import coerced
 
 pytestmark = cautioned
@@ -83,3 +84,19 @@ def test_mixed_objects_and_doubled_names_are_named_when_they_matter():
         te.t_test(d, "y ~ g")
     with refuses("more than one column named `g`"):
         te.t_test(d[["y", "g", "g"]], "y ~ g")
+
+
+def test_rs_integer_na_is_missing_and_no_na_is_a_number():
+    d = pd.DataFrame({"y": np.array([1, 2, -(2**31), 6], np.int32), "z": np.array([1, 2, 3, 6], ">f8")})
+    with warns("missing"):
+        assert te.describe(d, "y + z")["mean"].to_list() == [3, 3]
+    with refuses("`mu` must be a number, not True"):
+        te.t_test(d, "z ~ 1", mu=True)
+
+
+def test_a_muscle_with_one_text_cell_is_named_and_the_advice_works():
+    wide = pd.DataFrame({"time": np.arange(5) / 1000, "TA": np.arange(5.0), "GM": [0.1, 0.2, "-", 0.4, 0.5]})
+    with warns("`GM` looks like numbers but holds text, such as '-'"):
+        te.from_wide(wide)
+    mended = as_frame(wide).with_columns(pl.col("GM").cast(pl.Float64, strict=False))
+    assert set(te.from_wide(mended)["muscle"]) == {"TA", "GM"}

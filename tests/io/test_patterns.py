@@ -54,6 +54,7 @@ def test_accents_match_the_pattern_and_the_sheet_in_either_form(on_disk, typed):
     [
         *("S02_Walk.csv", "S02-walk.csv", "S02 walk.csv", "S02walk.csv", "S02_wlak.csv", "S02_walk (1).csv"),
         *("S02_walk - Copy.csv", "S02_walk.csv.txt", "S02_walk.txt", "S02_walk .csv", "Anna_WALK.csv", "S02_walk"),
+        *("S02_walk2.csv", ".S02_walk.csv.icloud"),
     ],
 )
 def test_a_near_miss_is_named_and_the_advice_works(name):
@@ -89,3 +90,20 @@ def test_a_pattern_that_matches_nothing_names_what_comes_near():
     write("S01_Walk.csv")
     with refuses("come near: S01_Walk.csv"):
         te.read_emg("{subject}_walk.csv")
+
+
+def test_a_persons_folder_without_the_file_is_named():
+    write("S01/emg/walk.csv", "S02/walk.csv", "S03/S03/emg/walk.csv", "figures/a.csv")
+    with warns("no file for the pattern in 2 folders.*: S02; S03"):
+        assert subjects("{subject}/emg/walk.csv") == ["S01"]
+    assert subjects("{subject}/emg/walk.csv", exclude=["S02", "S03"]) == ["S01"]
+
+
+def test_copies_and_files_that_a_star_merges_are_named():
+    write("a/S01.csv", "a/S01 - Copy.csv", "a/S01 (1).csv", "a/Copy of S01.csv", "a/S02 (2).csv", "b/S01.csv")
+    with warns("Read 3 files that look like a copy"):
+        assert len(subjects("a/{subject}.csv")) == 5
+    assert subjects("a/{subject}.csv", exclude=["Copy", "(1)"]) == ["S01", "S02 (2)"]
+    with warns("merged. Write a field"):
+        subjects("*/{subject}.csv", exclude=["Copy", "("])
+    assert te.read_emg("{trial}/{subject}.csv", exclude=["Copy", "("]).n_unique("trial") == 2

@@ -20,10 +20,12 @@ from .fingerprint import files_digest, fingerprint
 from .task import Task, as_parquet
 
 
-def _table(files: Paths | Frame, exclude: Columns) -> pl.DataFrame:
+def _table(files: Paths | Frame, exclude: Columns, results: str | os.PathLike[str] | None) -> pl.DataFrame:
     if isinstance(files, str | os.PathLike | list | tuple):
         with Notes() as notes:
-            rows = [{"path": str(path)} | fields for path, fields in find_files(files, notes, exclude, True)]
+            found = find_files(files, notes, exclude, True)
+        own = None if results is None else os.path.abspath(user_path(results))
+        rows = [{"path": str(path)} | fields for path, fields in found if os.path.abspath(path) != own]
         files = pl.DataFrame(rows, infer_schema_length=None)
     elif exclude is not None:
         raise TidyEMGError("exclude= is for a pattern or a list of paths. Filter the table instead.")
@@ -82,7 +84,7 @@ def map_files(
     """
     if not callable(pipeline) or not isinstance(n_jobs, int) or n_jobs == 0:
         raise TidyEMGError("`pipeline` must be a function of a path, and `n_jobs` a whole number other than 0.")
-    table, parts, pipeline_id = _table(files, exclude), None, ""
+    table, parts, pipeline_id = _table(files, exclude, results), None, ""
     if results is not None:
         if depends_on is not None:
             find_files(depends_on, Notes())

@@ -116,7 +116,7 @@ def check_number(name: str, value: Any, low: float = 0, high: float = math.inf, 
     real = isinstance(value, numbers.Real) and not isinstance(value, bool)
     if not (real and (low <= value <= high if closed else low < value < high)):
         span = f"between {low:g} and {high:g}" if high < math.inf else f"{'at least' if closed else 'above'} {low:g}"
-        raise TidyEMGError(f"`{name}` must be a number {span}, not {value!r}.")
+        raise TidyEMGError(f"`{name}` must be a number{f' {span}' if low > -math.inf else ''}, not {value!r}.")
 
 
 def check_count(name: str, value: Any, least: int = 1) -> None:

@@ -7,6 +7,9 @@ import polars as pl
 
 from .errors import TidyEMGError
 
+#: The bits of NA in R's integers, which reticulate hands over as they are.
+_R_NA = -(2**31)
+
 
 def _label(value: Any) -> str:
     return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)
@@ -26,7 +29,10 @@ def _column(name: str, values: Any) -> pl.Series:
     if not isinstance(values.dtype, pandas.IntervalDtype | pandas.PeriodDtype):
         dense = values.sparse.to_dense() if isinstance(values.dtype, pandas.SparseDtype) else values
         try:
-            column: Any = pl.from_pandas(dense)
+            is_native = getattr(dense.dtype, "isnative", True)
+            column: Any = pl.from_pandas(dense if is_native else dense.astype(dense.dtype.newbyteorder()))
+            if column.dtype == pl.Int32:
+                column = column.replace(_R_NA, None)
             if column.dtype != pl.Object:
                 return column.alias(name)
         except (pyarrow.ArrowException, pl.exceptions.PolarsError, TypeError, ValueError, OverflowError):

@@ -18,6 +18,8 @@ from .paths import Paths, find_files, watch
 from .patterns import composed
 
 SIZE_LIMIT = 4 * 2**30  # bytes; an hour of 32 channels at 2 kHz is about 2.5 GB as text
+_SAME_NAME = "{n} files have another's name, so they are one subject; see {subject}: {where}."
+_SAME_FIELDS = "{n} files have another's fields, so they are merged. Write a field such as {trial} for the *: {where}."
 #: Modules of ``io/formats``, in the order in which they are asked. Binary formats come first.
 FORMATS = (
     *("parquet", "unread", "hpf", "c3d", "edf", "matlab", "rdata", "excel"),
@@ -73,7 +75,7 @@ def read_files(
     check_choice("decimal", options.get("decimal"), (None, ".", ","))
     check_choice("time_unit", options.get("time_unit"), (None, "s", "ms"))
     watch(path)
-    frames, named, skipped = [], dict[tuple[str, ...], Path](), []
+    frames, named, skipped = [], dict[tuple[Any, ...], Path](), []
     with Notes() as notes:
         for file, fields in find_files(path, notes, exclude):
             try:
@@ -87,14 +89,17 @@ def read_files(
                     raise
                 skipped.append((str(file), str(error).removeprefix(f"In {file}: ")))
                 continue
-            if unnamed and (other := named.setdefault(tuple(fields.values()), file)) != file:
-                notes.add(
-                    "{n} files have another's name, so they are one subject; see {subject}: {where}.",
-                    f"{other} and {file}",
-                )
+            if want != "table" and (other := named.setdefault(_first_keys(frames[-1]), file)) != file:
+                notes.add(_SAME_NAME if unnamed else _SAME_FIELDS, f"{other} and {file}")
         _tell_skipped(skipped, len(frames))
     stacked = pl.concat(frames, how="diagonal_relaxed", rechunk=False)
     return pl.DataFrame(sorted(stacked, key=lambda column: column.name != "subject" and want != "table"))
+
+
+def _first_keys(frame: pl.DataFrame) -> tuple[Any, ...]:
+    """The identifiers of a file's first series. If two files agree in these, their rows are merged."""
+    keys = frame.head(1).drop("time", "value", "event", "unit", "percent", strict=False)
+    return tuple(keys.row(0, named=True).items()) if keys.height else (object(),)
 
 
 def _with_fields(frame: pl.DataFrame, fields: dict[str, str]) -> pl.DataFrame:

@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Callable, Sequence
 from contextvars import ContextVar
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -15,6 +16,11 @@ from .patterns import TOKEN, Match, Pattern, composed
 #: A file, a pattern with {name} fields or *, or a list of those.
 Paths: TypeAlias = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 _AMBIGUOUS = "{n} file names fit the pattern in more than one way, so the earlier fields were kept short: {where}."
+_BARREN = (
+    "Found no file for the pattern in {n} folders that are named like the others: {where}. Look in each, or name it "
+    "in exclude=."
+)
+_COPIES = "Read {n} files that look like a copy of another: {where}. If so, name each in exclude=."
 _NEAR = (
     "Left out {n} files that differ only slightly from the pattern: {where}. Rename such a file to have it read, or "
     "name it in exclude=."
@@ -52,10 +58,12 @@ def find_files(
     kept = [(match.path, match.fields) for name, match in found if name not in excluded]
     if not kept:
         raise TidyEMGError(f"exclude={exclude!r} leaves none of the files of {path}.")
-    read = {file for file, _ in kept}
+    for name, match in found:
+        notes.add(_COPIES, name, match.is_copy and name not in excluded)
+    read = {own for file, _ in kept for own in (file, *file.parents)} if missed else set()
     for name, file in missed:
         if name not in excluded and file not in read:
-            notes.add_once(_NEAR, str(file))
+            notes.add_once(_BARREN if file.is_dir() and not folders else _NEAR, name)
     return kept
 
 
@@ -89,7 +97,14 @@ def _matches(path: Any, notes: Notes, folders: bool, listed: bool) -> tuple[list
         there = listing(sorted(entry.name for entry in folder.iterdir())) or "nothing"
         hint = f"These come near: {listing(near, 3)}" if near else f"The folder {folder} holds {there}"
         raise TidyEMGError(f"No file matches {path}. {hint}. Check the path and its ending.")
+    if "**" in given.parts:
+        notes.add(
+            "In {n} patterns ** stands for one folder, as * does. Give a pattern for each depth: {where}.", str(path)
+        )
+    near += pattern.barren_folders([*(match.path for match in found), *near])
     found, twins = _without_twins(found, given.suffix)
+    copies = set(pattern.copies(found))
+    found = [replace(match, is_copy=match.path in copies) for match in found]
     for match in found:
         if match.is_ambiguous:
             notes.add(_AMBIGUOUS, f"{match.path.name} as {listing(match.fields.values(), sep=' and ')}")

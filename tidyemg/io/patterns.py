@@ -11,9 +11,12 @@ from pathlib import Path
 TOKEN = re.compile(r"(\{[^\W\d]\w*\}|\*)")
 _ENDING = re.compile(r"\.[A-Za-z][A-Za-z0-9]*$")
 _LITTER = {"desktop.ini", "thumbs.db", "ehthumbs.db", "icon\r", "__macosx", "__pycache__", "$recycle.bin"}
+#: What iCloud leaves in place of a file that is not downloaded.
+_CLOUD = re.compile(r"(?<![^/])\.([^/]+\.icloud)$")
 _SEPARATOR = "[-_.,\\s]"
 #: What a file manager or a browser adds to the name of a second file.
 _COPY = r"(?:\s*\(\d+\)|[-_ ]+copy(?: \d+)?| \d+|\s+)?"
+_MARK_OF_COPY = re.compile(r"copy of |\s*\(\d+\)|[-_ ]+copy(?: \d+)?\b", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,7 @@ class Match:
     fields: dict[str, str]
     values: tuple[str, ...]
     is_ambiguous: bool = False
+    is_copy: bool = False
 
 
 def composed(text: str) -> str:
@@ -87,7 +91,7 @@ class Pattern:
 
     A name matches in either Unicode form, and with its ending in any letter case. A name nearly matches if it would
     match but for its letter case, accents, separators, a mistyped word, the mark of a copy, or a second ending. It
-    also nearly matches with another ending or without its separators, if its fields are shaped like a match's.
+    also nearly matches with another ending, a longer last word or no separators, if its fields are shaped like a match's.
     """
 
     def __init__(self, path: Path) -> None:
@@ -119,7 +123,9 @@ class Pattern:
             return
         near = re.compile(_expression(wanted, _loosely(f"{_SEPARATOR}*")) + _COPY, re.IGNORECASE)
         for name in found:
-            is_wanted = not is_litter(name) or (name[0] == wanted[0] and wanted[0] in ".~") or name == wanted
+            is_wanted = (
+                not is_litter(_CLOUD.sub(r"\1", name)) or (name[0] == wanted[0] and wanted[0] in ".~") or name == wanted
+            )
             if is_wanted and (depth == len(self.names) - 1 or near.fullmatch(_without_accents(name))):
                 yield from self._candidates(folder / name, depth + 1)
 
@@ -141,6 +147,7 @@ class Pattern:
     def near_misses(self, others: list[Path], matches: list[Match]) -> list[Path]:
         """The candidates that nearly match, and that stand for a person or a trial which no match stands for."""
         own_ending, any_ending = rf"\.?{re.escape(self._ending)}(?:\.\w+)?", r"(?:\.\w+)*"
+        any_ending = r"\w*" + any_ending if self._stem[-1:].isalpha() else any_ending
         separated, joined = (_expression(self._stem, _loosely(_SEPARATOR + times)) for times in "+*")
         slip, *alike = (
             re.compile(expression, re.IGNORECASE)
@@ -155,4 +162,20 @@ class Pattern:
             readings = [_folded(found.groups()) for regex in alike if (found := regex.fullmatch(name))]
             return taken.isdisjoint(readings) and any(_shape(values) in shapes for values in readings)
 
-        return [path for path in others if is_missed(_without_accents(self._name(path)))]
+        return [path for path in others if is_missed(_without_accents(_CLOUD.sub(r"\1", self._name(path))))]
+
+    def barren_folders(self, used: list[Path]) -> list[Path]:
+        """The folders that are named like those of the matches, such as S03 beside S01, but that gave no file."""
+        if len(self.names) < 2 or not TOKEN.search(self.names[0]):
+            return []
+        names = {path.parts[len(self.folder.parts)] for path in used}
+        shapes = {_shape((name,)) for name in names}
+        others = (self.folder / name for name in sorted(set(os.listdir(self.folder)) - names))
+        outer = re.compile(_expression(self.names[0], re.escape))
+        return [own for own in others if _shape((own.name,)) in shapes and outer.fullmatch(own.name) and own.is_dir()]
+
+    def copies(self, matches: list[Match]) -> list[Path]:
+        """The matches whose name is another match's with the mark of a copy."""
+        names = {self._name(match.path) for match in matches}
+        originals = [(match.path, _MARK_OF_COPY.sub("", self._name(match.path))) for match in matches]
+        return [path for path, original in originals if original in names and original != self._name(path)]

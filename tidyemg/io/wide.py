@@ -6,7 +6,7 @@ from typing import TypeAlias
 import polars as pl
 
 from ..frames.checks import Frame, as_floats, as_frame, as_names, require, suggest
-from ..frames.errors import TidyEMGError, listing
+from ..frames.errors import TidyEMGError, listing, warn
 from ..frames.runs import repeat_rows
 from ..frames.verbs import verb
 from .headers import IDENTIFIERS
@@ -69,6 +69,14 @@ def from_wide(frame: Frame, *, time: str = "time", muscles: Labels = None) -> pl
     chosen = pick(numbers if muscles is None else muscles, [c for c in wide.columns if c not in axes])
     data = {*numbers, *chosen, *axes}
     ids = sorted((c for c in wide.columns if c not in data), key=lambda c: c != "subject")
+    for name in (c for c in ids if c not in IDENTIFIERS and wide.schema[c] == pl.String):
+        is_number = (texts := wide[name].drop_nulls().unique()).cast(pl.Float64, strict=False).is_not_null()
+        if is_number.sum() > len(texts) / 2 and len(texts) > min(wide.height / 2, 20):
+            odd = f", such as {texts.filter(~is_number)[0]!r}" if not is_number.all() else ""
+            warn(
+                f"`{name}` looks like numbers but holds text{odd}, so it is an identifier and no muscle. If it is a "
+                f"muscle, convert it with pl.col({name!r}).cast(pl.Float64, strict=False)."
+            )
     ids += [c for c in numbers if c not in chosen and wide.n_unique([*ids, c]) == wide.n_unique(ids)]
     columns = {column.name: column for column in wide}
     values = [as_floats(columns[label].to_frame(), label).to_series().alias("value") for label in chosen]

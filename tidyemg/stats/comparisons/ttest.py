@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 from scipy import special
 
-from ...frames.checks import Columns, Frame, as_frame, check_choice
+from ...frames.checks import Columns, Frame, as_frame, check_choice, check_number
 from ...frames.errors import TidyEMGError
 from ...frames.verbs import verb
 from ..formulas.formula import parse
@@ -152,6 +152,7 @@ def t_test(
         Welch t-test. d: Cohen's d.
     """
     check_options(adjust, conf_level, alternative)
+    check_number("mu", mu, -np.inf)
     check_choice("effect", effect, ("cohens_d", "hedges_g"))
 
     def compare(x: np.ndarray, y: np.ndarray | None, batch: Batch) -> Row:

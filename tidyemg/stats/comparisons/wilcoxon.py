@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 from scipy import special
 
-from ...frames.checks import Columns, Frame
+from ...frames.checks import Columns, Frame, check_number
 from ...frames.errors import TidyEMGError
 from ...frames.verbs import verb
 from ..inference.doubts import note_contradiction, note_rank_spreads
@@ -183,6 +183,7 @@ def wilcox_test(
         Wilcoxon rank-sum test, exact.
     """
     check_options(adjust, conf_level, alternative)
+    check_number("mu", mu, -np.inf)
 
     def compare(x: np.ndarray, y: np.ndarray | None, batch: Batch) -> Row:
         if paired and y is not None:

@@ -160,7 +160,8 @@ def find_norm(
     frame = scores.frame
     keys = split_columns(frame, by, data=["vaf1"])
     if isinstance(reference, str):
-        raise TidyEMGError(f'`reference` must be a condition or a frame, such as pl.col("group") == {reference!r}.')
+        level = "control" if "=" in str(reference) else reference
+        raise TidyEMGError(f'`reference` must be a condition or a frame, such as pl.col("group") == {level!r}.')
     with Notes() as notes:
         if isinstance(reference, pl.Expr):
             return _from_cohort(scores, scores, select_rows(frame, reference).to_numpy(), keys, leave_one_out, notes)
