@@ -14,6 +14,7 @@ def test_the_readmes_pipe(tmp_path):
 
 def test_getting_started_runs_where_output_is_cp1252_and_opens_no_file_in_the_default_encoding(tmp_path):
     strict = ("-X", "warn_default_encoding", "-W", "error::EncodingWarning:__main__")
+    python(*strict[:3], "error::EncodingWarning", "-c", "import tidyemg")
     printed = python(*strict, ROOT / "vignettes" / "getting_started.py", cwd=tmp_path, PYTHONIOENCODING="cp1252")
     assert "104 of 105" in printed
 

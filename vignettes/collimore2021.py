@@ -28,7 +28,7 @@ from tidyemg.studies import collimore2021
 
 FIGURES = Path("figures/collimore2021")
 SOURCE = "Data: Collimore et al. (2021), Table 1"
-warnings.showwarning = lambda message, *_: te.show(f"Warning: {message}")
+warnings.showwarning = lambda message, *_, show=te.show: show(f"Warning: {message}")
 groups = pl.Enum(["YA", "YO", "OO"])
 
 # %% [markdown]

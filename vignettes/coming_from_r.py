@@ -43,9 +43,9 @@
 # ## Calling tidyemg from R
 #
 # The package reticulate calls every verb from R. Pass data frames, factors and numbers as they are: `4` needs no `L`.
-# Write a formula as a string. A result is a Polars frame, which the next verb takes. `as_r` below makes it a data frame;
-# `$to_pandas()` does not serve, since reticulate garbles the text columns of pandas 3. This
-# example uses R's own `sleep` data, and then simulated cycles.
+# Write a formula as a string. A result is a Polars frame, which the next verb takes, and `as_r` below makes it a data
+# frame. `$to_pandas()` does not serve, since reticulate garbles the text columns of pandas 3. This example uses R's own
+# `sleep` data, and then simulated cycles.
 #
 # ```r
 # library(reticulate)
@@ -142,7 +142,7 @@ import polars as pl
 import tidyemg as te
 
 FIGURES = Path("figures/coming_from_r")
-warnings.showwarning = lambda message, *_: te.show(f"Warning: {message}")
+warnings.showwarning = lambda message, *_, show=te.show: show(f"Warning: {message}")
 rng = np.random.default_rng(1)
 people = pl.DataFrame(
     {"subject": [f"P{i:02}" for i in range(24)], "age": ["young"] * 14 + ["old"] * 10}

@@ -22,7 +22,7 @@ import os
 import warnings
 
 warnings.filterwarnings("ignore", "IProgress")
-warnings.showwarning = lambda message, *_: te.show(f"Warning: {message}")
+warnings.showwarning = lambda message, *_, show=te.show: show(f"Warning: {message}")
 folder = Path(os.environ.get("TIDYEMG_REAL_DATA", ""))
 
 if (folder / "cerebral_palsy_trials").is_dir():

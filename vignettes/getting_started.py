@@ -29,7 +29,7 @@ reference_group, source = "young", "Simulated data"
 import sys
 import warnings
 
-warnings.showwarning = lambda message, *_: te.show(f"Warning: {message}")
+warnings.showwarning = lambda message, *_, show=te.show: show(f"Warning: {message}")
 if len(sys.argv) > 1 and "ipykernel" not in sys.modules:
     folder = Path(sys.argv[1])
     emg = te.read_emg(folder / "emg" / "{subject}.*")

@@ -25,7 +25,7 @@ import tidyemg as te
 from tidyemg.studies import goudriaan2018
 
 FIGURES, SOURCE = Path("figures/goudriaan2018"), "Simulated data"
-warnings.showwarning = lambda message, *_: te.show(f"Warning: {message}")
+warnings.showwarning = lambda message, *_, show=te.show: show(f"Warning: {message}")
 print("The one printed result that can be checked:")
 te.show(goudriaan2018.reproduce())
 te.show(SOURCE)

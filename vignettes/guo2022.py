@@ -25,7 +25,7 @@ import tidyemg as te
 from tidyemg.studies import guo2022
 
 FIGURES, SOURCE = Path("figures/guo2022"), "Simulated data"
-warnings.showwarning = lambda message, *_: te.show(f"Warning: {message}")
+warnings.showwarning = lambda message, *_, show=te.show: show(f"Warning: {message}")
 te.show(SOURCE)
 sim = guo2022.simulate(n_strides=12)
 groups = sim.subjects.select("subject", "group")

@@ -14,7 +14,7 @@ import polars as pl
 import tidyemg as te
 
 FIGURES, SOURCE = Path("figures/how_sure"), "Simulated data"
-warnings.showwarning = lambda message, *_: te.show(f"Warning: {message}")
+warnings.showwarning = lambda message, *_, show=te.show: show(f"Warning: {message}")
 sim = te.simulate_cohort(
     {"control": 18, "patient": 8},
     merging={"control": 0.12, "patient": 0.2},

@@ -16,7 +16,7 @@ import polars as pl
 import tidyemg as te
 
 FOLDER = Path("figures/manuscript")
-warnings.showwarning = lambda message, *_: te.show(f"Warning: {message}")
+warnings.showwarning = lambda message, *_, show=te.show: show(f"Warning: {message}")
 sim = te.simulate_cohort(
     {"control": 10, "patient": 14},
     merging={"control": 0.12, "patient": 0.3},

@@ -16,7 +16,7 @@ import polars as pl
 import tidyemg as te
 
 FIGURES = Path("figures/mixed_models")
-warnings.showwarning = lambda message, *_: te.show(f"Warning: {message}")
+warnings.showwarning = lambda message, *_, show=te.show: show(f"Warning: {message}")
 
 # %% tags=["hide-input"]
 rng = np.random.default_rng(4)

@@ -32,7 +32,7 @@ def read_children():
 # The children if they are at hand, and otherwise a simulated clinic.
 import warnings
 
-warnings.showwarning = lambda message, *_: te.show(f"Warning: {message}")
+warnings.showwarning = lambda message, *_, show=te.show: show(f"Warning: {message}")
 warnings.filterwarnings("ignore", "IProgress")
 try:
     emg, markers = read_children()

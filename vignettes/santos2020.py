@@ -26,7 +26,7 @@ import tidyemg as te
 from tidyemg.studies import santos2020
 
 FIGURES, SOURCE = Path("figures/santos2020"), "Simulated data"
-warnings.showwarning = lambda message, *_: te.show(f"Warning: {message}")
+warnings.showwarning = lambda message, *_, show=te.show: show(f"Warning: {message}")
 te.show(SOURCE)
 sim = santos2020.simulate()
 sessions, cell = (pl.col("session").cast(pl.Enum(["before", "after"])), ["pair", "window"])

@@ -14,7 +14,7 @@ import polars as pl
 import tidyemg as te
 
 FIGURES, SOURCE = Path("figures/synergy_models"), "Simulated data"
-warnings.showwarning = lambda message, *_: te.show(f"Warning: {message}")
+warnings.showwarning = lambda message, *_, show=te.show: show(f"Warning: {message}")
 drive = pl.DataFrame({"pair": "GM-SO", "session": ["before", "after"], "strength": [0.15, 0.6]})
 sim = te.simulate_cohort(
     1, conditions={"session": ["before", "after"]}, beta=drive, n_strides=80, noise=0.35

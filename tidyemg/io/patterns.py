@@ -90,8 +90,8 @@ class Pattern:
     """A path whose names may hold fields and stars.
 
     A name matches in either Unicode form, and with its ending in any letter case. A name nearly matches if it would
-    match but for its letter case, accents, separators, a mistyped word, the mark of a copy, or a second ending. It
-    also nearly matches with another ending, a longer last word or no separators, if its fields are shaped like a match's.
+    match but for its letter case, accents, separators, a mistyped word, the mark of a copy, or a second ending. If
+    its fields are shaped like a match's, it may also have another ending, a longer last word or no separators.
     """
 
     def __init__(self, path: Path) -> None:

@@ -73,6 +73,7 @@ def equivalence_test(
         Equivalence within [-15, 15], Welch t-test, 90% interval. d: Cohen's d.
     """
     check_number("alpha", alpha, 0, 0.5)
+    check_number("mu", mu, -np.inf)
     check_options(adjust, 1 - 2 * alpha)
     low, high = _bounds(bound)
 
@@ -151,6 +152,7 @@ def bayes_factor(
     """
     if prior is not None:
         check_number("prior", prior)
+    check_number("mu", mu, -np.inf)
     parsed = parse(formula)
     frame = parsed.prepare(as_frame(with_categories(d, parsed)))
     right = frame[parsed.single("y ~ group")] if parsed.predictors else None
