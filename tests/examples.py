@@ -35,6 +35,7 @@ def frames(folder):
         "read_emg read_channels list_channels": [folder / "emg.csv"],
         "read_events": [folder / "events.csv"],
         "check_quality integrate power_spectrum": [emg],
+        "review_quality": [emg.filter(subject="S01"), folder / "review.html"],
         "events_from_force events_from_markers": [sim.channels],
         "make_strides": [sim.events],
         "flag_strides stride_measures": [strides],

@@ -18,9 +18,6 @@ from .frames.errors import TidyEMGWarning as TidyEMGWarning
 from .frames.steps import record as record
 from .gait.cutting import cut_windows as cut_windows
 from .gait.cutting import normalize_time as normalize_time
-from .gait.dropping import drop_flagged as drop_flagged
-from .gait.flags import flag_strides as flag_strides
-from .gait.flags import stride_quality as stride_quality
 from .gait.markers import events_from_markers as events_from_markers
 from .gait.measures import normalize_speed as normalize_speed
 from .gait.measures import stride_measures as stride_measures
@@ -68,6 +65,11 @@ from .plots.synergies import plot_activations as plot_activations
 from .plots.synergies import plot_loadings as plot_loadings
 from .plots.synergies import plot_vaf_curve as plot_vaf_curve
 from .plots.synergies import plot_weights as plot_weights
+from .quality.dropping import drop_flagged as drop_flagged
+from .quality.leads import check_quality as check_quality
+from .quality.review import review_quality as review_quality
+from .quality.strides import flag_strides as flag_strides
+from .quality.strides import stride_quality as stride_quality
 from .report.methods.paragraph import report_methods as report_methods
 from .report.person import report_person as report_person
 from .report.printing import show as show
@@ -85,7 +87,6 @@ from .signal.filters import notch as notch
 from .signal.filters import rectify as rectify
 from .signal.gaps import fill_gaps as fill_gaps
 from .signal.mains import remove_mains as remove_mains
-from .signal.quality import check_quality as check_quality
 from .signal.resampling import integrate as integrate
 from .signal.resampling import resample as resample
 from .spectral.coherence import coherence as coherence

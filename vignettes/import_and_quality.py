@@ -148,8 +148,9 @@ te.show(
 # %% [markdown]
 # ## What is bad
 #
-# `check_quality` judges channels and `flag_strides` judges strides. Neither removes anything. For short trials, dead
-# electrodes and whole cohorts, see [Patients as they come](patients.py).
+# `check_quality` judges channels and `flag_strides` judges strides. Neither removes anything.
+# [Checking and reviewing leads](quality.py) explains the verdicts. For short trials and whole cohorts, see
+# [Patients as they come](patients.py).
 
 # %%
 quality = te.check_quality(emg)

@@ -143,5 +143,4 @@ te.show(
 # with `drop_flagged(strides, each_stride, leads)`. A dropout flags its whole lead in `check_quality`. To lose only its
 # stride, leave those rows out of that check, and bridge any NaN with `fill_gaps` after `stride_quality`.
 #
-# The checks cannot tell one muscle from its neighbour, so swapped leads and cross-talk pass. A muscle that is active
-# without a pause looks like noise: look at it with `plot_signal`, and lower `min_modulation` if it is real.
+# [Checking and reviewing leads](quality.py) says what the checks cannot see, and how to overrule them by eye.

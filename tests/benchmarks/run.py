@@ -12,6 +12,7 @@ NAMES = (
     "mixed_speed",
     "stats_speed",
     "fault_rates",
+    "lead_rates",
     "calibration",
     "pipeline_speed",
     "wide_tables",

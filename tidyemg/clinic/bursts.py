@@ -9,9 +9,11 @@ from ..frames.runs import Runs
 from ..frames.series import map_series, sampled, samples, signal_ids, split_series
 from ..frames.sparing import TooLittle, note_spared, spared
 from ..frames.verbs import verb
+from ..quality.lost import lost_samples
+from ..quality.spectra import hum_share
+from ..quality.thresholds import DEFAULTS
 from ..signal.filters import is_envelope
 from ..signal.gaps import stretches
-from ..signal.leads import hum_share, lost_samples
 from .onsets import THRESHOLDS, Detector, detect, in_band, live_part
 
 _SHORTEST, _SLOWEST = 0.3, 400  # seconds of unbroken signal, and Hz
@@ -68,7 +70,7 @@ def _spans(
         notes.add(_NONE, where)
     if lengths.sum() > 0.92 * step * sum(map(len, pieces)) or (lengths > 3 * rate).any():
         notes.add(_ALWAYS, where)
-    if hum_share(np.concatenate(pieces), rate / step) > 0.2:
+    if hum_share(np.concatenate(pieces), rate / step) > DEFAULTS.max_hum:
         notes.add(_HUM, where)
     return time[np.vstack([[starts[0], starts[-1] + step * (len(pieces[-1]) - 1)], rows])]
 

@@ -96,6 +96,16 @@ open_records: ContextVar[tuple[Steps, ...]] = ContextVar("open_records", default
 calling_records: ContextVar[tuple[Steps, ...]] = ContextVar("calling_records", default=())
 
 
+#: While a verb is recorded: what the verb itself tells of its work.
+told: ContextVar[dict[str, Any] | None] = ContextVar("told", default=None)
+
+
+def tell(**facts: Any) -> None:
+    """Give the record facts that neither the arguments nor the result of the running verb show."""
+    if (kept := told.get()) is not None:
+        kept.update(as_setting(facts))
+
+
 def _as_json(values: dict[str, Any]) -> str:
     return json.dumps(values, ensure_ascii=False)
 

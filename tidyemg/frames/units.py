@@ -18,6 +18,11 @@ def _power(unit: str | None) -> int | None:
     return None if unit is None else _POWERS.get(unit.lower().replace(" ", ""))
 
 
+def volts_in(unit: str | None) -> float | None:
+    """How many volts a unit is, or None if it is no voltage."""
+    return None if (power := _power(unit)) is None else 10.0**power
+
+
 def in_voltage(signal: pl.DataFrame, unit: str) -> pl.DataFrame:
     """Convert EMG to one unit of voltage."""
     own = signal["unit"].cast(pl.String).unique().to_list() if "unit" in signal.columns else [None]

@@ -13,7 +13,7 @@ from .coercion import coercing
 from .columns import SERIES_NAMES
 from .docs.filling import documented
 from .errors import gathered, heard
-from .steps import Step, as_setting, calling_records, open_records
+from .steps import Step, as_setting, calling_records, open_records, told
 from .tracing import findings, marks
 
 P = ParamSpec("P")
@@ -64,14 +64,15 @@ def verb(function: Callable[P, T]) -> Callable[P, T]:
         if not records:
             return function(*args, **kwargs)
         said: list[str] = []
-        tokens = open_records.set(()), calling_records.set(records), heard.set((gathered.get(), said))
+        facts: dict[str, Any] = {}
+        tokens = open_records.set(()), calling_records.set(records), heard.set((gathered.get(), said)), told.set(facts)
         try:
             result = function(*args, **kwargs)
         finally:
             for token in tokens:
                 token.var.reset(token)  # type: ignore[arg-type]
         step, given = _step(function, signature.bind(*args, **kwargs))
-        step.found, step.said, before, after = findings(given, result), said, marks(given), marks(result)
+        step.found, step.said, before, after = findings(given, result) | facts, said, marks(given), marks(result)
         for steps in records:
             steps.add(step, before, after)
             steps.calls[0].found.setdefault("versions", _versions())

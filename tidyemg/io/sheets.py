@@ -7,6 +7,7 @@ import polars as pl
 from ..frames.checks import require
 from ..frames.errors import TidyEMGError, listing
 from ..frames.verbs import verb
+from .cells import unmarked
 from .contents import Source
 from .formats import excel, parquet, unread
 from .opening import read_files
@@ -60,6 +61,7 @@ def _note_doubts(text: Text, line: int, columns: list[pl.Series], source: Source
 
 def _from_text(text: Text, subject: str | None, source: Source) -> pl.DataFrame:
     line, header = find_header(text, subject or "subject")
+    header = unmarked(pl.Series(header, dtype=pl.String)).to_list()
     names = [" ".join(name.split()) or f"column_{i + 1}" for i, name in enumerate(header)]
     if len(set(names)) < len(names):
         raise TidyEMGError(f"its header has `{max(names, key=names.count)}` more than once. Rename one of them.")
@@ -71,7 +73,7 @@ def _from_text(text: Text, subject: str | None, source: Source) -> pl.DataFrame:
         raise TidyEMGError("it has a header but no rows. Check that it is the right file.")
     _note_doubts(text, line, columns, source)
     return pl.DataFrame(
-        (
+        unmarked(
             column.replace("", None)
             if name.lower() == (subject or "subject").lower()
             else _typed(column.alias(name), text, source)
@@ -106,7 +108,8 @@ def read_table(
 
     ``subject`` is always text, so that it joins to a signal, and so is any column with a value such as 007. An SPSS
     variable whose values all have labels becomes an Enum of them, and Excel's dates are dates. Of a header in
-    two rows, a column takes the lower name, with the upper one in front if that is needed to tell columns apart.
+    two rows, a column takes the lower name, with the upper one in front if that is needed to tell columns apart. As in
+    a spreadsheet, an apostrophe before a formula or a decimal marks the cell as text, and is taken off.
 
     Args:
         subject: The column to rename to ``subject``, if it has another name.

@@ -6,7 +6,7 @@ import polars as pl
 from ..frames.checks import Frame, as_frame, series_name
 from ..frames.columns import identifiers
 from ..frames.verbs import verb
-from ..signal.quality import CHECKS, MEASURES
+from ..quality.decisions import VERDICTS
 from .style import PALETTE, WrappedPanels, backwards, canvas, category, theme_tidyemg
 
 _GOOD = "good"
@@ -18,9 +18,23 @@ _COLORS = {
     **dict.fromkeys(("clipped", "artefact"), PALETTE[3]),
     "noise only": PALETTE[1],
     "hum": PALETTE[4],
+    "movement artefact": "#7B3294",
+    "bursts of noise": "#8C510A",
+    "copy": PALETTE[2],
+    "doubtful": "#F0E442",
     "outside the recording": PALETTE[2],
 }
-_WORST_FIRST = ("flat", "noise only", "no signal", "hum", "clipped", "artefact", "dropouts", "dropout")
+_WORST_FIRST: tuple[str, ...] = (
+    "doubtful",
+    "copy",
+    "flat",
+    "noise only",
+    "no signal",
+    "hum",
+    "clipped",
+    "movement artefact",
+)
+_WORST_FIRST += ("bursts of noise", "artefact", "dropouts", "dropout")
 
 
 @verb
@@ -42,7 +56,7 @@ def plot_quality(checks: Frame) -> p9.ggplot:
     """
     rows = as_frame(checks, "subject", "flagged", "reason", what="result of check_quality() or stride_quality()")
     name, by_stride = series_name(rows), "stride" in rows.columns
-    ids = identifiers(rows, (name, "stride", "rms", "flagged", "reason", *CHECKS, *MEASURES))
+    ids = identifiers(rows, (name, "stride", *VERDICTS))
     rows = rows.sort(*ids, name, *(["stride"] if by_stride else []))
     legs = [c for c in ids if c == "side"]
     shown = [c for c in ids if c == "subject" or (c != "side" and rows[c].n_unique() > 1)]

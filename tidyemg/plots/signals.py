@@ -81,7 +81,8 @@ def plot_signal(x: Frame, strides: Frame = None, *, quality: Frame = None) -> p9
         if quality is None
         else _spans(keys, as_frame(quality, "reason"), [*ids, name]).drop_nulls("reason")
     )
-    bad = set(failed.select("panel", "facet").iter_rows()) if failed.height else set()
+    flagged = failed.filter("flagged") if "flagged" in failed.columns else failed
+    bad = set(flagged.select("panel", "facet").iter_rows()) if flagged.height else set()
     color = pl.Series(
         [str(row in bad) for row in keys.select("panel", "facet").iter_rows()], dtype=pl.Enum(["False", "True"])
     )

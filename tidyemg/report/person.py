@@ -14,7 +14,7 @@ from ..frames.errors import TidyEMGError, count, gathering, listing, place, warn
 from ..frames.numbers import number
 from ..frames.verbs import verb
 from ..frames.writing import write_file
-from ..signal.quality import CHECKS, MEASURES
+from ..quality.decisions import VERDICTS
 from ..synergy.fitting.fit import fit_synergies
 from ..synergy.index.dmc import dmc
 from ..synergy.index.norms import NORMS, Recipe
@@ -53,7 +53,7 @@ def _flags(checks: Frame, subject: object, what: str) -> str:
     )
     if rows.is_empty():
         raise TidyEMGError(f"The {what} checks have no rows for subject {subject}. Check their spelling.")
-    known = ("subject", "flagged", "reason", "rms", *CHECKS, *MEASURES, "start", "toe_off", "end", *STRIDE_MEASURES)
+    known = ("subject", *VERDICTS, "start", "toe_off", "end", *STRIDE_MEASURES)
     names = [c for c in identifiers(rows, known) if c in ("side", "muscle", "stride") or rows[c].n_unique() > 1]
     flagged = [
         f"{' '.join(map(str, row[:-1]))} ({row[-1]})" for row in rows.filter("flagged").select(*names, "reason").rows()

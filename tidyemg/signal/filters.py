@@ -34,6 +34,13 @@ def butterworth(values: np.ndarray, rate: float, kind: str, *cutoffs: float, ord
     return apply(values)
 
 
+def undrifted(values: np.ndarray, rate: float) -> np.ndarray:
+    """A series above 2 Hz. A second of it is mirrored onto each end, or a steep drift would make the filter ring."""
+    pad = min(round(rate), len(values) - 1)
+    mirrored = np.pad(values, pad, "reflect", reflect_type="odd")
+    return butterworth(mirrored, rate, "highpass", min(2, rate / 5), order=2)[pad : pad + len(values)]
+
+
 def is_envelope(values: np.ndarray, rate: float) -> bool:
     """Whether a series is smooth and not negative. Raw EMG on a drifting offset is rough once the drift is gone."""
     if len(values) < 20 or values.min() <= -0.1 * values.max():
@@ -44,10 +51,10 @@ def is_envelope(values: np.ndarray, rate: float) -> bool:
     if rough >= 0.1 * max(1000 / rate, 1) * values.std():
         return False
     # Quantiles, so that a jump in the offset counts for nothing.
-    step, swift = (
-        np.quantile(np.abs(v), 0.75) for v in (np.diff(values), butterworth(values, rate, "highpass", 2, order=2))
-    )
-    return bool(step <= 0.3 * min(1000 / rate, 2) * swift)
+    swift = undrifted(values, rate)
+    step, size = (np.quantile(np.abs(v), 0.75) for v in (np.diff(swift), swift))
+    is_mostly_drift = size < 0.05 * values.std()  # an envelope's bursts are most of it, and survive a 2 Hz high-pass
+    return bool(step <= (0.1 if is_mostly_drift else 0.3) * min(1000 / rate, 2) * size)
 
 
 def _filter(x: Frame, kind: str, order: int, **cutoffs: float) -> pl.DataFrame:

@@ -8,7 +8,7 @@ envelope highpass lowpass rectify demean
 bandpass highpass lowpass notch
 notch remove_mains
 resample integrate fill_gaps
-check_quality stride_quality flag_strides drop_flagged plot_quality
+check_quality review_quality stride_quality flag_strides drop_flagged plot_quality
 plot_signal check_quality
 events_from_force events_from_markers make_strides
 make_strides select_strides normalize_time cut_windows

@@ -3,6 +3,8 @@
 A phrase that begins in lower case says what was done to the signal, and neighbouring ones share a sentence.
 """
 
+from ...frames.errors import count
+from ...quality.thresholds import DEFAULTS
 from .phrases import Phrase, Settings, apart, joined, percent
 
 
@@ -59,6 +61,29 @@ def _force(s: Settings) -> str:
     return f"Gait events were found where the vertical force{filtered} crossed {s['threshold']} N"
 
 
+def _screening(max_hum: float, max_clipped: float | None) -> str:
+    """A record of release 0.1 has no ``max_clipped``, and its checks knew neither artefact nor copies."""
+    faults = ["flat or missing signal", "noise", f"mains hum above {percent(max_hum)} of their power"]
+    if max_clipped is None:
+        return f"Leads were screened for {joined([*faults, 'clipping'])}"
+    faults += [
+        f"clipping of over {percent(max_clipped)} of their samples",
+        "movement artefact",
+        "copies of other leads",
+    ]
+    return f"Leads were screened for {joined(faults)}"
+
+
+def _dropping(s: Settings) -> str:
+    if "reviewed" not in s.found:
+        return "What was flagged was removed"
+    reviewed, changed = s.found["reviewed"], s.found["changed"]
+    return (
+        f"The raw trace and spectrum of {count(reviewed, 'lead')} were reviewed by eye, which changed "
+        f"{changed or 'none'} of the automatic verdicts, and the leads that failed were removed"
+    )
+
+
 def _select(s: Settings) -> str:
     part = next(name for name in ("first", "middle", "last") if s[name] is not None)
     return f"The {part} {s[part]} strides of each recording were used"
@@ -105,11 +130,8 @@ PHRASES: dict[str, Phrase] = {
     "events_from_force": _force,
     "make_strides": lambda s: "A stride ran from one heel strike to the next of the same foot",
     "select_strides": _select,
-    "check_quality": lambda s: (
-        "Leads were screened for flat, clipped or missing signal, for mains hum above "
-        f"{percent(s['max_hum'])} of their "
-        f"power, and for noise without bursts (modulation below {s['min_modulation']})"
-    ),
+    "check_quality": lambda s: _screening(s["max_hum"], s["max_clipped"]),
+    "review_quality": lambda s: "" if s["quality"] else _screening(DEFAULTS.max_hum, DEFAULTS.max_clipped),
     "stride_quality": lambda s: (
         "Each muscle's strides were screened for lost signal and for artefacts above "
         f"{s['artefact']} times the usual size"
@@ -119,7 +141,7 @@ PHRASES: dict[str, Phrase] = {
         f"median, or if their share of stance was above 85% or over {100 * s['tolerance'] / 2:g} points from the median"
         + (", and where any muscle's signal failed" if s["x"] else "")
     ),
-    "drop_flagged": lambda s: "What was flagged was removed",
+    "drop_flagged": _dropping,
     "pool_trials": lambda s: f"Strides were pooled over each person's levels of {joined(s['trial'])}",
     "stride_measures": lambda s: (
         "The times of each stride were taken from its events, and any lengths from the heel markers"

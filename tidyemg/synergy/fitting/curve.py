@@ -9,8 +9,8 @@ import polars as pl
 from ...frames.errors import Notes, TidyEMGError, listing
 from ...frames.matrices import Matrix
 from ...frames.sparing import TooLittle
+from ...quality.envelopes import imbalance, note_suspect_envelopes
 from ...signal.amplitude import is_flat
-from .doubts import imbalance, note_doubts
 
 if TYPE_CHECKING:
     from ..kernel.nmf import Factors
@@ -35,7 +35,7 @@ def envelopes(matrix: Matrix, notes: Notes, where: str) -> np.ndarray:
             )
         notes.add("Clipped {n} slightly negative values to zero, in {where}.", where, int((x < 0).sum()))
         x = x - below
-    note_doubts(matrix, x, notes, where)
+    note_suspect_envelopes(matrix, x, notes, where)
     return x
 
 

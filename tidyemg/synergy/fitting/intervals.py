@@ -18,7 +18,6 @@ from ...signal.scaling import detect_scaling, rescaled
 from ..kernel.bootstrap import StrideSums
 from ..kernel.nmf import Problem, problem
 from .curve import Curve, envelopes
-from .doubts import FEW_STRIDES, FIXED_SCALE
 from .fit import NINETY_PERCENT, peak_order
 from .rules import Rule
 
@@ -32,6 +31,11 @@ _LOUD = (
     "{n} recordings have strides far louder or quieter than most, so the synergies vary more than resampling shows. "
     "See stride_quality(): {where}."
 )
+FIXED_SCALE = (
+    "{n} recordings are not scaled over their own strides, so the draws keep their scale fixed; pass amplitude= to "
+    'scale them, or amplitude="fixed" if that is right: {where}.'
+)
+FEW_STRIDES = "resampling needs cycles of at least three strides. Pool a person's trials with pool_trials()."
 _ROUGH = "{n} recordings have fewer than 8 strides, from which resampling understates the doubt: {where}."
 
 

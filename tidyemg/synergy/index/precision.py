@@ -17,7 +17,7 @@ from ...signal.amplitude import METHODS
 from ...signal.scaling import detect_scaling, rescaled
 from ...stats.association.reliability import detectable_change
 from ..fitting.curve import envelopes
-from ..fitting.doubts import FEW_STRIDES, FIXED_SCALE
+from ..fitting.intervals import FEW_STRIDES, FIXED_SCALE
 from ..kernel.bootstrap import StrideSums
 from ..kernel.rank_one import gram_vaf1
 from .dmc import dmc, with_index

@@ -1,5 +1,6 @@
 """Flagging strides that should be looked at."""
 
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -10,22 +11,24 @@ from ..frames.errors import Notes, TidyEMGError
 from ..frames.runs import stack
 from ..frames.series import map_series, sampled, signal_ids, split_series
 from ..frames.verbs import verb
-from .strides import meet, met_keys, split_strides
-from .troubles import OUTSIDE, inspect_strides, typical
-
-_LONGEST_STANCE = 0.85  # of a stride
+from ..gait.strides import meet, met_keys, split_strides
+from .measures import Lead, typical
+from .stride_faults import OUTSIDE, inspect_strides
+from .thresholds import DEFAULTS
 
 
 def _timing(strides: pl.DataFrame, tolerance: float) -> list[list[str]]:
     """A recording of one or two strides cannot tell what is usual, so it is also held against the person's others."""
     duration, stance = strides["duration"].to_numpy(), strides["stance"].to_numpy()
     ratio = duration / typical(duration)
-    missed = (ratio > 1.7) | (np.isnan(stance) & ~np.isnan(stance).all())
+    missed = (ratio > DEFAULTS.missed_event) | (np.isnan(stance) & ~np.isnan(stance).all())
     if len(duration) < 3:
         is_only_slow = np.abs(stance - strides["usual_stance"].to_numpy()) <= tolerance / 2
-        missed |= (duration > 1.7 * strides["usual_duration"].to_numpy()) & ~is_only_slow
-    usual = stance[stance <= _LONGEST_STANCE]
-    odd_stance = (stance > _LONGEST_STANCE) | (np.abs(stance - (typical(usual) if len(usual) else 0)) > tolerance / 2)
+        missed |= (duration > DEFAULTS.missed_event * strides["usual_duration"].to_numpy()) & ~is_only_slow
+    usual = stance[stance <= DEFAULTS.longest_stance]
+    odd_stance = (stance > DEFAULTS.longest_stance) | (
+        np.abs(stance - (typical(usual) if len(usual) else 0)) > tolerance / 2
+    )
     reasons = np.select(
         [missed, np.abs(ratio - 1) > tolerance, odd_stance], ["missed event", "odd duration", "odd stance"], ""
     )
@@ -33,7 +36,9 @@ def _timing(strides: pl.DataFrame, tolerance: float) -> list[list[str]]:
 
 
 @verb
-def flag_strides(strides: Frame, x: Frame = None, *, tolerance: float = 0.2, artefact: float = 4) -> pl.DataFrame:
+def flag_strides(
+    strides: Frame, x: Frame = None, *, tolerance: float = 0.2, artefact: float = DEFAULTS.artefact
+) -> pl.DataFrame:
     """Add ``flagged`` and ``reason`` to each stride, in place of inspecting them by eye. Nothing is removed.
 
     The reasons are "odd duration"; "missed event" (over 1.7 times the median duration, or no toe-off where others
@@ -66,6 +71,7 @@ def flag_strides(strides: Frame, x: Frame = None, *, tolerance: float = 0.2, art
     """
     check_number("tolerance", tolerance)
     check_number("artefact", artefact, 1)
+    limits = replace(DEFAULTS, artefact=artefact)
     frame = None if x is None else sampled(x)
     runs = split_strides(strides, [] if frame is None else signal_ids(frame))
     times = [[runs.array(j, c) for c in ("start", "toe_off", "end")] for j in range(len(runs))]
@@ -83,10 +89,10 @@ def flag_strides(strides: Frame, x: Frame = None, *, tolerance: float = 0.2, art
         met = meet(series.keys, runs, Notes())  # nothing is dropped here, so there is nothing to warn of
 
         def inspect(i: int) -> list[tuple[int, int, str]]:
-            time, values, name = series.array(i, "time"), series.array(i, "value"), series.key(i)[series_name(frame)]
+            lead, name = Lead(series.array(i, "time"), series.array(i, "value")), series.key(i)[series_name(frame)]
             found = []
             for j in met[i]:
-                _, troubles, dead = inspect_strides(time, values, times[j][0], times[j][2], artefact)
+                _, troubles, dead = inspect_strides(lead, times[j][0], times[j][2], limits)
                 for row, trouble in enumerate(troubles):
                     if trouble == OUTSIDE:
                         found.append((j, row, trouble))
@@ -102,12 +108,12 @@ def flag_strides(strides: Frame, x: Frame = None, *, tolerance: float = 0.2, art
 
 
 @verb
-def stride_quality(x: Frame, strides: Frame, *, artefact: float = 4) -> pl.DataFrame:
+def stride_quality(x: Frame, strides: Frame, *, artefact: float = DEFAULTS.artefact) -> pl.DataFrame:
     """Check each muscle in each stride of raw EMG. :func:`drop_flagged` removes what fails from the cycles.
 
     Strides are compared with the lead's own good ones: those that have bursts, however few they are. So when an
     electrode falls off early, the dead strides are the odd ones. A lone stride is compared with the rest of its
-    recording; if that is shorter than a stride, an artefact passes.
+    recording; if that is shorter than a stride, an artefact passes, and so does silence.
 
     Args:
         x: The raw signal.
@@ -118,8 +124,8 @@ def stride_quality(x: Frame, strides: Frame, *, artefact: float = 4) -> pl.DataF
         A row for each ``muscle`` and ``stride``, with ``rms`` (above 40 Hz, in the signal's unit), ``flagged`` and
         ``reason``.
 
-        The reasons are "outside the recording", "padding", "dropout", "flat", "noise only" (no bursts, in a lead that
-        has them elsewhere or is noise throughout), "no signal" (under a fifth of the good strides' level) and
+        The reasons are "outside the recording", "padding", "dropout", "flat", "noise only" (neither bursts nor the
+        spectrum of EMG), "no signal" (under a fifth of the good strides' level) and
         "artefact" (in the stride, or so near that an envelope would smear it in).
 
     Example:
@@ -134,15 +140,16 @@ def stride_quality(x: Frame, strides: Frame, *, artefact: float = 4) -> pl.DataF
         … and 107 more rows.
     """
     check_number("artefact", artefact, 1)
+    limits = replace(DEFAULTS, artefact=artefact)
     frame = sampled(x)
     if "stride" in frame.columns:
         raise TidyEMGError("The signal has a `stride` column, so it is cut already. Pass the continuous raw signal.")
     series, runs = split_series(frame), split_strides(strides, signal_ids(frame))
 
     def inspect(i: int) -> list[pl.DataFrame]:
-        time, values, parts = series.array(i, "time"), series.array(i, "value"), []
+        lead, parts = Lead(series.array(i, "time"), series.array(i, "value")), []
         for j in met[i]:
-            rms, troubles, _ = inspect_strides(time, values, runs.array(j, "start"), runs.array(j, "end"), artefact)
+            rms, troubles, _ = inspect_strides(lead, runs.array(j, "start"), runs.array(j, "end"), limits)
             reason = pl.Series("reason", [trouble or None for trouble in troubles], pl.String)
             columns = [pl.Series("rms", rms, nan_to_null=True), reason.is_not_null().alias("flagged"), reason]
             parts.append(pl.DataFrame([runs.rows(j)["stride"], *columns]))

@@ -2,12 +2,15 @@
 
 import numpy as np
 
-from ...frames.errors import Notes, listing
-from ...frames.matrices import Matrix
+from ..frames.errors import Notes, listing
+from ..frames.matrices import Matrix
+from .measures import mean_and_variance, pattern
+from .thresholds import DEFAULTS
 
 _NOISE = (
     "{n} recordings have muscles that look like noise, with no bursts or none that repeat, and that distorts the "
-    "synergies and VAF₁. See check_quality() on the raw EMG, and check the events: {where}."
+    "synergies and VAF₁. Check the events, and run check_quality() on the raw EMG, which tells noise from a muscle "
+    "that never rests: {where}."
 )
 _UNEVEN = (
     "{n} recordings have a muscle that is ten times as strong in one stride as in another, or has bursts in only some, "
@@ -21,13 +24,6 @@ _SPARSE = (
     "{n} recordings miss so many samples that VAF rises, and DMC may fall by several points against complete ones. "
     "Drop those strides for every muscle, or a muscle that is mostly missing, and compare: {where}."
 )
-FIXED_SCALE = (
-    "{n} recordings are not scaled over their own strides, so the draws keep their scale fixed; pass amplitude= to "
-    'scale them, or amplitude="fixed" if that is right: {where}.'
-)
-FEW_STRIDES = "resampling needs cycles of at least three strides. Pool a person's trials with pool_trials()."
-# The SD of an envelope's tenths of a stride over its mean. Noise gives 0.1 to 0.3, and walking muscles 0.25 to 2.
-_STEADY, _FAINT = 0.2, 0.4
 
 
 def imbalance(x: np.ndarray) -> tuple[float, int]:
@@ -54,14 +50,6 @@ def _tenths(matrix: Matrix, x: np.ndarray) -> np.ndarray:
     return means.reshape(len(x), *shape)
 
 
-def _mean_and_variance(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Along the second axis, of the values that are not NaN. Where there is none they are NaN, without a warning."""
-    seen = ~np.isnan(values)
-    n = np.where(seen.any(axis=1), seen.sum(axis=1), np.nan)
-    mean = values.sum(axis=1, where=seen) / n
-    return mean, ((values - mean[:, None]) ** 2).sum(axis=1, where=seen) / n
-
-
 def _roughness(row: np.ndarray) -> tuple[float, float]:
     """The variance of a muscle's observed values, and that of their steps."""
     row = row[~np.isnan(row)] if np.isnan(row.sum()) else row
@@ -71,19 +59,20 @@ def _roughness(row: np.ndarray) -> tuple[float, float]:
 
 
 def _noisy(x: np.ndarray, tenths: np.ndarray) -> np.ndarray:
-    """Which muscles are steady, or belong to a leg whose bursts are faint or do not repeat from stride to stride."""
-    n, (mean, variance) = (~np.isnan(tenths)).sum(axis=1).mean(axis=1), _mean_and_variance(tenths.reshape(len(x), -1))
-    variance, (spread, rough) = np.maximum(variance, 1e-300), np.array([_roughness(row) for row in x]).T
-    depth = np.sqrt(variance) / mean
+    """Which muscles are steady, or belong to a leg whose bursts are shallow or do not repeat from stride to stride.
+
+    An envelope's depth is the SD of its tenths of a stride over their mean.
+    """
+    n, (mean, variance) = (~np.isnan(tenths)).sum(axis=1).mean(axis=1), mean_and_variance(tenths.reshape(len(x), -1))
+    depth, repeats, (spread, rough) = np.sqrt(variance) / mean, pattern(tenths), np.array(list(map(_roughness, x))).T
     # Only what is smooth or shallow is judged: averaging makes any rough series look steady.
     smooth = rough < spread
-    judged = smooth | (np.sqrt(spread) < 0.33 * mean)
-    repeats = (_mean_and_variance(_mean_and_variance(tenths)[0])[1] * n / variance - 1) / np.maximum(n - 1, 1e-9)
-    repeats[n < 2] = 0
+    judged = smooth | (np.sqrt(spread) < DEFAULTS.shallow_depth * mean)
     usual_depth, usual_repeats, usual_n = np.median([depth, repeats, n], axis=1)
-    leg = usual_depth < _FAINT and usual_repeats < 0.2 and judged.mean() >= 0.5
-    leg |= usual_n >= 2 and usual_repeats < 0.05 and smooth.mean() >= 0.5
-    return leg | (judged & ((depth < _STEADY) | ((n >= 8) & (repeats < 0.05))))
+    leg = usual_depth < DEFAULTS.shallow_depth and usual_repeats < DEFAULTS.weak_pattern and judged.mean() >= 0.5
+    leg |= usual_n >= 2 and usual_repeats < DEFAULTS.no_pattern and smooth.mean() >= 0.5
+    out_of_step = (n >= DEFAULTS.enough_strides) & (repeats < DEFAULTS.no_pattern)
+    return leg | (judged & ((depth < DEFAULTS.steady_depth) | out_of_step))
 
 
 def _uneven(tenths: np.ndarray) -> np.ndarray:
@@ -92,17 +81,18 @@ def _uneven(tenths: np.ndarray) -> np.ndarray:
         return np.zeros(len(tenths), bool)
     level = tenths.mean(axis=2)  # NaN unless the stride is whole
     depth = tenths.std(axis=2) / np.where(level > 0, level, np.nan)
-    fades = (np.fmin.reduce(depth, axis=1) < _STEADY / 2) & (np.fmax.reduce(depth, axis=1) > 3 * _STEADY)
-    return (np.fmax.reduce(level, axis=1) > 10 * np.fmin.reduce(level, axis=1)) | fades
+    least, most = np.fmin.reduce(depth, axis=1), np.fmax.reduce(depth, axis=1)
+    fades = (least < DEFAULTS.steady_depth / 2) & (most > DEFAULTS.silent_ratio * DEFAULTS.steady_depth / 2)
+    return (np.fmax.reduce(level, axis=1) > DEFAULTS.uneven_ratio * np.fmin.reduce(level, axis=1)) | fades
 
 
-def note_doubts(matrix: Matrix, x: np.ndarray, notes: Notes, where: str) -> None:
+def note_suspect_envelopes(matrix: Matrix, x: np.ndarray, notes: Notes, where: str) -> None:
     """Warn of noise, of strides that are out of line, of a muscle that dwarfs the rest, and of much that is missing."""
     (ratio, largest), where = imbalance(x), where or "the data"
-    if ratio > 15:
+    if ratio > DEFAULTS.dominant_ratio:
         notes.add(_DOMINATED, f"{where} ({matrix.muscles[largest]})")
     lost = np.count_nonzero(np.isnan(x), axis=1) / x.shape[1] if np.isnan(x.sum()) else np.zeros(1)
-    if lost.mean() > 0.05 or lost.max() > 0.5:
+    if lost.mean() > DEFAULTS.max_missing or lost.max() > 0.5:
         worst = listing(matrix.muscles.filter(lost >= lost.max() / 2), 4)
         notes.add(_SPARSE, f"{where} ({lost.mean():.0%}, mostly {worst})")
     if x.shape[1] >= 50:

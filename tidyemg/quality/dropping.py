@@ -9,12 +9,13 @@ from ..frames.errors import Notes, TidyEMGError, listing, place
 from ..frames.runs import match_rows, split
 from ..frames.scans import run_starts
 from ..frames.series import signal_ids, split_series
+from ..frames.steps import tell
 from ..frames.verbs import verb
-from ..signal.leads import lost_samples, unpadded
-from ..signal.quality import CHECKS, MEASURES
-from .strides import split_strides
+from ..gait.strides import split_strides
+from .decisions import VERDICTS, as_check, is_decisions, with_keys_of
+from .lost import lost_samples, unpadded
 
-_VERDICTS = ("flagged", "reason", "rms", *CHECKS, *MEASURES)
+_ABSENT = "Found no lead in this frame for {n} decisions: {where}. Check that the file is of these recordings."
 _UNCHECKED = "Kept {n} recordings or muscles that no check has a row for: {where}."
 _PADDED = "{n} leads are padded, which may spoil some strides here. Pass the result of stride_quality() too: {where}."
 
@@ -23,7 +24,38 @@ def _key_names(check: pl.DataFrame) -> list[str]:
     """The columns that say what a row of a check is about."""
     if "start" in check.columns:
         return [*split_strides(check).keys.columns, "stride"]
-    return identifiers(check, _VERDICTS)
+    return identifiers(check, VERDICTS)
+
+
+def _unmatched(check: pl.DataFrame, other: pl.DataFrame, names: list[str]) -> pl.Series:
+    """Which rows of a check agree with no row of another table."""
+    return pl.Series(
+        [not rows for rows in match_rows(check, other, names, (check.height, other.height))], dtype=pl.Boolean
+    )
+
+
+def _without_overruled(checks: list[pl.DataFrame]) -> list[pl.DataFrame]:
+    """A person's decision on a lead takes the place of the automatic verdict."""
+    for decisions in filter(is_decisions, checks):
+        names = _key_names(decisions)
+        checks = [
+            check.with_columns(check["flagged"] & _unmatched(check, decisions, names))
+            if "stride" not in check.columns and not is_decisions(check) and set(names) <= set(check.columns)
+            else check
+            for check in checks
+        ]
+    return checks
+
+
+def _note_decisions(frame: pl.DataFrame, decisions: pl.DataFrame, notes: Notes) -> None:
+    """Name the decisions that meet no lead, and tell the record how many verdicts the others changed."""
+    names = [name for name in _key_names(decisions) if name in frame.columns]
+    absent = _unmatched(decisions, frame.select(names).unique(), names)
+    for row in decisions.filter(absent).select(_key_names(decisions)).iter_rows(named=True):
+        notes.add(_ABSENT, place(row))
+    if "automatic" in decisions.columns:
+        met = decisions.filter(~absent)
+        tell(reviewed=met.height, changed=(met["flagged"] != met["automatic"]).sum())
 
 
 def _without_dead_leads(checks: list[pl.DataFrame]) -> list[pl.DataFrame]:
@@ -32,7 +64,7 @@ def _without_dead_leads(checks: list[pl.DataFrame]) -> list[pl.DataFrame]:
         names = _key_names(leads)
         dead = leads.filter("flagged").select(names)
         checks = [
-            check.filter(pl.Series([not rows for rows in match_rows(check, dead, names, (check.height, dead.height))]))
+            check.filter(_unmatched(check, dead, names))
             if "stride" in check.columns and set(names) <= set(check.columns)
             else check
             for check in checks
@@ -75,7 +107,10 @@ def _drop(frame: pl.DataFrame, check: pl.DataFrame, notes: Notes) -> pl.DataFram
     what = ("strides" if "stride" in names else "legs") if of_strides else what
     for i in np.flatnonzero(bad).tolist():
         why = listing(reason for reason in reasons[found[i]][flagged[found[i]]] if reason)
-        notes.add(f"Dropped {{n}} {what} that were flagged: {{where}}.", f"{' '.join(map(str, units.row(i)))} ({why})")
+        notes.add(
+            f"Dropped {{n}} {what} that were flagged: {{where}}.",
+            " ".join(map(str, units.row(i))) + (f" ({why})" if why else ""),
+        )
     if "stride" not in names:
         for i in (i for i, rows in enumerate(found) if not rows):
             notes.add(_UNCHECKED, place(units.row(i, named=True)))
@@ -124,6 +159,8 @@ def drop_flagged(x: Frame, *checks: Frame) -> pl.DataFrame:
             any muscle is flagged, not counting the leads that :func:`check_quality` flags if it is given too.
         checks: Results of those verbs, in any order. They meet ``x`` on the identifiers that both have, so drop before
             :func:`pool_trials`. Filter them first to overrule a flag. Flagged strides need no other check.
+            The decisions that were saved from the page of :func:`review_quality`, read with :func:`read_table`, take
+            the place of the verdicts of :func:`check_quality`. A warning names any decision that meets no lead.
 
     Returns:
         The rows of ``x`` that are left, with the same columns: for a signal, ``muscle``, ``time``, ``value`` and
@@ -143,12 +180,13 @@ def drop_flagged(x: Frame, *checks: Frame) -> pl.DataFrame:
     frame = as_frame(x, "subject")
     if not checks and not {"flagged", *STRIDES[:2]} <= set(frame.columns):
         raise TidyEMGError("Pass the result of check_quality(), stride_quality() or flag_strides() after the frame.")
-    tables = [as_frame(check, "subject", "flagged", "reason", what="check") for check in checks or [frame]]
-    if any(table.schema["flagged"] != pl.Boolean or table["flagged"].has_nulls() for table in tables):
-        raise TidyEMGError("A check's `flagged` must be True or False in every row.")
+    tables = [as_check(check) for check in checks or [frame]]
+    tables = _without_overruled([with_keys_of(table, frame) if is_decisions(table) else table for table in tables])
     people = run_starts(frame["subject"])[1].unique()
     by_stride = any("stride" in table.columns for table in tables)
     with Notes() as notes:
+        for decisions in filter(is_decisions, tables):
+            _note_decisions(frame, decisions, notes)
         for check in sorted(_without_dead_leads(tables), key=lambda table: "stride" in table.columns):
             frame = _drop(frame, check, notes) if check.height and frame.height else frame
             if (

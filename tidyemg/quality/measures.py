@@ -1,0 +1,247 @@
+"""The measures of one lead, on arrays. Each is computed once, when a check first asks for it."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.ndimage import median_filter
+
+from ..signal.filters import butterworth, is_envelope, undrifted
+from ..signal.gaps import stretches
+from . import spectra
+from .lost import converter_step, lost_samples, unpadded, usual_step
+from .spectra import HOP, in_band
+from .thresholds import DEFAULTS
+
+_BLOCK = 3  # seconds, which hold a few strides
+
+
+def typical(values: np.ndarray) -> np.ndarray:
+    """The lower median, so that of two strides the long or the loud one is the odd one."""
+    return np.sort(values, axis=0)[(len(values) - 1) // 2]
+
+
+def levels(values: np.ndarray, rate: float, width: float = 0.1) -> np.ndarray:
+    """The RMS in each stretch of so many seconds."""
+    size = max(round(rate * width), 1)
+    stretch = values[: len(values) // size * size].reshape(-1, size)
+    return np.sqrt(np.vecdot(stretch, stretch) / size)
+
+
+def quiet_and_loud(rms: np.ndarray) -> tuple[float, float]:
+    """A lead's level at rest and in its bursts."""
+    quiet, loud = np.quantile(rms, [0.1, 0.95])
+    return float(max(quiet, 1e-6 * loud, 1e-300)), float(loud)
+
+
+def mean_and_variance(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Along the second axis, of the values that are not NaN. Where there is none they are NaN, without a warning."""
+    seen = ~np.isnan(values)
+    n = np.where(seen.any(axis=1), seen.sum(axis=1), np.nan)
+    mean = values.sum(axis=1, where=seen) / n
+    return mean, ((values - mean[:, None]) ** 2).sum(axis=1, where=seen) / n
+
+
+def pattern(tenths: np.ndarray) -> np.ndarray:
+    """For muscles × strides × tenths, the share of each muscle's variance that repeats from stride to stride."""
+    n, variance = (~np.isnan(tenths)).sum(axis=1).mean(axis=1), mean_and_variance(tenths.reshape(len(tenths), -1))[1]
+    between = mean_and_variance(mean_and_variance(tenths)[0])[1]
+    return np.where(n < 2, 0, (between * n / np.maximum(variance, 1e-300) - 1) / np.maximum(n - 1, 1e-9))
+
+
+def _running_sums(values: np.ndarray, n: int) -> np.ndarray:
+    return np.convolve(values, np.ones(min(n, len(values))), "valid")
+
+
+def _usual_ratio(part: np.ndarray, whole: np.ndarray, step: float) -> float:
+    """The median ratio over blocks of a few strides. An event that is rare in a long trial then counts for nothing."""
+    n = round(_BLOCK / step)
+    return float(np.median(_running_sums(part, n) / (_running_sums(whole, n) + 1e-300)))
+
+
+def _piled_up(depths: np.ndarray, reach: float, least: float) -> int:
+    """How many samples lie at an extreme, given each one's distance from it.
+
+    If the extreme value recurs far more often than the next, those ties are the count. But a converter may add noise
+    after the clipping. The count is then the samples in a band at the extreme, less those in the next band, if
+    that is more than chance and more than ``least``.
+    """
+    near = np.sort(depths[depths <= reach])
+    ties, next_ties = (np.count_nonzero(depths == own) for own in (0, depths.min(where=depths > 0, initial=np.inf)))
+    if ties >= 3 * next_ties:
+        return int(ties)
+    outer, both = (np.searchsorted(near, reach * share / 2.0 ** np.arange(4), side="right") for share in (0.5, 1))
+    following = np.maximum(both - outer, next_ties)
+    return int((outer - following)[outer - following > np.maximum(3 * np.sqrt(following), least)].max(initial=0))
+
+
+class Lead:
+    """One lead's samples. A measure is NaN where the lead is too short or too slowly sampled for it."""
+
+    def __init__(self, time: np.ndarray, values: np.ndarray) -> None:
+        step = usual_step(time)
+        self.time, self.values, self.rate = time, values, 1 / step
+        self.lost = lost_samples(time, values, step)
+        self.span = unpadded(self.lost)
+        self.live = self._live(values)
+        self.is_flat = not len(self.live) or self.live.min() == self.live.max()
+        self.is_long = len(self.live) >= self.rate
+
+    def _live(self, values: np.ndarray) -> np.ndarray:
+        return values[~self.lost] if self.lost.any() else values
+
+    @cached_property
+    def is_envelope(self) -> bool:
+        return is_envelope(self.live, self.rate)
+
+    @cached_property
+    def filled(self) -> np.ndarray:
+        """The values with straight lines over the lost ones."""
+        return np.interp(self.time, self.time[~self.lost], self.live) if self.lost.any() else self.values
+
+    @cached_property
+    def _is_raw(self) -> bool:
+        return len(self.values) >= 20 and not self.is_envelope
+
+    @cached_property
+    def active(self) -> np.ndarray:
+        """What an envelope is made from: raw EMG above 40 Hz. An envelope stays as it is."""
+        if not self._is_raw:
+            return self.filled
+        return butterworth(self.filled, self.rate, "highpass", min(40, self.rate / 5), order=2)
+
+    @cached_property
+    def undrifted(self) -> np.ndarray:
+        """Raw EMG without its offset and drift, but with its movement artefacts."""
+        return undrifted(self.filled, self.rate) if self._is_raw else self.filled
+
+    @cached_property
+    def floor(self) -> float:
+        """The RMS of the converter's rounding. Levels below that cannot be told apart."""
+        return max(converter_step(self.live) / 12**0.5, 1e-6 * self.size)
+
+    @cached_property
+    def levels(self) -> np.ndarray:
+        """The RMS in each tenth of a second that was recorded."""
+        return levels(self._live(self.active), self.rate)
+
+    @cached_property
+    def size(self) -> float:
+        return float(np.sqrt(self.active @ self.active / len(self.live)))
+
+    @cached_property
+    def modulation(self) -> float:
+        """How far the loud stretches exceed the quiet ones."""
+        if not self.is_long:
+            return np.nan
+        quiet, loud = quiet_and_loud(self.levels)
+        return max(loud / quiet, 1.0)
+
+    @cached_property
+    def dropout_time(self) -> float:
+        time, lost = self.time[self.span], self.lost[self.span][:-1]
+        return float(np.diff(time)[lost].sum()) if lost.any() else 0.0
+
+    @cached_property
+    def clipped_share(self) -> float:
+        """The share of the samples that pile up at an extreme. An extreme that is merely the baseline is left out."""
+        if self.is_envelope:
+            return 0.0
+        inner = self.values[self.span]
+        inner = inner[np.isfinite(inner)] if self.lost.any() else inner
+        low, middle, high = inner.min(), np.median(inner[:: max(len(inner) // 2000, 1)]), inner.max()
+        reach = min(high - low, np.ptp(self.undrifted)) / 10  # a drift must not widen the bands
+        # Where a drift turns while the muscle rests, some samples pile up too.
+        least = DEFAULTS.max_fault_share * len(inner) if 2 * np.ptp(self.undrifted) < high - low else 0
+        extremes = [extreme for extreme in (low, high) if abs(extreme - middle) > (high - low) / 10]
+        return sum(_piled_up(np.abs(inner - extreme), reach, least) for extreme in extremes) / len(inner)
+
+    @cached_property
+    def hum_share(self) -> float:
+        return spectra.hum_share(self.live, self.rate) if self.is_long and self.rate >= 130 else np.nan
+
+    @cached_property
+    def has_spectrum(self) -> bool:
+        """Whether the band from 250 to 400 Hz, where EMG differs from noise, was recorded."""
+        return self.rate >= 850 and self._has_windows
+
+    @cached_property
+    def _has_windows(self) -> bool:
+        return (
+            self.rate >= 450 and not self.is_envelope and len(self.live) > self.rate / 4 and len(self._windows[1]) > 0
+        )
+
+    @cached_property
+    def _windows(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The frequencies, samples and power of the short windows that lost no sample."""
+        f, bounds, power = spectra.short_spectra(self.filled, self.rate)
+        if self.lost.any():
+            gone = np.r_[0, np.cumsum(self.lost)]
+            whole = gone[bounds[:, 1] + 1] == gone[bounds[:, 0]]
+            bounds, power = bounds[whole], power[whole]
+        return f, bounds, power
+
+    @cached_property
+    def _window_levels(self) -> np.ndarray:
+        f, _, power = self._windows
+        return np.sqrt(in_band(f, power, (spectra.MIDDLE[0], np.inf)).sum(axis=1)) + 1e-150
+
+    @cached_property
+    def _usual_spectrum(self) -> np.ndarray:
+        """The median shape of the spectrum in the louder half of the bursts, or throughout if these are very short."""
+        rms, second = self._window_levels, round(1 / HOP)
+        n_loud = np.count_nonzero(rms > DEFAULTS.min_modulation * quiet_and_loud(rms)[0])
+        n_chosen = max(int(n_loud) // 2, second) if n_loud >= second / 2 else len(rms)
+        chosen = np.argsort(rms)[-n_chosen:]
+        chosen = chosen[:: max(len(chosen) // 100, 1)]
+        return np.median(self._windows[2][chosen] / rms[chosen, None] ** 2, axis=0)
+
+    @cached_property
+    def tilt(self) -> float:
+        return float(spectra.tilt(self._windows[0], self._usual_spectrum)) if self.has_spectrum else np.nan
+
+    @cached_property
+    def line_share(self) -> float:
+        return spectra.line_share(self._windows[0], self._usual_spectrum) if self.has_spectrum else np.nan
+
+    def spectrum_between(self, first: int, last: int) -> tuple[float, float]:
+        """The tilt and the line share in the louder half of the windows between two samples."""
+        if not self.has_spectrum:
+            return np.nan, np.nan
+        (f, bounds, power), rms = self._windows, self._window_levels
+        inside = np.arange(np.searchsorted(bounds[:, 0], first), np.searchsorted(bounds[:, 1], last, side="right"))
+        if not len(inside):
+            return np.nan, np.nan
+        louder = inside[rms[inside] >= typical(rms[inside])]
+        shape = rms[louder] ** -2 @ power[louder]
+        return float(spectra.tilt(f, shape)), spectra.line_share(f, shape)
+
+    def noise_share(self, min_tilt: float) -> float:
+        """The share of the time in lasting stretches that are as loud as bursts but have a level spectrum."""
+        if not self.has_spectrum:
+            return np.nan
+        (f, _, power), rms, n = self._windows, self._window_levels, round(DEFAULTS.shortest_fault / HOP) + 1
+        quiet, loud = quiet_and_loud(rms)
+        is_loud = rms > max(DEFAULTS.min_modulation * quiet, loud / DEFAULTS.silent_ratio)
+        middle, high = (in_band(f, power, band).mean(axis=1) / rms**2 for band in (spectra.MIDDLE, spectra.HIGH))
+        least = min(min_tilt, self.tilt / 2)  # some good leads have little tilt throughout
+        is_noise = (_running_sums(is_loud, n) == n) & (_running_sums(middle, n) < least * _running_sums(high, n))
+        runs = stretches(is_noise)
+        return float((np.diff(runs) + n - 1).sum() / len(rms))
+
+    @cached_property
+    def slow_ratio(self) -> float:
+        """The power at 24 to 40 Hz, where movement leaves its trace, over the power at 80 to 200 Hz."""
+        if not self._has_windows:
+            return np.nan
+        f, _, power = self._windows
+        slow, fast = (in_band(f, power, band).mean(axis=1) for band in (spectra.SLOW, spectra.ABOVE_MOVEMENT))
+        return _usual_ratio(slow, fast, HOP)
+
+    @cached_property
+    def spike_share(self) -> float:
+        """The share of the energy that rises above three times the median RMS of the 150 ms around it."""
+        if not self._has_windows:
+            return np.nan
+        energy = levels(self._live(self.active), self.rate, 0.01) ** 2
+        energy = (energy[1:] + energy[:-1]) / 2
+        return _usual_ratio(np.maximum(energy - 3**2 * median_filter(energy, 15), 0), energy, 0.01)

@@ -1,0 +1,159 @@
+"""What is wrong with one lead in each of its strides, on arrays."""
+
+import numpy as np
+
+from ..signal.filters import butterworth
+from .measures import Lead, levels, pattern, typical
+from .thresholds import Thresholds
+from .verdicts import FLAT, NOISE, has_emg_spectrum, judge_alone
+
+OUTSIDE, SILENT, ARTEFACT = "outside the recording", "no signal", "artefact"
+_BINS = 10  # to a stride
+_REACH = 0.3  # seconds, over which the 4 Hz filter of an envelope spreads an artefact
+
+
+def _profiles(lead: Lead, edges: np.ndarray) -> np.ndarray:
+    """The RMS in each tenth of each stride. An envelope's rest at zero counts as a twentieth of its peak."""
+    squares = [np.add.reduceat(lead.active[row[0] : row[-1]] ** 2, row[:-1] - row[0]) for row in edges]
+    profiles = np.sqrt(squares / np.diff(edges))
+    return np.maximum(profiles, (0.05 * profiles.max(axis=1, keepdims=True) if lead.is_envelope else 0) + lead.floor)
+
+
+def _dead_end(lead: Lead, stride_time: float, limits: Thresholds) -> tuple[float, str]:
+    """The time from which a lead is dead until its end, and how. The time is infinite if it lives.
+
+    A dead end is steady. It is either far below the lead's earlier rest, or above that rest and unlike EMG.
+    """
+    rms, size = levels(lead.active[lead.span], lead.rate)[::-1] + lead.floor, max(round(lead.rate / 10), 1)
+    spread = np.maximum.accumulate(rms) / np.minimum.accumulate(rms)
+    for fault, most in ((SILENT, limits.min_modulation**2), (NOISE, limits.min_modulation)):
+        n = int((spread < most).sum())
+        if lead.is_envelope or not limits.shortest_fault <= min(n, len(rms) - n - 1) / 10:
+            continue
+        n = n - int(not rms[: n - 1].min() <= rms[n - 1] <= rms[: n - 1].max())  # the first tenth may still be EMG
+        level, rest, first = np.median(rms[:n]), rms[n + 1 :].min(), lead.span.start + (len(rms) - n) * size
+        if fault == SILENT:
+            is_dead = len(rms) / 10 >= limits.rest_known_after * stride_time and level * limits.silent_ratio < rest
+        else:
+            tilt, line_share = lead.spectrum_between(first, lead.span.stop)
+            is_noise = tilt < limits.min_tilt or line_share > limits.max_hum
+            is_dead = is_noise and level > limits.min_modulation * np.quantile(rms[n + 1 :], 0.25)
+        if is_dead:
+            return float(lead.time[first]), fault
+    return np.inf, SILENT
+
+
+def _noisy(lead: Lead, edges: np.ndarray, depths: np.ndarray, limits: Thresholds) -> np.ndarray:
+    """Which strides are noise: those without bursts or EMG's spectrum, and those whose spectrum has turned level."""
+    tilts, line_shares = np.array([lead.spectrum_between(row[0], row[-1]) for row in edges]).T
+    is_emg = np.array([has_emg_spectrum(*own, limits) for own in zip(tilts, line_shares)])
+    is_level = (tilts < limits.min_tilt) | (line_shares > limits.max_hum)
+    is_steady = depths < np.where(is_level, limits.min_modulation**2, limits.min_modulation)
+    has_bursts = ~is_steady & ~is_level
+    if not has_bursts.any():
+        return is_steady & is_level
+    is_changed = limits.min_modulation * depths < typical(depths[has_bursts])
+    usual_tilt = np.median(tilts[has_bursts])
+    turned_level = (tilts < limits.doubt_margin * limits.min_tilt) & (limits.tonic_tilt * tilts < usual_tilt)
+    return (is_steady & is_changed & ~is_emg) | turned_level
+
+
+def _before_fading(profiles: np.ndarray, limits: Thresholds) -> int:
+    """How many strides come before a lead fades for good. An electrode only gets worse, so these set the norm."""
+    if len(profiles) < 4:
+        return len(profiles)
+    level, sizes = np.log(np.median(profiles, axis=1)), np.arange(2, len(profiles))
+    sums = np.cumsum(level - level.mean())[sizes - 1]
+    split = int(sizes[(sums**2 / (sizes * (len(level) - sizes))).argmax()])  # the likeliest change in the mean level
+    has_faded = np.median(level[:split]) - np.median(level[split:]) > np.log(limits.silent_ratio)
+    return split if has_faded and pattern(profiles[None, :split])[0] > limits.weak_pattern else len(profiles)
+
+
+def _usual_size(sizes: np.ndarray, limits: Thresholds) -> float:
+    """The median of the sizes that are no artefact beside the lower quartile, since most strides may have one."""
+    return float(typical(sizes[sizes <= limits.artefact * np.quantile(sizes, 0.25, method="lower")]))
+
+
+def _smeared(lead: Lead, edges: np.ndarray, limits: Thresholds) -> np.ndarray:
+    """Which good strides an envelope's filter would spoil at an end, with an artefact that lies just outside them."""
+    size, reach = np.abs(lead.active), round(_REACH * lead.rate)
+    usual = _usual_size(np.array([size[row[0] : row[-1]].max() for row in edges]), limits)
+    near = np.array([size[max(row[0] - reach, 0) : row[-1] + reach].max() > limits.artefact * usual for row in edges])
+    if not near.any():
+        return near
+    smooth = np.abs(butterworth(size, lead.rate, "lowpass", 4, order=4))
+    peaks = np.array([smooth[row[0] : row[-1]].max() for row in edges])
+    usual_peak = usual / 3 if near.all() else typical(peaks[~near])  # an envelope is a third of its raw peak
+    return near & (peaks > limits.doubt_margin * usual_peak)
+
+
+def _lone_artefact(lead: Lead, edges: np.ndarray, peak: float, limits: Thresholds) -> bool:
+    """A lone stride is compared with the rest of its recording, if that is long enough to hold every burst."""
+    rest = ~lead.lost
+    rest[edges[0] : edges[-1]] = False
+    if rest.sum() < edges[-1] - edges[0]:
+        return False
+    rms = levels(lead.active[rest], lead.rate)
+    walks = len(rms) > 1 and rms.max() > limits.min_modulation**2 * rms.min()
+    return bool(walks and peak > limits.artefact * np.abs(lead.undrifted[rest]).max())
+
+
+def _against_good(lead: Lead, edges: np.ndarray, limits: Thresholds) -> np.ndarray:
+    """The fault of each whole stride, in the order of time."""
+    profiles = _profiles(lead, edges)
+    loudest, quietest, middle = profiles.max(axis=1), profiles.min(axis=1), np.median(profiles, axis=1)
+    peaks = np.array([np.abs(lead.undrifted[row[0] : row[-1]]).max() for row in edges])
+    noisy = _noisy(lead, edges, loudest / quietest, limits)
+    if noisy.all():
+        return np.full(len(edges), NOISE, object)
+    good = np.flatnonzero(~noisy)
+    good = good[: _before_fading(profiles[good], limits)]
+    level = np.sqrt((profiles**2).mean(axis=1))
+    silent = limits.silent_ratio * level < typical(level[good])
+    silent &= limits.min_modulation * middle < typical(middle[good])  # a weak muscle may merely skip a burst
+    silent |= limits.silent_ratio * quietest < typical(quietest[good])
+    loud = np.any([sizes > limits.artefact * _usual_size(sizes[good], limits) for sizes in (peaks, loudest)], axis=0)
+    if len(edges) == 1:
+        loud[0] = _lone_artefact(lead, edges[0], peaks[0], limits)
+    is_brief = loudest > limits.artefact * middle
+    faults = np.select([silent, loud & is_brief, noisy, loud], [SILENT, ARTEFACT, NOISE, ARTEFACT], "").astype(object)
+    if not lead.is_envelope and len(clean := np.flatnonzero(faults == "")):
+        faults[clean[_smeared(lead, edges[clean], limits)]] = ARTEFACT
+    return faults
+
+
+def _works(lead: Lead, edges: np.ndarray, limits: Thresholds) -> bool:
+    """Whether these strides repeat a pattern of bursts, with a spectrum that is not level."""
+    edges = edges[np.diff(edges).min(axis=1) > 0]
+    if len(edges) < 2 or pattern(_profiles(lead, edges)[None])[0] < limits.weak_pattern:
+        return False
+    return not lead.spectrum_between(edges[0, 0], edges[0, -1])[0] < limits.min_tilt
+
+
+def inspect_strides(
+    lead: Lead, start: np.ndarray, end: np.ndarray, limits: Thresholds
+) -> tuple[np.ndarray, list[str], bool]:
+    """Each stride's RMS and its fault or "", and whether the lead is dead throughout."""
+    time = lead.time
+    outside = (start < time[0] - 0.01 / lead.rate) | (end > time[-1] + 0.01 / lead.rate)
+    if lead.is_flat:
+        return np.where(outside, np.nan, 0), np.where(outside, OUTSIDE, FLAT).tolist(), True
+    edges = np.searchsorted(time, np.linspace(start, end, _BINS + 1, axis=1))
+    first, last, gone = edges[:, 0], np.searchsorted(time, end, side="right"), np.r_[0, np.cumsum(lead.lost)]
+    rms = np.array([np.sqrt(np.mean(lead.active[a:b] ** 2)) if b > a else np.nan for a, b in zip(first, last)])
+    rms[outside] = np.nan
+    death, manner = _dead_end(lead, float(typical(end - start)), limits)
+    checks = {
+        OUTSIDE: outside,
+        "padding": (first < lead.span.start) | (last > lead.span.stop),
+        "dropout": gone[last] > gone[first],
+        manner: end > death,
+    }
+    faults = np.select(list(checks.values()), list(checks), "").astype(object)
+    whole = np.flatnonzero((faults == "") & (np.diff(edges).min(axis=1) > 0))
+    if len(whole):
+        faults[whole] = _against_good(lead, edges[whole], limits)
+    is_dead = np.isinf(death) and not _works(lead, edges[faults == ""], limits)
+    is_dead = is_dead and NOISE in judge_alone(lead, limits).faults
+    faults[whole] = NOISE if is_dead else faults[whole]
+    return rms, faults.tolist(), bool(is_dead)

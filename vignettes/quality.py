@@ -1,0 +1,108 @@
+# %% [markdown]
+# # Checking and reviewing leads
+#
+# A **lead** is one muscle's channel in one recording. Bad leads can change a person's DMC by more than ten points,
+# so check the raw leads before any filter. `check_quality` suggests a verdict for each, `review_quality` lets you look
+# and decide, and `drop_flagged` removes what fails.
+#
+# ## What the checks find
+#
+# This page uses one **simulated** trial. We spoil five of its eight leads in ways that real laboratories meet.
+
+# %%
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+import tidyemg as te
+
+FIGURES = Path("figures/quality")
+muscles = ["TA", "PL", "SO", "GM", "VL", "RF", "BF", "ST"]
+sim = te.simulate_cohort(1, muscles=muscles, n_strides=6)
+strides = te.make_strides(sim.events)
+wide = sim.emg.pivot("muscle", index=["subject", "time"], values="value")
+t, noise = pl.col("time"), pl.Series(np.random.default_rng(0).normal(size=wide.height))
+contact = t % 1.05
+emg = wide.with_columns(
+    TA=(pl.col("TA") + 6 * (7 * t + 3 * t.sin()).sin()).clip(-5, 5) + noise / 100,
+    PL=-pl.col("SO") / 400,
+    VL=pl.col("VL") + 20 * (190 * contact).sin() * (-60 * contact).exp(),
+    RF=noise * (0.002 + 0.2 * (t % 2.6 < 1)),
+    BF=pl.col("BF").clip(pl.col("BF").quantile(0.009), pl.col("BF").quantile(0.991)),
+).pipe(te.from_wide)
+
+# %% tags=["remove-cell"]
+import warnings
+
+warnings.showwarning = lambda message, *_, show=te.show: show(f"Warning: {message}")
+
+# %%
+quality = te.check_quality(emg)
+te.show(quality.select("muscle", "flagged", "reason", "clipped_share", "modulation"))
+te.save_plot(
+    te.plot_signal(emg, strides, quality=quality),
+    FIGURES / "leads.png",
+    caption="Simulated data",
+)
+
+# %% [markdown]
+# TA swings from one limit of its amplifier to the other, and PL is a faint copy of SO. VL has a jolt at each foot
+# contact, and RF has only bursts of white noise. BF loses the tips of its largest bursts. That is near the threshold,
+# so BF is called doubtful and is not flagged.
+#
+# | reason | what it means |
+# |---|---|
+# | flat, dropouts | The lead never changes, or has stretches that are missing or stuck. |
+# | padded | The lead is constant at an end. This flags nothing, and `drop_flagged` cuts that end off. |
+# | clipped | Too many samples lie at the amplifier's limit. |
+# | hum | The mains hold too much of the power. `remove_mains` may save the lead; check it again afterwards. |
+# | noise only, bursts of noise | The lead, or a lasting part of it, has the level spectrum of an open input. |
+# | movement artefact | Jolts or swings outweigh the EMG, even after a 40 Hz high-pass. |
+# | copy of … | The lead repeats a larger one. Of two equal leads, one goes and the other is doubtful. |
+# | doubtful: … | A measure is near its threshold. The lead is kept. |
+# | doubtful: never rests | The lead has no bursts, but has the spectrum of EMG. In spasticity that is a finding. |
+#
+# [Measures and thresholds of quality](thresholds.md) defines each of these.
+#
+# ## Look, and decide
+#
+# No rule replaces the eye. `review_quality` writes one page with every lead's trace, spectrum and verdict, and puts the
+# doubtful leads first. The page needs no network, so you can send it to a colleague, but it does hold the recordings.
+
+# %%
+verdicts = te.review_quality(emg, FIGURES / "review.html", strides=strides)
+
+# %% [markdown]
+# ![The page of review_quality, on simulated data](review.png)
+#
+# Open the page in a browser. Click Keep or Drop, or press K or D, and then save. The browser puts `decisions.csv` among
+# your downloads. Keep that file with your script:
+#
+# ```python
+# decisions = te.read_table("decisions.csv")
+# emg = te.drop_flagged(emg, decisions)
+# ```
+#
+# The file has a row for each lead. `flagged` is your decision and `automatic` is the verdict of the check, so you can
+# also edit the file in a spreadsheet. To go on with a review, pass `quality=decisions` to `review_quality`.
+#
+# Here we make the same change in code, and drop the doubtful lead. The methods text counts the changed verdicts.
+
+# %%
+decisions = verdicts.select("subject", "muscle", automatic="flagged").with_columns(
+    flagged=pl.col("automatic") | (pl.col("muscle") == "BF")
+)
+with te.record() as steps:
+    kept = te.drop_flagged(emg, decisions)
+te.show(te.report_methods(steps).split("\n")[0])
+
+# %% [markdown]
+# ## What the checks cannot see
+#
+# - A lead that fails in a few strides only is the business of `stride_quality`: see
+#   [Patients as they come](patients.py).
+# - The checks cannot tell one muscle from its neighbour, so swapped leads pass, and so does moderate cross-talk.
+# - Below 850 samples a second, and in envelopes, the spectrum cannot tell noise from EMG. A lead without bursts is then
+#   flagged as noise, even if its muscle never rests.
+# - In a file of a single stride, an electrode that falls off looks like the silence of swing, and passes.
