@@ -59,8 +59,9 @@ te.save_plot(
 # | hum | The mains hold too much of the power. `remove_mains` may save the lead; check it again afterwards. |
 # | noise only, bursts of noise | The lead, or a lasting part of it, has the level spectrum of an open input. |
 # | movement artefact | Jolts or swings outweigh the EMG, even after a 40 Hz high-pass. |
-# | copy of … | The lead repeats a larger one. Of two equal leads, one goes and the other is doubtful. |
+# | copy of … | The lead repeats a larger one. Unless the copy is faint, its source is doubtful too. |
 # | doubtful: … | A measure is near its threshold. The lead is kept. |
+# | doubtful: dead from … s | The electrode fell off after a good start. `stride_quality` flags the later strides. |
 # | doubtful: never rests | The lead has no bursts, but has the spectrum of EMG. In spasticity that is a finding. |
 #
 # [Measures and thresholds of quality](thresholds.md) defines each of these.
@@ -105,4 +106,5 @@ te.show(te.report_methods(steps).split("\n")[0])
 # - The checks cannot tell one muscle from its neighbour, so swapped leads pass, and so does moderate cross-talk.
 # - Below 850 samples a second, and in envelopes, the spectrum cannot tell noise from EMG. A lead without bursts is then
 #   flagged as noise, even if its muscle never rests.
+# - A filter after the clipping smooths the flat tops away, so run the checks on unfiltered leads.
 # - In a file of a single stride, an electrode that falls off looks like the silence of swing, and passes.

@@ -99,7 +99,8 @@ def test_each_way_to_drop_leaves_the_same_strides():
 def test_flagged_strides_drop_themselves_or_their_cycles():
     late = STRIDES.with_columns(end=pl.col("end") + 0.5 * (pl.col("stride") == 3))
     flags = te.flag_strides(late)
-    for x, checks in ((flags, []), (te.normalize_time(SIM.emg, late), [flags])):
+    leads = te.check_quality(SIM.emg).with_columns(flagged=False, padded=False)
+    for x, checks in ((flags, []), (flags, [leads]), (te.normalize_time(SIM.emg, late), [flags])):
         with warns("Dropped 2 strides that were flagged: S01 3 .odd duration"):
             assert 3 not in te.drop_flagged(x, *checks)["stride"]
 

@@ -183,3 +183,24 @@ def test_the_manual_lists_every_threshold():
     page = (ROOT / "vignettes" / "thresholds.md").read_text(encoding="utf-8")
     rows = [f"| `{f.name}` | {f.default:g} | {f.metadata['rule']} | {f.metadata['reason']} |" for f in fields(DEFAULTS)]
     assert [line for line in page.splitlines() if line.startswith("| `") and line.count("|") == 5] == rows
+
+
+@pytest.mark.parametrize("share", [0.05, 0.2])
+def test_clipping_is_found_on_one_side_and_behind_stray_samples(share):
+    upper, both = (
+        CLEAN.clip(max=np.quantile(CLEAN, 1 - share)),
+        CLEAN.clip(*np.quantile(CLEAN, [share / 2, 1 - share / 2])),
+    )
+    both[[100, 200]] = 1.05 * both.max(), 1.05 * both.min()
+    for clipped in (upper, both):
+        assert te.check_quality(signal(TA=clipped))["clipped_share"].item() == pytest.approx(share, abs=0.001)
+
+
+def test_a_long_stand_is_no_fault_and_a_late_death_is_a_doubt():
+    noise = np.random.default_rng(0).normal(size=200_000) * CLEAN.std()
+    assert reasons(TA=np.r_[0.05 * noise, CLEAN[:4000]])["TA"] is None
+    for size in (0.002, 3):
+        assert reasons(TA=np.r_[CLEAN[:6000], size * noise[:9000]])["TA"] in (
+            "doubtful: dead from 6.0 s",
+            "doubtful: dead from 6.1 s",
+        )

@@ -166,3 +166,14 @@ def test_any_label_comes_back_from_its_cell(tmp_path_factory, labels):
     path.write_text("\n".join(['"subject","muscle","flagged","automatic"', *rows]), encoding="utf-8")
     with quiet():
         assert te.read_table(path)["muscle"].cast(pl.String).to_list() == labels
+
+
+def test_decisions_survive_a_spreadsheet_in_another_language():
+    emg = SIM.emg.with_columns(pl.col("subject").str.replace("S", "0"))
+    verdicts = te.check_quality(emg)
+    edited = verdicts.select(pl.col("subject").cast(pl.Int64), "muscle", flagged=pl.lit("FALSCH"), padded=False)
+    assert te.drop_flagged(emg, verdicts, edited).equals(emg)
+    with refuses("row 1 has 'perhaps'"):
+        te.drop_flagged(emg, edited.with_columns(flagged=pl.lit("perhaps")))
+    with refuses("both keep and drop subject 001, muscle RF"):
+        te.drop_flagged(emg, pl.concat([edited, edited.head(1).with_columns(flagged=pl.lit("WAHR"))]))

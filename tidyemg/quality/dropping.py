@@ -50,6 +50,13 @@ def _without_overruled(checks: list[pl.DataFrame]) -> list[pl.DataFrame]:
 def _note_decisions(frame: pl.DataFrame, decisions: pl.DataFrame, notes: Notes) -> None:
     """Name the decisions that meet no lead, and tell the record how many verdicts the others changed."""
     names = [name for name in _key_names(decisions) if name in frame.columns]
+    torn = decisions.filter(pl.col("flagged").n_unique().over(_key_names(decisions)) > 1).select(_key_names(decisions))
+    if torn.height:
+        raise TidyEMGError(
+            f"The decisions both keep and drop {place(torn.row(0, named=True))}. Remove one of those rows, or bring "
+            "back the column that told them apart."
+        )
+    decisions = decisions.unique(_key_names(decisions), maintain_order=True)
     absent = _unmatched(decisions, frame.select(names).unique(), names)
     for row in decisions.filter(absent).select(_key_names(decisions)).iter_rows(named=True):
         notes.add(_ABSENT, place(row))
@@ -158,7 +165,8 @@ def drop_flagged(x: Frame, *checks: Frame) -> pl.DataFrame:
             single strides of single muscles: score what is left with ``missing="mask"``. Strides lose each one in which
             any muscle is flagged, not counting the leads that :func:`check_quality` flags if it is given too.
         checks: Results of those verbs, in any order. They meet ``x`` on the identifiers that both have, so drop before
-            :func:`pool_trials`. Filter them first to overrule a flag. Flagged strides need no other check.
+            :func:`pool_trials`. Filter them first to overrule a flag. Strides from :func:`flag_strides` lose
+            those that they flag themselves, with or without other checks.
             The decisions that were saved from the page of :func:`review_quality`, read with :func:`read_table`, take
             the place of the verdicts of :func:`check_quality`. A warning names any decision that meets no lead.
 
@@ -178,9 +186,12 @@ def drop_flagged(x: Frame, *checks: Frame) -> pl.DataFrame:
         … and 65697 more rows.
     """
     frame = as_frame(x, "subject")
-    if not checks and not {"flagged", *STRIDES[:2]} <= set(frame.columns):
+    has_flags = {"flagged", *STRIDES[:2]} <= set(frame.columns)
+    if not checks and not has_flags:
         raise TidyEMGError("Pass the result of check_quality(), stride_quality() or flag_strides() after the frame.")
-    tables = [as_check(check) for check in checks or [frame]]
+    tables = [as_check(check) for check in checks]
+    if has_flags and not any("start" in table.columns for table in tables):
+        tables.append(as_check(frame))
     tables = _without_overruled([with_keys_of(table, frame) if is_decisions(table) else table for table in tables])
     people = run_starts(frame["subject"])[1].unique()
     by_stride = any("stride" in table.columns for table in tables)

@@ -59,19 +59,20 @@ def _usual_ratio(part: np.ndarray, whole: np.ndarray, step: float) -> float:
 
 
 def _piled_up(depths: np.ndarray, reach: float, least: float) -> int:
-    """How many samples lie at an extreme, given each one's distance from it.
+    """How many samples lie at an extreme, given how far each is inside it. A few stray ones lie beyond it.
 
     If the extreme value recurs far more often than the next, those ties are the count. But a converter may add noise
-    after the clipping. The count is then the samples in a band at the extreme, less those in the next band, if
-    that is more than chance and more than ``least``.
+    after the clipping. The count is then the samples in a band at the extreme, less those in the next band, if that is
+    more than chance and more than ``least``.
     """
-    near = np.sort(depths[depths <= reach])
     ties, next_ties = (np.count_nonzero(depths == own) for own in (0, depths.min(where=depths > 0, initial=np.inf)))
-    if ties >= 3 * next_ties:
+    if ties >= 3 * max(int(next_ties), 1):
         return int(ties)
-    outer, both = (np.searchsorted(near, reach * share / 2.0 ** np.arange(4), side="right") for share in (0.5, 1))
+    near = np.sort(depths[depths <= reach])
+    outer, both = (np.searchsorted(near, reach * share / 2.0 ** np.arange(5), side="right") for share in (0.5, 1))
     following = np.maximum(both - outer, next_ties)
-    return int((outer - following)[outer - following > np.maximum(3 * np.sqrt(following), least)].max(initial=0))
+    excess = outer - following - np.count_nonzero(near < 0)
+    return int(excess[excess > np.maximum(3 * np.sqrt(following), least)].max(initial=0))
 
 
 class Lead:
@@ -130,11 +131,13 @@ class Lead:
 
     @cached_property
     def modulation(self) -> float:
-        """How far the loud stretches exceed the quiet ones."""
+        """How far the loud stretches exceed the quiet ones. A few strides in a long stand still count."""
         if not self.is_long:
             return np.nan
         quiet, loud = quiet_and_loud(self.levels)
-        return max(loud / quiet, 1.0)
+        lasting = np.sort(self.levels)[-round(20 * DEFAULTS.shortest_fault)]
+        is_short_walk = loud < DEFAULTS.min_modulation * quiet < lasting / DEFAULTS.min_modulation
+        return max((lasting if is_short_walk else loud) / quiet, 1.0)
 
     @cached_property
     def dropout_time(self) -> float:
@@ -143,17 +146,21 @@ class Lead:
 
     @cached_property
     def clipped_share(self) -> float:
-        """The share of the samples that pile up at an extreme. An extreme that is merely the baseline is left out."""
+        """The share of the samples that pile up at an extreme."""
         if self.is_envelope:
             return 0.0
         inner = self.values[self.span]
-        inner = inner[np.isfinite(inner)] if self.lost.any() else inner
-        low, middle, high = inner.min(), np.median(inner[:: max(len(inner) // 2000, 1)]), inner.max()
-        reach = min(high - low, np.ptp(self.undrifted)) / 10  # a drift must not widen the bands
-        # Where a drift turns while the muscle rests, some samples pile up too.
-        least = DEFAULTS.max_fault_share * len(inner) if 2 * np.ptp(self.undrifted) < high - low else 0
-        extremes = [extreme for extreme in (low, high) if abs(extreme - middle) > (high - low) / 10]
-        return sum(_piled_up(np.abs(inner - extreme), reach, least) for extreme in extremes) / len(inner)
+        inner = np.sort(inner[np.isfinite(inner)] if self.lost.any() else inner)
+        n, stray = len(inner), min(max(len(inner) // 1000, 2), len(inner) // 4)
+        low, middle, high = inner[[stray, n // 2, -1 - stray]]
+        swing = np.ptp(self.undrifted)
+        # A drift must not widen the bands. Where it turns while the muscle rests, some samples pile up too.
+        reach, least = min(high - low, swing) / 6, DEFAULTS.max_fault_share * n if 2 * swing < high - low else 0
+        piled = 0
+        for extreme, depths in ((low, inner - low), (high, high - inner)):
+            is_baseline = abs(extreme - middle) < reach  # then only exact ties count, and none at zero
+            piled += _piled_up(depths, reach, np.inf if is_baseline else least) if extreme or not is_baseline else 0
+        return piled / n
 
     @cached_property
     def hum_share(self) -> float:
@@ -223,8 +230,7 @@ class Lead:
         quiet, loud = quiet_and_loud(rms)
         is_loud = rms > max(DEFAULTS.min_modulation * quiet, loud / DEFAULTS.silent_ratio)
         middle, high = (in_band(f, power, band).mean(axis=1) / rms**2 for band in (spectra.MIDDLE, spectra.HIGH))
-        least = min(min_tilt, self.tilt / 2)  # some good leads have little tilt throughout
-        is_noise = (_running_sums(is_loud, n) == n) & (_running_sums(middle, n) < least * _running_sums(high, n))
+        is_noise = (_running_sums(is_loud, n) == n) & (_running_sums(middle, n) < min_tilt * _running_sums(high, n))
         runs = stretches(is_noise)
         return float((np.diff(runs) + n - 1).sum() / len(rms))
 

@@ -5,9 +5,9 @@ import numpy as np
 from ..signal.filters import butterworth
 from .measures import Lead, levels, pattern, typical
 from .thresholds import Thresholds
-from .verdicts import FLAT, NOISE, has_emg_spectrum, judge_alone
+from .verdicts import FLAT, NOISE, SILENT, dead_end, has_emg_spectrum, judge_alone
 
-OUTSIDE, SILENT, ARTEFACT = "outside the recording", "no signal", "artefact"
+OUTSIDE, ARTEFACT = "outside the recording", "artefact"
 _BINS = 10  # to a stride
 _REACH = 0.3  # seconds, over which the 4 Hz filter of an envelope spreads an artefact
 
@@ -17,30 +17,6 @@ def _profiles(lead: Lead, edges: np.ndarray) -> np.ndarray:
     squares = [np.add.reduceat(lead.active[row[0] : row[-1]] ** 2, row[:-1] - row[0]) for row in edges]
     profiles = np.sqrt(squares / np.diff(edges))
     return np.maximum(profiles, (0.05 * profiles.max(axis=1, keepdims=True) if lead.is_envelope else 0) + lead.floor)
-
-
-def _dead_end(lead: Lead, stride_time: float, limits: Thresholds) -> tuple[float, str]:
-    """The time from which a lead is dead until its end, and how. The time is infinite if it lives.
-
-    A dead end is steady. It is either far below the lead's earlier rest, or above that rest and unlike EMG.
-    """
-    rms, size = levels(lead.active[lead.span], lead.rate)[::-1] + lead.floor, max(round(lead.rate / 10), 1)
-    spread = np.maximum.accumulate(rms) / np.minimum.accumulate(rms)
-    for fault, most in ((SILENT, limits.min_modulation**2), (NOISE, limits.min_modulation)):
-        n = int((spread < most).sum())
-        if lead.is_envelope or not limits.shortest_fault <= min(n, len(rms) - n - 1) / 10:
-            continue
-        n = n - int(not rms[: n - 1].min() <= rms[n - 1] <= rms[: n - 1].max())  # the first tenth may still be EMG
-        level, rest, first = np.median(rms[:n]), rms[n + 1 :].min(), lead.span.start + (len(rms) - n) * size
-        if fault == SILENT:
-            is_dead = len(rms) / 10 >= limits.rest_known_after * stride_time and level * limits.silent_ratio < rest
-        else:
-            tilt, line_share = lead.spectrum_between(first, lead.span.stop)
-            is_noise = tilt < limits.min_tilt or line_share > limits.max_hum
-            is_dead = is_noise and level > limits.min_modulation * np.quantile(rms[n + 1 :], 0.25)
-        if is_dead:
-            return float(lead.time[first]), fault
-    return np.inf, SILENT
 
 
 def _noisy(lead: Lead, edges: np.ndarray, depths: np.ndarray, limits: Thresholds) -> np.ndarray:
@@ -142,7 +118,7 @@ def inspect_strides(
     first, last, gone = edges[:, 0], np.searchsorted(time, end, side="right"), np.r_[0, np.cumsum(lead.lost)]
     rms = np.array([np.sqrt(np.mean(lead.active[a:b] ** 2)) if b > a else np.nan for a, b in zip(first, last)])
     rms[outside] = np.nan
-    death, manner = _dead_end(lead, float(typical(end - start)), limits)
+    death, manner = dead_end(lead, float(typical(end - start)), limits)
     checks = {
         OUTSIDE: outside,
         "padding": (first < lead.span.start) | (last > lead.span.stop),

@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .measures import Lead
+from .measures import Lead, levels
 from .thresholds import Thresholds
 
 FLAT, CLIPPED, PADDED, DROPOUTS, HUM, NOISE = "flat", "clipped", "padded", "dropouts", "hum", "noise only"
 ARTEFACT, NOISE_BURSTS, COPY, TONIC = "movement artefact", "bursts of noise", "copy of", "never rests"
-DOUBTFUL = "doubtful"
+SILENT, DOUBTFUL = "no signal", "doubtful"
 
 
 @dataclass
@@ -31,6 +31,40 @@ class Verdict:
 def has_emg_spectrum(tilt: float, line_share: float, limits: Thresholds) -> bool:
     """Whether a stretch without bursts is surely EMG. Where its spectrum is unknown, it is not."""
     return tilt >= limits.tonic_tilt and line_share <= limits.max_hum
+
+
+def dead_end(lead: Lead, stride_time: float, limits: Thresholds) -> tuple[float, str]:
+    """The time from which a lead is dead until its end, and how. The time is infinite if it lives.
+
+    A dead end is steady. It is either far below the lead's earlier rest, or above that rest and unlike EMG.
+    """
+    rms, size = levels(lead.active[lead.span], lead.rate)[::-1] + lead.floor, max(round(lead.rate / 10), 1)
+    spread = np.maximum.accumulate(rms) / np.minimum.accumulate(rms)
+    for fault, most in ((SILENT, limits.min_modulation**2), (NOISE, limits.min_modulation)):
+        n = int((spread < most).sum())
+        if lead.is_envelope or not limits.shortest_fault <= min(n, len(rms) - n - 1) / 10:
+            continue
+        n = n - int(not rms[: n - 1].min() <= rms[n - 1] <= rms[: n - 1].max())  # the first tenth may still be EMG
+        level, rest, first = np.median(rms[:n]), rms[n + 1 :].min(), lead.span.start + (len(rms) - n) * size
+        if fault == SILENT:
+            is_dead = len(rms) / 10 >= limits.rest_known_after * stride_time and level * limits.silent_ratio < rest
+        else:
+            tilt, line_share = lead.spectrum_between(first, lead.span.stop)
+            is_noise = tilt < limits.min_tilt or line_share > limits.max_hum
+            is_dead = is_noise and level > limits.min_modulation * np.quantile(rms[n + 1 :], 0.25)
+        if is_dead:
+            return float(lead.time[first]), fault
+    return np.inf, SILENT
+
+
+def _judge_dead_end(lead: Lead, verdict: Verdict, limits: Thresholds) -> None:
+    """An electrode that falls off after a good start costs only the later strides, which stride_quality() finds."""
+    death, _ = dead_end(lead, limits.longest_rest, limits)
+    good_time, dead_time = death - lead.time[lead.span.start], lead.time[lead.span.stop - 1] - death
+    if min(good_time / 2, dead_time) > limits.longest_rest and set(verdict.faults) <= {NOISE, NOISE_BURSTS}:
+        end = int(np.searchsorted(lead.time, death))
+        if not verdict.faults or not judge_alone(Lead(lead.time[:end], lead.values[:end]), limits).faults:
+            verdict.faults, verdict.doubts = [], [f"dead from {death:.1f} s"]
 
 
 def judge_alone(lead: Lead, limits: Thresholds, is_faint: bool = False) -> Verdict:
@@ -59,6 +93,7 @@ def judge_alone(lead: Lead, limits: Thresholds, is_faint: bool = False) -> Verdi
         verdict.weigh(ARTEFACT, excess, limits)
     if lead.modulation > limits.max_modulation and not lead.is_envelope:
         verdict.doubts.append("silent between bursts")
+    _judge_dead_end(lead, verdict, limits)
     return verdict
 
 
@@ -88,7 +123,7 @@ def _judge_copies(
         if others and not verdicts[i].faults:
             source = max(others, key=lambda j: likeness[i, j])
             verdicts[i].weigh(f"{COPY} {names[source]}", likeness[i, source] / limits.max_correlation, limits)
-            if verdicts[i].faults and sizes[source] < limits.doubt_margin * sizes[i] and not is_faint[i, source]:
+            if verdicts[i].faults and not is_faint[i, source]:  # either may be the true one
                 verdicts[source].doubts.append(f"{COPY} {names[i]}")
         sources.append(i)
 
@@ -111,7 +146,7 @@ def judge_recording(
     _judge_early_ends(leads, verdicts, limits)
     for leg in set(legs):
         own = [verdict for verdict, other in zip(verdicts, legs) if other == leg]
-        dead = [verdict for verdict in own if {FLAT, NOISE, HUM} & set(verdict.faults)]
+        dead = [verdict for verdict in own if {FLAT, NOISE} & set(verdict.faults)]
         if len(dead) >= 2 and all(verdict.faults or set(verdict.doubts) - {TONIC} for verdict in own):
             for verdict in (verdict for verdict in own if not verdict.faults):  # the leg had no electrodes
                 verdict.faults, verdict.doubts = [f"{verdict.doubts[0]} among dead leads"], []

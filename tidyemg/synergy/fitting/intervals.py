@@ -79,15 +79,15 @@ def _resampled_weights(draws: _Draws, whole: Problem, weights: np.ndarray, n: in
 
 
 def _ends(weights: np.ndarray, drawn: np.ndarray, n_strides: int, conf_level: float) -> np.ndarray:
-    """Percentile intervals, widened as Student's t widens a normal one, that hold the estimate."""
+    """The draws' spread about their median, laid around the estimate and widened as Student's t widens a normal law.
+
+    Under peak scaling the draws lie around the weights of a trial with typical peaks, and not around the estimate. An
+    interval that spanned both would be too wide, and would hardly ever miss.
+    """
     tail = (1 - conf_level) / 2
-    low, middle, high = np.quantile(drawn, [tail, 0.5, 1 - tail], axis=0)
+    low, middle, high = np.quantile(drawn, [tail, 0.5, 1 - tail], axis=0, method="weibull")
     wider = np.sqrt(n_strides / (n_strides - 1)) * special.stdtrit(n_strides - 1, tail) / special.ndtri(tail)
-    low, high = (
-        np.minimum(middle, weights) - wider * (middle - low),
-        np.maximum(middle, weights) + wider * (high - middle),
-    )
-    return np.clip([low, high], 0, 1)
+    return np.clip([weights - wider * (middle - low), weights + wider * (high - middle)], 0, 1)
 
 
 def _check(amplitude: str | None, draws: int, seed: int) -> None:
