@@ -46,6 +46,7 @@ def frames(folder):
         "vaf1 fit_synergies stride_peaks": [cycles],
         "dmc_interval stride_reliability muscle_influence": [cycles, everyone],
         "fit_activations": [cycles, one],
+        "muscle_vaf": [cycles, fit],
         "weights activations vaf_curve sparseness activation_shape activation_fractals lyapunov_exponent": [fit],
         "activation_variance": [fit, "strides"],
         "dmc": [te.vaf1(cycles), everyone],

@@ -151,6 +151,7 @@ from .synergy.fitting.intervals import synergy_interval as synergy_interval
 from .synergy.fitting.modules import fit_space_by_time as fit_space_by_time
 from .synergy.fitting.modules import fit_temporal as fit_temporal
 from .synergy.fitting.reuse import fit_activations as fit_activations
+from .synergy.fitting.reuse import muscle_vaf as muscle_vaf
 from .synergy.fitting.rules import cross_validation_rule as cross_validation_rule
 from .synergy.fitting.rules import linear_rule as linear_rule
 from .synergy.fitting.rules import shuffle_rule as shuffle_rule

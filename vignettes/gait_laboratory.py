@@ -114,11 +114,12 @@ te.save_plot(
 # ## Co-contraction, repeatability and symmetry
 #
 # `cocontraction` gives an index for each stride and phase: 0 if two muscles take turns, and 100 if they are the same.
+# Stance and swing part at each stride's own toe-off.
 # `symmetry` compares the legs in any measure, and is positive where the left is larger.
 
 # %%
 pairs = [("tibialis_anterior", "gastrocnemius"), ("vastus_lateralis", "medial_hamstrings")]
-together = te.cocontraction(cycles, pairs, phases={"stance": (0, 60), "swing": (60, 100)})
+together = te.cocontraction(cycles, pairs, phases=["stance", "swing"], strides=strides)
 te.show(te.symmetry(together, "cocontraction"))
 te.show(te.symmetry(te.stride_measures(strides), "stance_time", by="subject"))
 

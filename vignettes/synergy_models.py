@@ -45,6 +45,16 @@ te.show(te.vaf_curve(te.fit_synergies(cycles, max_n=5)).select("n_synergies", "v
 te.show(te.synergy_counts(cycles, te.threshold_rule(vaf=0.88)))
 
 # %% [markdown]
+# A high VAF over all muscles can hide one muscle that is fitted badly. `muscle_vaf` gives each muscle's own VAF, and a
+# common rule asks that every muscle reach 75% too. Here three synergies leave one muscle below that.
+
+# %%
+three = te.muscle_vaf(cycles, te.fit_synergies(cycles, 3))
+te.show(three.select("muscle", "vaf").sort("vaf").head(3))
+strict = te.fit_synergies(cycles, te.threshold_rule(vaf=0.88, muscle_vaf=0.75))
+te.show(strict.select("n_synergies", "vaf"))
+
+# %% [markdown]
 # ## Three models
 #
 # | verb | the same in every stride | free in each stride |
@@ -92,7 +102,8 @@ found = te.coherence_map(
 te.save_plot(te.plot_coherence_map(found), FIGURES / "map.png", caption=SOURCE)
 
 # %% [markdown]
-# `coherence_test` compares this person's two sessions at each frequency. For a group, test each person's `band_area`.
+# `coherence_test` compares this person's two sessions at each frequency. For a group, test each person's `band_area`,
+# or give everyone's maps to `pool_coherence`, whose limit then holds over the pooled map.
 
 # %%
 windows = te.cut_windows(rectified, strides, {"push_off": (0.3, 0.55)})

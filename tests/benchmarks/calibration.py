@@ -1,9 +1,11 @@
 """Simulate the whole calibration table, and write it into the manual.
 
-``python tests/benchmarks/calibration.py [word ...]`` prints only the checks whose names have one of the words.
+``python tests/benchmarks/calibration.py [word ...]`` prints only the checks whose names have one of the words, and
+``width`` prints the table of power and width.
 """
 
 import os
+import re
 import sys
 from pathlib import Path
 
@@ -11,7 +13,7 @@ from joblib import Parallel, delayed
 from timing import row
 
 sys.path.append(str(Path(__file__).parents[1]))
-PAGE, MARK = Path(__file__).parents[2] / "vignettes" / "calibration.md", "## The table\n"
+PAGE = Path(__file__).parents[2] / "vignettes" / "calibration.md"
 
 
 def one_cell(name, place, share):
@@ -45,34 +47,38 @@ def table(words=(), share=1.0):
     return lines, off, sum(map(len, found))
 
 
-def power(sizes, sets=600):
-    """How often the default and spm1d, assuming equal variances as they are here, find a bump in one group."""
-    import numpy as np
-    from spm1d import stats
-    from worlds import World
+def one_comparison(name):
+    sys.path.append(str(Path(__file__).parents[1]))
+    from promises import COMPARISONS, compare
 
-    import tidyemg as te
+    one = next(one for one in COMPARISONS if one.name == name)
+    ours, theirs = compare(one, one.sets, seed=int(os.environ.get("SEED", 1)))
+    return f"| {name} (`{one.verb}`) | {one.figure} | {ours:.3g} | {theirs:.3g} | {one.alternative} |"
 
-    world, rng, found = World(sizes), np.random.default_rng(0), []
-    for _ in range(sets):
-        y = world.curves(rng)
-        y[world.groups == 0] += 4.3 / np.sqrt(sizes[0]) * np.exp(-0.5 * ((np.arange(101) - 40) / 8) ** 2)
-        theirs = stats.anova1(y[:, 0], world.groups, equal_var=True).inference(0.05).h0reject
-        found.append((te.spm_test(world.cycles(y), "value ~ g")["n_clusters"][0] > 0, theirs))
-    return 100 * np.mean(found, axis=0)
+
+def sharpness():
+    """The lines of the table of power and width."""
+    from promises import COMPARISONS
+
+    lines = Parallel(n_jobs=-1)(delayed(one_comparison)(one.name) for one in COMPARISONS)
+    return ["| case | figure | tidyemg | alternative | the alternative is |", "|---|---|---|---|---|", *lines]
+
+
+def write_table(heading, lines):
+    """Replace the first table under a heading of the manual's page."""
+    before, after = PAGE.read_text(encoding="utf-8").split(f"## {heading}\n")
+    after = re.sub(r"(^\|.*\n)+", lambda _: "\n".join(lines) + "\n", after, count=1, flags=re.MULTILINE)
+    PAGE.write_text(f"{before}## {heading}\n{after}", encoding="utf-8")
 
 
 def run():
-    for sizes in ((6, 6), (12, 12), (15, 15, 15)):
-        ours, theirs = power(sizes)
-        what = f"SPM power, groups of {', '.join(map(str, sizes))}: ours less spm1d's (points)"
-        yield row(what, ours - theirs, "> -5", ours - theirs > -5, f"{ours:.0f}% against {theirs:.0f}%")
     lines, off, n = table()
     if os.environ.get("TIDYEMG_REAL_DATA"):
-        text = PAGE.read_text(encoding="utf-8").partition(MARK)[0]
-        PAGE.write_text(f"{text}{MARK}\n" + "\n".join(lines) + "\n", encoding="utf-8")
+        write_table("Power and width", sharpness())
+        write_table("The table", lines)
     yield row("calibration: measures that are off with no warning", off, "0", not off, f"of {n}")
 
 
 if __name__ == "__main__":
-    print("\n".join(table(sys.argv[1:], float(os.environ.get("SHARE", 1)))[0]))
+    words = sys.argv[1:]
+    print("\n".join(sharpness() if words == ["width"] else table(words, float(os.environ.get("SHARE", 1)))[0]))

@@ -156,3 +156,70 @@ def test_the_unrecorded_part_of_a_stride_is_no_silence(muscles):
         cut = te.burst_timing(bursts, strides.head(2), share=0.6)
     assert cut.equals(te.burst_timing(bursts, strides.head(1), share=0.6))
     assert set(te.burst_timing(te.find_bursts(sim.emg), strides)["n_strides"]) == {5}
+
+
+def with_event(emg, start, length, size):
+    inside = pl.col("time").is_between(start, start + length)
+    cable = pl.Series(np.random.default_rng(0).normal(size=emg.height))
+    return emg.with_columns(pl.col("value") + inside * cable * size * pl.col("value").abs().max().over("muscle"))
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("size", [1, 20, 1000])
+def test_cable_noise_before_the_first_real_stride_changes_no_timing(method, size):
+    emg, strides = te.read_emg(real("walking/emg/*.txt")), te.make_strides(te.read_events(real("walking/cycles/*.txt")))
+    with quiet():
+        before, after = (
+            te.burst_timing(te.find_bursts(x, method=method), strides)
+            .group_by("muscle")
+            .agg(pl.sum("duration"))
+            .sort("muscle")
+            for x in (emg, with_event(emg, 0.3, 0.5, size))
+        )
+    assert after["duration"].to_list() == pytest.approx(before["duration"].to_list(), abs=2.5)  # it hides a burst
+    assert 35 < after.filter(muscle="TA")["duration"].item() < 55
+
+
+@settings(max_examples=10)
+@given(st.sampled_from([0.1, 3.0, 19.5]), st.floats(0.05, 4), st.floats(1, 1000))
+def test_a_loud_event_outside_the_strides_moves_no_edge(start, length, size):
+    emg = signal(TA=planted(25, seconds=24)[0])
+    with quiet():
+        before, after = (
+            te.find_bursts(x).filter(pl.col("onset").is_between(8, 18))
+            for x in (emg, with_event(emg, start, length, size))
+        )
+    assert after.select("onset", "offset").to_numpy() == pytest.approx(
+        before.select("onset", "offset").to_numpy(), abs=0.01
+    )
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_muscle_that_never_rests_is_on_throughout_or_null(method):
+    rng, time = np.random.default_rng(0), np.arange(12_000) / 1000
+    white, level = rng.standard_normal((2, len(time))), 100 * (1 + 0.3 * np.sin(2 * np.pi * time))
+    carrier = sosfilt(butter(2, [40, 200], "bandpass", fs=1000, output="sos"), white[0])
+    emg = signal(SO=level * carrier / carrier.std() + 2 * white[1], TA=planted(20, seconds=12)[0])
+    with warns("1 series as on throughout.*SO"):
+        timing = te.burst_timing(te.find_bursts(emg, method=method), strides_at(np.arange(1, 11)))
+    assert timing.row(0) == ("A", "SO", 0, 100, 100, 9) and timing["duration"][1] < 50
+    with warns("Gave null for 1 series"):
+        bursts = te.find_bursts(signal(SO=level * white[0] + 2 * white[1]), method=method)
+    with warns("bursts are null"):
+        assert te.burst_timing(bursts, strides_at(np.arange(1, 11))).rows() == [("A", "SO", None, None, None, 0)]
+
+
+@pytest.mark.parametrize("muscles", [["TA"], ["TA", "SO"]])
+def test_trials_in_which_a_muscle_is_silent_count_in_its_pool(muscles):
+    on = pl.DataFrame({"subject": "A", "burst": range(7), "onset": np.arange(7) + 0.2, "offset": np.arange(7) + 0.5})
+    cells = pl.DataFrame({"trial": range(4)}).join(pl.DataFrame({"muscle": muscles}), how="cross")
+    bursts = on.join(cells.filter((pl.col("muscle") == "SO") | (pl.col("trial") == 0)), how="cross")
+    strides = strides_at(np.arange(1, 7)).join(cells.select("trial").unique(), how="cross")
+    with warns("Counted 3 muscles as silent"):
+        pooled, rare = (te.burst_timing(bursts, strides, by="subject", share=share) for share in (0.5, 0.25))
+    assert pooled.filter(muscle="TA").select("duration", "n_strides").row(0) == (0, 20)
+    assert rare.filter(muscle="TA")["duration"].item() == 30
+    # The lead was there in trial 1, and was dropped before the checks in the others.
+    checks = strides.join(cells, on="trial").filter((pl.col("muscle") == "SO") | (pl.col("trial") < 2))
+    checked = te.burst_timing(bursts, strides, by="subject", checks=checks.with_columns(flagged=False))
+    assert checked.filter(muscle="TA")["n_strides"].item() == 10

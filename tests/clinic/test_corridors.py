@@ -22,14 +22,14 @@ def test_corridors_hold_new_skewed_curves(n):
     assert 0.02 < simulate(check, World((n,), law="skewed"), 150, seed=3)["outside"]["errors"] < 0.08
 
 
-@pytest.mark.filterwarnings("ignore:.*because of one person")
+@pytest.mark.filterwarnings("ignore:.*(because of one person|too wide)")
 def test_left_out_walkers_lie_inside():
     cycles = te.as_cycles(pl.read_csv(real("cohort15/envelopes.csv")))
     outside = [
         te.corridor_deviation(own, te.make_corridors(cycles.filter(pl.col("subject") != subject)))["outside"]
         for (subject,), own in cycles.group_by("subject")
     ]
-    assert 0.02 < pl.concat(outside).mean() < 0.08
+    assert 0.02 < pl.concat(outside).fill_null(False).mean() < 0.08
 
 
 def test_a_corridor_is_saved_and_free_of_row_order(tmp_path):
@@ -92,11 +92,32 @@ def test_what_does_not_compare_is_refused(call, message):
         call()
 
 
-def test_one_odd_person_is_named_and_a_band_stays_within_its_scale():
+def test_one_odd_person_is_named_and_changes_nothing():
     odd = PERSON.with_columns(percent=(pl.col("percent") + 30) % 101)
     with warns("because of one person.*subject S01"):
         corridors = te.make_corridors(pl.concat([odd, OTHERS]))
-    assert corridors["high"].max() == pytest.approx(1)
+    assert_frame_equal(corridors, CORRIDORS)
+    assert corridors["high"].max() <= 1 + 1e-9
+
+
+def test_a_corridor_that_holds_everything_gives_no_verdict(tmp_path):
+    wide = CORRIDORS.with_columns(low=0.0, high=pl.when(muscle="SO").then(1.0).otherwise("high"))
+    with warns("1 muscle whose corridor is too wide.*SO"):
+        assert te.corridor_deviation(PERSON, wide)["outside"].to_list() == [None, False, False]
+    with warns("too wide"):
+        te.report_person(PERSON, te.make_norms(te.vaf1(OTHERS), ""), tmp_path / "page.html", corridors=wide)
+    page = (tmp_path / "page.html").read_text(encoding="utf-8")
+    assert page.count("<td>corridor too wide to judge by") == 1 and page.count("<td>inside") == 2
+
+
+def test_a_calf_that_works_early_is_not_inside_a_corridor_of_nine():
+    cycles = te.datasets.simulated_cycles(10, n_strides=3).filter(muscle="GM")
+    reference, child = cycles.filter(pl.col("subject") != "S01"), cycles.filter(subject="S01")
+    odd = pl.when(subject="S02").then((pl.col("percent") + 50) % 101).otherwise("percent")
+    early = pl.when(pl.col("percent") < 15).then((5 * pl.col("value")).clip(0, 1)).otherwise("value")
+    with quiet():
+        corridors = te.make_corridors(reference.with_columns(percent=odd))
+    assert te.corridor_deviation(child.with_columns(value=early), corridors).row(0)[2] is True
 
 
 def test_another_time_base_is_refused_and_another_task_warns():

@@ -47,6 +47,7 @@ def test_advice_on_spoilt_cycles(name, tmp_path):
     known |= {"reference": {"group": "young"}, "path": tmp_path / "report.html", "across": "subjects"}
     known["norms"] = te.make_norms(te.vaf1(cycles), "simulated")
     known["corridors"] = te.make_corridors(te.datasets.simulated_cycles(20)) if name == "corridor_deviation" else None
+    known["fit"] = te.fit_synergies(cycles, 2, by=[])
     known["weights"] = known["synergies"] = te.fit_synergies(cycles.filter(subject="S01"), 2)
     if name == "report_person":
         cycles = cycles.filter(subject="S01")

@@ -131,3 +131,16 @@ def test_real_children_against_their_plates():
         plates = te.events_from_force(channels).filter(event="heel_strike")
     errors = np.abs(nearest(plates, te.events_from_markers(channels)))
     assert len(errors) == 44 and errors.max() < 0.035 and np.median(errors) < 0.012
+
+
+@pytest.mark.parametrize("seen", [(0, 0.3), (0.5, 0.55)])
+def test_an_intact_toe_marker_stands_in_for_one_that_is_seldom_seen(seen):
+    markers = te.read_channels(real("gait_lab/Qualisys.c3d"), kind="marker")
+    share, usual = (
+        (pl.col("time") - pl.min("time")) / (pl.max("time") - pl.min("time")),
+        pl.col("channel").str.contains("_FM1_"),
+    )
+    gappy = markers.with_columns(value=pl.when(usual & ~share.is_between(*seen)).then(np.nan).otherwise("value"))
+    whole, found, intact = (te.events_from_markers(x) for x in (markers, gappy, markers.filter(~usual)))
+    assert found["time"].to_list() == pytest.approx(intact["time"].to_list(), abs=1e-9)
+    assert found["time"].to_list() == pytest.approx(whole["time"].to_list(), abs=0.02)

@@ -6,5 +6,18 @@ at 5%, or a 95% interval missed the truth. For a limit that is the share of valu
 
 from . import classical, clinic, cycles, evidence, models
 from .checks import CHECKS, groups, most, simulate
+from .sharpness import COMPARISONS, compare
 
-__all__ = ["CHECKS", "classical", "clinic", "cycles", "evidence", "groups", "models", "most", "simulate"]
+__all__ = [
+    "CHECKS",
+    "COMPARISONS",
+    "classical",
+    "clinic",
+    "compare",
+    "cycles",
+    "evidence",
+    "groups",
+    "models",
+    "most",
+    "simulate",
+]

@@ -129,3 +129,31 @@ def partial(rng, world):
     x[:2] += x[2]
     windows = windows_of(x)
     return {name: beyond(te.coherence(windows, partial="c", limit=name)) for name in ("nominal", "shuffled")}
+
+
+def maps_of(rng, world, people, shared=0.0):
+    """Each person's map of two muscles, whose strides are laid end to end. ``shared`` is their true coherence."""
+    n, frames = world.n, []
+    for person in range(people):
+        x = rng.standard_normal((2, n, 600)) * gains(world)
+        if world.law == "real":
+            x = np.array([own[rng.integers(13)][rng.permutation(own.shape[1])[:n]] for own in real_strides()])
+        x = x + np.sqrt(shared**0.5 / (1 - shared**0.5)) * rng.standard_normal((n, 600))
+        frames.append(windows_of(x.reshape(2, 1, -1), person).drop("stride"))
+    strides = pl.DataFrame({"stride": np.arange(n), "start": 0.6 * np.arange(n), "end": 0.6 * np.arange(1, n + 1)})
+    strides = strides.join(pl.DataFrame({"subject": range(people)}), how="cross")
+    return te.coherence_map(
+        pl.concat(frames), strides, span=(0, 0.35), frequencies=(0, 60), seed=int(rng.integers(2**31))
+    )
+
+
+def pooled_map(people):
+    def run(rng, world):
+        found = te.pool_coherence(maps_of(rng, world, people), [])
+        return {"any cell": (found["coherence"] > found["limit"]).any()}
+
+    return run
+
+
+for people, sets in ((5, 500), (20, 300)):
+    check(f"pooled map of {people}", "pool_coherence", [*STRIDES[1::2], *LOUDER], sets)(pooled_map(people))

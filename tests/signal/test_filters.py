@@ -99,3 +99,30 @@ def test_a_dead_channel_with_an_offset_stays_flat():
         te.envelope(signal(TA=np.full(2000, 0.37))).pipe(te.normalize_amplitude)
     with refuses("raw EMG"):
         te.normalize_amplitude(X, "mean")
+
+
+@pytest.mark.parametrize("window", [0.025, 0.05])
+@pytest.mark.parametrize(("method", "gain"), [("rms", 0.5**0.5), ("mean", 2 / np.pi)])
+def test_moving_envelopes_equal_pandas_and_the_closed_form(method, gain, window):
+    import pandas as pd
+
+    raw = signal(TA=np.random.default_rng(0).normal(size=3000) * (1 + np.arange(3000) // 1500))
+    passed, n = pd.Series(values(te.demean(te.highpass(raw, 40)))), round(1000 * window)
+    rolled = (passed**2 if method == "rms" else passed.abs()).rolling(n, center=True).mean()
+    rolled = rolled if n % 2 else (rolled + rolled.shift(-1)) / 2
+    found = values(te.envelope(raw, method=method, window=window))
+    assert found[n:-n] == pytest.approx((rolled**0.5 if method == "rms" else rolled)[n:-n].to_numpy())
+    wave = signal(4000, TA=3 * np.sin(2 * np.pi * 200.7 * np.arange(8000) / 4000))
+    assert values(te.envelope(wave, method=method, window=window))[200:-200] == pytest.approx(3 * gain, rel=0.03)
+
+
+def test_a_setting_that_has_no_effect_warns_and_a_recipe_tells_the_methods_apart():
+    raw = signal(TA=np.random.default_rng(0).normal(size=999))
+    for options in ({"window": 0.1}, {"method": "rms", "lowpass": 10}):
+        with pytest.warns(te.TidyEMGWarning, match="has no effect"):
+            te.envelope(raw, **options)
+    with te.record() as steps:
+        te.envelope(raw, method="rms", window=0.1)
+    assert "root mean square over centred windows of 100 ms" in te.report_methods(steps)
+    norms = te.make_norms(pl.DataFrame({"vaf1": [0.5, 0.6, 0.7], "muscles": "SO, TA"}), steps)
+    assert norms["recipe"].item() == "Recorded: envelope(highpass=40, order=4, method=rms, window=0.1)"

@@ -7,7 +7,7 @@ import re
 import numpy as np
 import pytest
 from helpers import ROOT, messages, public_functions
-from promises import CHECKS, groups, most, simulate
+from promises import CHECKS, COMPARISONS, compare, groups, most, simulate
 from worlds import World
 
 import tidyemg as te
@@ -43,6 +43,14 @@ def test_no_check_errs_often_in_silence(name):
     found = [simulate(BY_NAME[name], world, max(40 // len(worlds), 4)) for world in worlds]
     rates = [np.mean([own["silent"] for own in measures.values()]) for measures in found]
     assert np.mean(rates) <= most(40)
+
+
+@pytest.mark.parametrize("one", COMPARISONS, ids=lambda one: one.name)
+def test_no_limit_finds_far_less_and_no_band_is_far_wider_than_its_alternative(one):
+    assert f"| {one.name} (" in (ROOT / "vignettes" / "calibration.md").read_text(encoding="utf-8")
+    ours, theirs = compare(one, max(one.sets // 10, 2))
+    assert 0.4 * theirs < ours < 1.35 * theirs if one.figure == "width" else ours > 0.6 * theirs > 0
+    assert ours > 80 or "0.1, pooled over" not in one.name
 
 
 @pytest.mark.parametrize("place", range(5))

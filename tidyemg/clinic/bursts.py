@@ -14,12 +14,26 @@ from ..quality.spectra import hum_share
 from ..quality.thresholds import DEFAULTS
 from ..signal.filters import is_envelope
 from ..signal.gaps import stretches
-from .onsets import THRESHOLDS, Detector, detect, in_band, live_part
+from .onsets import THRESHOLDS, Detector, contrast, detect, in_band, live_part, looks_like_emg
 
 _SHORTEST, _SLOWEST = 0.3, 400  # seconds of unbroken signal, and Hz
+#: A lead's usual burst over its rest, in RMS. Activity that swells by 30% gives 2, and 97% of real leads over 3.
+_STEADY, _CLEAR = 2.3, 3
+_RESTLESS = (
+    "In {n} series the rest has the spectrum of EMG and over a third of the bursts' size, so the muscle may never "
+    "rest. Its bursts are only what rises above that; see plot_signal(): {where}."
+)
 _NONE = (
     "Found no burst in {n} series. Such a muscle is silent, is active without a pause, or has a dead lead; see "
     "plot_signal() and check_quality(): {where}."
+)
+_TONIC = (
+    "Counted {n} series as on throughout, since even the quietest stretches have the spectrum of EMG. Check that "
+    "with plot_signal(), since a dead lead behind a narrow filter looks the same: {where}."
+)
+_UNCLEAR = (
+    "Gave null for {n} series whose bursts are under three times their quietest level, and no different in spectrum. "
+    "Such a muscle never rests, or is weak beside its noise; see plot_signal(): {where}."
 )
 _BROKEN = (
     "{n} series have missing or stuck samples, at which bursts are cut and in which none is found. Leave those "
@@ -48,7 +62,10 @@ def _check_raw(values: np.ndarray, rate: float) -> None:
 def _spans(
     time: np.ndarray, values: np.ndarray, rate: float, detector: Detector, notes: Notes, where: str
 ) -> np.ndarray:
-    """The times at which one lead's usable signal starts and ends, and then those of each burst."""
+    """The times at which one lead's usable signal starts and ends, and then those of each burst.
+
+    A lead whose bursts cannot be told from its rest has one row of NaN for them.
+    """
     lost = lost_samples(time, values)
     if not lost.all():
         _check_raw(values[~lost], rate)
@@ -63,16 +80,27 @@ def _spans(
         pieces.append(passed[live])
     found = detect(pieces, rate / step, detector)
     rows = np.concatenate([start + step * np.minimum(own, len(x) - 1) for start, x, own in zip(starts, pieces, found)])
-    lengths = np.diff(rows, axis=1)
+    lengths, whole = np.diff(rows, axis=1), np.concatenate(pieces)
+    recorded = time[np.array([[start, start + step * (len(x) - 1)] for start, x in zip(starts, pieces)])]
+    ends = [[recorded[0, 0], recorded[-1, 1]]]
     if len(stretches(~lost)) > 1:
         notes.add(_BROKEN, where)
+    if hum_share(whole, rate / step) > DEFAULTS.max_hum:
+        notes.add(_HUM, where)
+    elif (ratio := contrast(whole, rate / step)) < _CLEAR:
+        rest_is_emg, bursts_are_emg = looks_like_emg(whole, rate / step)
+        if rest_is_emg and ratio < _STEADY:
+            notes.add(_TONIC, where)
+            return np.vstack([ends, recorded])
+        if len(rows) and not (rest_is_emg or bursts_are_emg):
+            notes.add(_UNCLEAR, where)
+            return np.vstack([ends, [[np.nan, np.nan]]])
+        notes.add(_RESTLESS, where, rest_is_emg)
     if not len(rows):
         notes.add(_NONE, where)
     if lengths.sum() > 0.92 * step * sum(map(len, pieces)) or (lengths > 3 * rate).any():
         notes.add(_ALWAYS, where)
-    if hum_share(np.concatenate(pieces), rate / step) > DEFAULTS.max_hum:
-        notes.add(_HUM, where)
-    return time[np.vstack([[starts[0], starts[-1] + step * (len(pieces[-1]) - 1)], rows])]
+    return np.vstack([ends, time[rows]])
 
 
 def _note_shorter(runs: Runs, found: list[np.ndarray | TooLittle], notes: Notes) -> None:
@@ -96,10 +124,13 @@ def find_bursts(
 ) -> pl.DataFrame:
     """Find when each muscle switches on and off. No trial at rest is needed.
 
-    The EMG is band-passed from 20 to 450 Hz, and rest is taken from each lead's quietest windows of 100 ms. So a muscle
-    must pause now and then: one that never does shows only what rises above its steady activity. Whatever the
-    method, each edge is then moved by up to 40 ms to where a step in variance fits best.
-    :func:`place_bursts` and :func:`burst_timing` put the bursts in the gait cycle.
+    The EMG is band-passed from 20 to 450 Hz, and rest is taken from each lead's quietest windows of 100 ms. Whatever
+    the method, each edge is then moved by up to 40 ms to where a step in variance fits best. :func:`place_bursts` and
+    :func:`burst_timing` put the bursts in the gait cycle.
+
+    If the usual burst is under three times that rest, the rest may be activity, and a warning says so. Under 2.3 times,
+    the muscle counts as on throughout if its rest has the spectrum of EMG. It gets null if neither its rest nor its
+    bursts have that spectrum. Steady activity beneath larger bursts counts as rest.
 
     Args:
         emg: Raw EMG, sampled at 400 Hz or more. Padding and dropouts are passed over. The noise must be
@@ -109,14 +140,15 @@ def find_bursts(
             the Teager-Kaiser energy (Solnik et al. 2010).
         threshold: How many SDs above its mean at rest the method's test must be. The defaults are 7.5, 4.5 and 6, at
             which noise alone gives almost no bursts.
-        floor: Activity below about this share of the lead's peak RMS counts as rest, however clean the recording.
-            That keeps cross-talk and faint steady activity out. With 0, only the noise sets the threshold.
+        floor: Activity below about this share of the RMS of the lead's usual burst counts as rest, however clean the
+            recording. That keeps cross-talk and faint steady activity out. With 0, only the noise sets the threshold.
         min_duration: Shorter bursts are dropped, in seconds.
         min_gap: Bursts with a shorter pause between them are joined, in seconds.
 
     Returns:
         A row for each ``muscle`` and ``burst``, numbered from 1, with its ``onset`` and ``offset`` in seconds. A burst
-        that is under way when the recording starts or ends is cut there.
+        that is under way when the recording starts or ends is cut there. A silent muscle has no row, and one whose
+        bursts cannot be told has one row with null times.
 
     Example:
         >>> emg = te.simulate_cohort(1, muscles=["TA", "SO"], n_strides=5).emg
@@ -148,4 +180,5 @@ def find_bursts(
         note_spared(found, runs.where, notes, "Left out {n} series")
         _note_shorter(runs, found, notes)
     times = [np.empty((0, 2)) if isinstance(own, TooLittle) else own[1:] for own in found]
-    return runs.stack([{"burst": np.arange(1, len(t) + 1), "onset": t[:, 0], "offset": t[:, 1]} for t in times])
+    bursts = runs.stack([{"burst": np.arange(1, len(t) + 1), "onset": t[:, 0], "offset": t[:, 1]} for t in times])
+    return bursts.with_columns(pl.col("onset", "offset").fill_nan(None))

@@ -1,12 +1,11 @@
 """Co-contraction of pairs of muscles."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from ..frames.checks import Frame, check_choice, check_number, series_name
+from ..frames.checks import Frame, check_choice, series_name
 from ..frames.errors import Notes, TidyEMGError, listing, place
 from ..frames.matrices import Matrix, map_matrices
 from ..frames.pairs import Pairs, check_named, checked_pairs
@@ -14,37 +13,15 @@ from ..frames.series import as_signal, signal_ids
 from ..frames.verbs import verb
 from ..signal.scaling import detect_scaling
 from .curves import checked_envelopes
+from .phases import Phases, phase_table
 
-Phases = Mapping[str, tuple[float, float]] | None
 _MOST_RATIO = 20  # of two muscles' peaks, beyond which they cannot be on one scale
 _UNSCALED = (
     "{n} recordings are still in volts, so the index depends on each electrode's gain. Scale the muscles first, with "
     "normalize_amplitude(): {where}."
 )
 _LACKING = "Left out {n} pairs of which a recording lacks a muscle: {where}."
-_NULL = "Gave null for {n} strides or phases in which a muscle is missing, or both are zero: {where}."
-
-
-def _check_phases(phases: Phases, frame: pl.DataFrame) -> None:
-    if phases is None:
-        return
-    if not isinstance(phases, Mapping) or not phases or any(np.shape(span) != (2,) for span in phases.values()):
-        raise TidyEMGError('`phases` must map names to (start, end) in percent of the cycle, as {"stance": (0, 60)}.')
-    if "percent" not in frame.columns:
-        raise TidyEMGError("`phases` are parts of cycles. Use normalize_time() first.")
-    for name, span in phases.items():
-        for edge in span:
-            check_number(f"each end of {name}", edge, 0, 100, closed=True)
-    if max(max(span) for span in phases.values()) <= 1:
-        raise TidyEMGError("`phases` never exceed 1, but a cycle runs from 0 to 100. Multiply them by 100.")
-
-
-def _in_phase(percent: np.ndarray, name: str, start: float, end: float) -> np.ndarray:
-    after, before = percent >= start - 1e-9, (percent < end - 1e-9) | (end == 100)
-    inside = after & before if start <= end else after | before
-    if not inside.any():
-        raise TidyEMGError(f"the phase {name} holds no point of the cycle. Widen it.")
-    return inside
+_NULL = "Gave null for {n} strides or phases in which a muscle or toe-off is missing, or both are zero: {where}."
 
 
 def _check_scales(x: np.ndarray, pair: tuple[str, str], units: list[Any]) -> None:
@@ -79,7 +56,13 @@ def _index(x: np.ndarray, inside: np.ndarray, starts: np.ndarray, method: str) -
 
 @verb
 def cocontraction(
-    cycles: Frame, pairs: Pairs, *, method: str = "area", phases: Phases = None, missing: str = "error"
+    cycles: Frame,
+    pairs: Pairs,
+    *,
+    method: str = "area",
+    phases: Phases = None,
+    missing: str = "error",
+    strides: Frame = None,
 ) -> pl.DataFrame:
     """How far two muscles are active together, in each stride or in each of its phases.
 
@@ -92,9 +75,11 @@ def cocontraction(
             "pointwise" is the mean of 200 lo / (lo + hi). Both run from 0 to 100, and both go by the names of Falconer
             and Winter (1985). "rudolph" is the mean of (lo / hi) (lo + hi), in the envelopes' unit (Rudolph et al.
             2000). A point at which both muscles are zero counts as 0.
-        phases: Named parts of the cycle in percent, as ``{"stance": (0, 60), "swing": (60, 100)}``. Each holds its
-            start but not its end, and ``(90, 10)`` takes both ends of one stride. To follow each stride's own toe-off,
-            normalise with ``points=(60, 40)``.
+        phases: ``["stance", "swing"]``, which follow each stride's own toe-off. Or named parts in percent of each
+            stride's time, as ``{"loading": (0, 10), "swing": "swing"}``. Each holds its start but not its end, and
+            ``(90, 10)`` takes both ends of one stride. In cycles whose stance and swing were stretched apart, parts
+            that have an edge at the toe-off are taken on that stretched axis; other parts warn.
+        strides: The strides that cut the cycles, for their toe-offs. Cycles from ``points=(60, 40)`` need none.
 
     Returns:
         ``pair``, ``stride``, ``phase`` if there are phases, and ``cocontraction``. Under a mask, a stride or a phase in
@@ -115,7 +100,6 @@ def cocontraction(
     check_choice("method", method, ("area", "pointwise", "rudolph"))
     frame, asked = as_signal(cycles), checked_pairs(pairs or [])
     name = series_name(frame)
-    _check_phases(phases, frame)
     muscles = [muscle for pair in asked for muscle in pair]
     check_named(muscles, frame[name].unique().sort().to_list(), name)
     frame = frame.filter(pl.col(name).is_in(muscles))
@@ -123,21 +107,27 @@ def cocontraction(
     if "unit" in frame.columns:
         units = {row[:-1]: row[-1] for row in frame.select(*signal_ids(frame), name, "unit").unique().iter_rows()}
 
-    def one(matrix: Matrix, x: np.ndarray, label: str) -> pl.DataFrame:
-        along = matrix.axis.to_numpy()
-        spans = {phase: _in_phase(along, phase, *span) for phase, span in (phases or {}).items()}
-        values = np.array([_index(x, on, matrix.starts, method) for on in spans.values() or [np.isfinite(along)]])
+    def in_phases(matrix: Matrix, keys: dict[str, Any]) -> np.ndarray:
+        """Phases × the matrix's points."""
+        if not names:
+            return np.ones((1, len(matrix.axis)), bool)
+        own, at = tables[tuple(keys.values())], matrix.observations()
+        inside = at.join(own, on=at.columns, how="left", nulls_equal=True, maintain_order="left")["__inside__"]
+        return inside.explode().to_numpy().reshape(-1, len(names)).T
+
+    def one(matrix: Matrix, x: np.ndarray, insides: np.ndarray, label: str) -> pl.DataFrame:
+        values = np.array([_index(x, inside, matrix.starts, method) for inside in insides])
         if matrix.axis.name == "percent":  # a stride of which both muscles lack the same points
             values[:, matrix.lengths < matrix.lengths.max()] = np.nan
         columns = [pl.Series("pair", [label] * values.size)]
         columns += [column.gather(np.repeat(np.arange(values.shape[1]), len(values))) for column in matrix.pieces]
-        if phases:
-            columns.append(pl.Series("phase", list(spans) * values.shape[1]))
+        if names:
+            columns.append(pl.Series("phase", names * values.shape[1]))
         return pl.DataFrame([*columns, pl.Series("cocontraction", values.T.ravel(), nan_to_null=True)])
 
     def work(matrix: Matrix, keys: dict[str, Any]) -> list[pl.DataFrame]:
         where, present, parts = place(keys), matrix.muscles.to_list(), []
-        x = checked_envelopes(matrix, notes, where)
+        x, insides = checked_envelopes(matrix, notes, where), in_phases(matrix, keys)
         for pair in asked:
             label = f"{pair[0]}-{pair[1]}"
             if not set(pair) <= set(present):
@@ -147,11 +137,13 @@ def cocontraction(
             _check_scales(both, pair, own)
             if str(own[0]).endswith("V"):
                 notes.add_once(_UNSCALED, where)
-            parts.append(one(matrix, both, label))
+            parts.append(one(matrix, both, insides, label))
             notes.add(_NULL, f"{where}, {label}", parts[-1]["cocontraction"].null_count())
         return parts
 
     with Notes() as notes:
+        table, names = (frame, []) if phases is None else phase_table(frame, phases, strides, notes)
+        tables = table.partition_by(signal_ids(frame), as_dict=True) if names else {}
         recordings, found = map_matrices(frame, None, work, missing=missing)
         if not any(found):
             raise TidyEMGError(f"No recording has both muscles of a pair. Check {listing(recordings.keys.columns)}.")

@@ -18,8 +18,16 @@ from .bands import prediction_band, spread
 from .curves import Curves, is_signed, split_curves
 from .timing import round_spans
 
+_MOST_OF_REST = 2 / 3
 _FLAT = "Left out {n} flat curves, as of dead leads: {where}."
-_ODD = "{n} corridors are far wider because of one person. Look at that curve, with plot_cycles(): {where}."
+_ODD = (
+    "Left out {n} reference curves, since a corridor would be far wider because of one person. Look at each, with "
+    "plot_cycles(): {where}."
+)
+_WIDE = (
+    "Gave null for {n} muscles whose corridor is too wide to judge by: it would hold full activity where the muscle "
+    "usually rests. Add reference people or strides, or lower coverage=: {where}."
+)
 _OTHER = "Cycles were judged by corridors with another label. Drop that column if it does not matter: {where}."
 _ROUGHER = (
     "{n} recordings have far fewer strides than the reference people, so their mean cycles are rougher and leave the "
@@ -81,9 +89,9 @@ def _corridor(members: list[Curves], keys: pl.DataFrame, coverage: float, notes:
         raise TidyEMGError("everyone has the same curve, so there is no spread. Use different people.")
     sizes = name != "channel" and not is_signed(curves.ravel())
     band = prediction_band(np.maximum(curves, 0) if sizes else curves, people, coverage)
-    odd = int(band.scores.argmax())
-    if coverage * (n + 1) > n - 1 and band.scores[odd] > 1.8 * band.scores[people != people[odd]].max():
-        notes.add(_ODD, place(keys.select("subject", name).row(odd, named=True)))
+    if band.odd is not None:
+        notes.add(_ODD, place(keys.select("subject", name).row(band.odd, named=True)))
+        curves, n = curves[people != people[band.odd]], n - 1
     low = np.maximum(band.low, 0) if sizes else band.low
     high = np.minimum(band.high, 1 + 1e-9) if usual == "peak" else band.high
     columns = {"percent": first.percent, "mean": curves.mean(axis=0), "low": low, "high": high, "sd": spread(curves)}
@@ -107,8 +115,10 @@ def make_corridors(cycles: Frame, *, coverage: float = 0.95, by: Columns = None)
     scaling. Save it with ``.write_parquet``, and give it to :func:`corridor_deviation`, :func:`plot_cycles` or
     :func:`report_person`.
 
-    The coverage is that of one muscle, on average over reference groups; that of a small group may be well off. Of
-    several muscles, a typical person will more often leave at least one corridor.
+    One person who lies over three times as far from the others as is usual, and who alone makes a corridor 30% wider,
+    is left out of that corridor, with a warning. The coverage is that of one muscle, on average over reference groups;
+    that of a small group may be well off. Of several muscles, a typical person will more often leave at least one
+    corridor.
 
     Args:
         cycles: The reference group's envelopes, activations or joint angles. Each recording gives its mean cycle, so
@@ -126,9 +136,9 @@ def make_corridors(cycles: Frame, *, coverage: float = 0.95, by: Columns = None)
         >>> corridors = te.make_corridors(cycles)
         >>> _ = te.show(corridors, rows=3)
         muscle  percent   mean    low   high     sd  coverage   n  n_strides  scaling  unit  stance_points
-        BF            0  0.359  0.097  0.620  0.073     0.950  12         10  peak     -                 0
-        BF            1  0.310  0.059  0.561  0.070     0.950  12         10  peak     -                 0
-        BF            2  0.266  0.027  0.505  0.066     0.950  12         10  peak     -                 0
+        BF            0  0.359  0.107  0.611  0.073     0.950  12         10  peak     -                 0
+        BF            1  0.310  0.067  0.553  0.070     0.950  12         10  peak     -                 0
+        BF            2  0.266  0.034  0.498  0.066     0.950  12         10  peak     -                 0
         … and 1108 more rows.
     """
     check_number("coverage", coverage, 0, 1)
@@ -183,6 +193,16 @@ def match_corridors(runs: Runs, curves: list[Curves], corridors: Frame) -> list[
     return chosen
 
 
+def is_too_wide(band: pl.DataFrame, name: str) -> bool:
+    """Whether a corridor holds the usual peak through most of the muscle's rest, or nearly all of 0 to 1."""
+    mean, low, high = (band[column].to_numpy() for column in ("mean", "low", "high"))
+    if name == "channel" or low.min() < 0:
+        return False
+    resting = mean < mean.max() / 3
+    holds_peak = resting.any() and (high[resting] >= mean.max()).mean() > _MOST_OF_REST
+    return bool(holds_peak or (band["scaling"][0] == "peak" and (high - low).mean() > 0.9))
+
+
 def _deviation(curves: Curves, band: pl.DataFrame, name: str) -> dict[str, Any]:
     low, high, sd = (band[column].to_numpy() for column in ("low", "high", "sd"))
     curve = curves.values.mean(axis=0)
@@ -193,7 +213,7 @@ def _deviation(curves: Curves, band: pl.DataFrame, name: str) -> dict[str, Any]:
     outside, worst = (curve > high) | (curve < low), beyond[direction].argmax()
     row = {"outside": bool(outside.any()), "share_outside": outside.mean(), "deviation": 0.0}
     if not outside.any():
-        return row
+        return row | {"outside": None if is_too_wide(band, name) else False}
     for start, end in round_spans(beyond[direction] > 0):
         if (worst - start) % len(curve) <= (end - 1 - start) % len(curve):
             row |= {"start": curves.percent[start], "end": curves.percent[end - 1]}
@@ -215,6 +235,7 @@ def corridor_deviation(cycles: Frame, corridors: Frame) -> pl.DataFrame:
         ``muscle``; ``outside``, which is true if any point is; ``share_outside``, the share of such points; and
         ``deviation``, the largest distance beyond the edge in the reference's SDs, or 0. That excursion's ``direction``
         is "above" or "below", and it runs from ``start`` to ``end`` percent, perhaps over the heel strike.
+        ``outside`` is null, with a warning, where a curve lies within a corridor that is too wide to judge by.
 
     Example:
         >>> cycles = te.datasets.simulated_cycles(13)
@@ -236,6 +257,9 @@ def corridor_deviation(cycles: Frame, corridors: Frame) -> pl.DataFrame:
                 notes.add_once(_OTHER, f"{column} {runs.key(i)[column]} against {band[column][0]}")
             if len(own.values) < min(band["n_strides"][0] / 2, 8):
                 notes.add_once(_ROUGHER, place(runs.keys.drop(name).row(i, named=True)))
+        rows = [_deviation(own, band, name) for own, band in zip(curves, bands)]
+        for i, row in enumerate(rows):
+            notes.add(_WIDE, runs.where(i), row["outside"] is None)
     schema = {"outside": pl.Boolean, "share_outside": pl.Float64, "deviation": pl.Float64, "direction": pl.String}
     schema |= {"start": pl.Float64, "end": pl.Float64}
-    return runs.stack([pl.DataFrame([_deviation(own, band, name)], schema) for own, band in zip(curves, bands)])
+    return runs.stack([pl.DataFrame([row], schema) for row in rows])

@@ -8,6 +8,7 @@ import polars as pl
 from ..frames.checks import Frame, series_name
 from ..frames.errors import Notes, TidyEMGError, listing
 from ..frames.matrices import Matrix
+from ..frames.phases import stance_points
 from ..frames.runs import Runs
 from ..frames.series import as_signal, check_series, explained, series_keys, signal_ids, split_series
 from ..signal.amplitude import is_flat
@@ -59,14 +60,6 @@ def _whole_strides(frame: pl.DataFrame, notes: Notes) -> pl.DataFrame:
     return frame.filter(whole)
 
 
-def _stance_points(time: np.ndarray) -> int | None:
-    """Toe-off ends stance and starts swing, so its time comes twice."""
-    if np.isnan(time).any():
-        return None
-    twice = np.flatnonzero(np.diff(time) == 0)
-    return int(twice[0]) + 1 if len(twice) == 1 else 0
-
-
 def split_curves(cycles: Frame, notes: Notes) -> tuple[Runs, list[Curves]]:
     """A run for each series of each recording, and its strides. Raw EMG is refused, but a smooth angle is not."""
     frame = _whole_strides(as_signal(cycles, "percent"), notes)
@@ -89,6 +82,6 @@ def split_curves(cycles: Frame, notes: Notes) -> tuple[Runs, list[Curves]]:
         if len(units) > 1:
             raise TidyEMGError(f"the strides are in different units ({listing(units)}). Convert them to one.")
         time = runs.array(i, "time")[: lengths[0]] if "time" in frame.columns else np.array([np.nan])
-        return Curves(percent[: lengths[0]], values, units[0], _stance_points(time))
+        return Curves(percent[: lengths[0]], values, units[0], stance_points(time))
 
     return runs, runs.map(one)

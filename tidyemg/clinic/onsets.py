@@ -6,6 +6,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import linalg, ndimage, signal
 
+from ..quality import spectra
+from ..quality.thresholds import DEFAULTS
+from ..quality.verdicts import has_emg_spectrum
 from ..signal.filters import butterworth
 from ..signal.gaps import stretches
 
@@ -14,6 +17,7 @@ THRESHOLDS = {"double_threshold": 7.5, "hodges": 4.5, "tkeo": 6.0}
 BAND = (20, 450)  # Hz
 _WINDOW, _SMOOTHING, _REACH = 0.1, 0.025, 0.04  # seconds: to judge rest; of a moving mean; to move an edge
 _QUIET = 1.7  # a window with at most so many times the power of rest is rest too
+_ALIKE = 4  # the ratio of powers within which two bursts are alike, and by which a burst stands out
 _ORDER = 8  # of the whitening filter
 _PAIRS = 5  # Bonato's m: a muscle is on while one of so many pairs of samples is above the threshold
 
@@ -38,15 +42,30 @@ def _window_powers(x: np.ndarray, size: int) -> np.ndarray:
     return sliding_window_view(x * x, size)[:: size // 2].mean(axis=1)
 
 
+def usual_burst(powers: np.ndarray) -> float:
+    """The power at the height of a lead's usual burst, from the powers of its windows.
+
+    Each burst counts once, however long or loud it is. The usual ones are those within a factor of two, in RMS, of
+    the upper quartile. So a stretch of cable noise, or a maximal contraction, changes nothing.
+    """
+    logs = np.log(np.r_[0, powers, 0] + 1e-300)
+    heights = logs[signal.find_peaks(logs, prominence=np.log(_ALIKE))[0]]
+    if not len(heights):
+        return 0.0
+    alike = np.abs(heights - np.quantile(heights, 0.75, method="lower")) <= np.log(_ALIKE)
+    return float(np.exp(np.median(heights[alike]))) if len(heights) > 1 else float(np.quantile(powers, 0.95))
+
+
 def live_part(x: np.ndarray, rate: float) -> slice:
     """A band-passed lead without ends that are far quieter than any rest between its bursts, as filtered padding is."""
     size = round(_WINDOW * rate)
     powers = _window_powers(x, size)
-    loud = np.flatnonzero(powers > 0.05 * np.quantile(powers, 0.95))
+    usual = usual_burst(powers)
+    loud = np.flatnonzero(powers > 0.05 * usual)
     inner = powers[loud[0] : loud[-1] + 1] if len(loud) else powers[:0]
-    if len(inner) < 20 or (rest := np.quantile(inner, 0.05)) > 0.25 * np.quantile(inner, 0.95):
+    if len(inner) < 20 or (rest := np.quantile(inner, 0.05)) > 0.25 * usual:
         return slice(0, len(x))  # a single contraction, whose only rest is at the ends
-    live = np.flatnonzero(powers > min(0.1 * rest, 1e-3 * np.quantile(inner, 0.95)))
+    live = np.flatnonzero(powers > min(0.1 * rest, 1e-3 * usual))
     first = (live[0] + 2) * (size // 2) if live[0] > 0 else 0
     return slice(first, live[-1] * (size // 2) if live[-1] < len(powers) - 1 else len(x))
 
@@ -114,6 +133,25 @@ def _sharpened(spans: np.ndarray, power: np.ndarray, reach: int) -> np.ndarray:
     return np.array(found, int).reshape(-1, 2)
 
 
+def contrast(x: np.ndarray, rate: float) -> float:
+    """The RMS of a band-passed lead's usual burst, over that of its quietest stretches."""
+    size = round(_WINDOW * rate)
+    return float(np.sqrt(usual_burst(_window_powers(x, size)) / (np.mean(x[_at_rest(x, size)] ** 2) + 1e-300)))
+
+
+def looks_like_emg(x: np.ndarray, rate: float) -> tuple[bool, bool]:
+    """Whether the quietest stretches, and whether the others, have the spectrum of EMG and not that of noise."""
+    rest = _at_rest(x, round(_WINDOW * rate))
+
+    def is_emg(part: np.ndarray) -> bool:
+        if rate < 850 or len(part) < rate / 4:
+            return False
+        f, _, power = spectra.short_spectra(part, rate)
+        return has_emg_spectrum(float(spectra.tilt(f, power.sum(0))), spectra.line_share(f, power.sum(0)), DEFAULTS)
+
+    return is_emg(x[rest]), is_emg(x[~rest])
+
+
 def detect(pieces: list[np.ndarray], rate: float, detector: Detector) -> list[np.ndarray]:
     """For each unbroken piece of a band-passed lead, its bursts' first samples and their ends. All share one rest."""
     x, size, cuts = np.concatenate(pieces), round(_WINDOW * rate), np.cumsum([len(piece) for piece in pieces])[:-1]
@@ -121,7 +159,7 @@ def detect(pieces: list[np.ndarray], rate: float, detector: Detector) -> list[np
     if detector.method == "double_threshold":
         x = _whitened(x, rest)
     # Each method answers to activity of about twice the RMS of rest.
-    least = np.quantile(_window_powers(x, size), 0.95) * (detector.floor / 2) ** 2
+    least = usual_burst(_window_powers(x, size)) * (detector.floor / 2) ** 2
     noise = max(np.mean(x[rest] ** 2), least)
     active, power = _is_active(x, rest, noise, rate, detector), x * x / noise
     limits, found = (detector.min_duration * rate, detector.min_gap * rate), []

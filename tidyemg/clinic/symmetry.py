@@ -1,18 +1,25 @@
 """The symmetry of a measure between the legs."""
 
+import math
+
 import polars as pl
 
 from ..anatomy.sides import side_of
 from ..frames.checks import Columns, Frame, as_floats, as_frame, split_columns
-from ..frames.columns import SCORES, STRIDE_MEASURES, STRIDES, SYNERGY_FIT, identifiers
+from ..frames.columns import CIRCULAR, SCORES, STRIDE_MEASURES, STRIDES, SYNERGY_FIT, identifiers
 from ..frames.errors import Notes, TidyEMGError, listing, place
 from ..frames.verbs import verb
+from .timing import TIMING
 
 _REPEATS = ("stride", "burst")
 _MEASURES = {*SCORES, *SYNERGY_FIT, *STRIDES, *STRIDE_MEASURES, "n", "time", "unit", "dmc", "impaired"} - {"speed"}
 _SERIES = ("muscle", "channel", "synergy", "segment", "pair", "phase", "window", "percent")
 _UNLIKE = "In {n} rows the legs differ in `NAME`, so unlike things may be compared. Keep what both legs have: {where}."
 _ONE_LEG = "Gave null for {n} rows that lack one of the legs: {where}."
+_STRADDLES = (
+    "Gave null for {n} rows in which the legs lie on either side of the heel strike, where the index means nothing. "
+    "Use the difference of `left` and `right`, around the cycle: {where}."
+)
 _SIGNED = (
     "Gave null for {n} rows in which a leg's value is negative or both are zero, as the index needs sizes: {where}."
 )
@@ -58,12 +65,20 @@ def _note_unlike(frame: pl.DataFrame, keys: list[str], notes: Notes) -> None:
             notes.add(_UNLIKE.replace("NAME", name), place(row))
 
 
+def _circular_mean(percent: pl.Expr) -> pl.Expr:
+    angle = percent * (2 * math.pi / 100)
+    return (pl.arctan2(angle.sin().mean(), angle.cos().mean()) * 100 / (2 * math.pi)).round(10) % 100
+
+
 @verb
 def symmetry(d: Frame, column: str, *, by: Columns = None) -> pl.DataFrame:
     """The symmetry index of any measure, 200 (left − right) / (left + right) (Robinson et al. 1987).
 
     It is 0 for equal legs and positive where the left is larger. Each leg's strides are averaged first. The size of
     an envelope depends on its electrode, so compare the legs in times, shares and indices, and not in volts.
+
+    Places in the cycle, such as ``coa`` and ``onset_percent``, are averaged on the circle, so 99 and 1 give 0. The
+    ``duration`` of :func:`burst_timing` is first added up over each muscle's periods.
 
     Args:
         d: A frame with ``subject``, ``side`` and the measure, such as that of :func:`stride_measures` or :func:`vaf1`.
@@ -90,18 +105,28 @@ def symmetry(d: Frame, column: str, *, by: Columns = None) -> pl.DataFrame:
     frame = frame.with_columns(pl.col("side").cast(pl.String).replace(sides))
     if frame["side"].n_unique() < 2:
         raise TidyEMGError(f"Symmetry needs both legs, but there is only the {frame['side'][0]} one.")
+    is_timing = set(TIMING) <= set(frame.columns)
+    if is_timing and column == "duration":  # a muscle's periods add up to its time on
+        frame = frame.group_by(identifiers(frame, TIMING)).agg(pl.when(pl.col(column).count() > 0).then(pl.sum(column)))
+    is_circular = column in CIRCULAR or (is_timing and column in ("start", "end"))
     own = ("side", column, "left", "right", "symmetry")
     keys = split_columns(frame, _keys(frame, column) if by is None else by, data=own)
     keys = list(dict.fromkeys(["subject", *keys]))
     known = pl.col(column).fill_nan(None)
     left, right = pl.col("left"), pl.col("right")
     sizes = (left >= 0) & (right >= 0) & (left + right > 0)
-    means = {side: known.filter(pl.col("side") == side).mean() for side in ("left", "right")}
+    straddles = ((left - right).abs() > 50) & is_circular
+    mean = _circular_mean if is_circular else pl.Expr.mean
+    means = {side: mean(known.filter(pl.col("side") == side)) for side in ("left", "right")}
     rows = frame.group_by(keys).agg(**means).sort(keys)
     with Notes() as notes:
         _note_unlike(frame.drop("trial", strict=False) if "trial" not in keys else frame, keys, notes)
         notes.add(f"Left out {{n}} rows in which `{column}` is missing.", n=frame.select(known.null_count()).item())
-        for template, chosen in ((_ONE_LEG, left.is_null() | right.is_null()), (_SIGNED, ~sizes)):
+        for template, chosen in (
+            (_ONE_LEG, left.is_null() | right.is_null()),
+            (_SIGNED, ~sizes),
+            (_STRADDLES, straddles),
+        ):
             for row in rows.filter(chosen).select(keys).iter_rows(named=True):
                 notes.add(template, place(row))
-    return rows.with_columns(symmetry=pl.when(sizes).then(200 * (left - right) / (left + right)))
+    return rows.with_columns(symmetry=pl.when(sizes & ~straddles).then(200 * (left - right) / (left + right)))

@@ -22,6 +22,12 @@ _UNSEEN = (
     "Left out {n} strides that lie before or after all of a recording's bursts, where it may have stopped: {where}."
 )
 _CUT_OFF = "Left out {n} strides that the recording seems to cover only in part: {where}."
+_SILENT = (
+    "Counted {n} muscles as silent in a trial in which they have no burst: {where}. If such a lead was dead or "
+    "dropped, pass the result of stride_quality() as checks=."
+)
+_NO_EMG = "Left out {n} trials that have strides but no burst of any muscle: {where}."
+_UNKNOWN = "Left out {n} series whose bursts are null, and gave null where no other is left: {where}."
 _FADING = (
     "{n} muscles have no burst at all in their first or last strides, which count as silent. If the lead failed, pass "
     "the result of stride_quality() as checks=: {where}."
@@ -37,13 +43,19 @@ class _Meeting:
     strides: pl.DataFrame
     recorded: tuple[float, float]  # when the recording can be trusted to have run
 
+    @property
+    def is_unknown(self) -> bool:
+        """Whether find_bursts() could not tell this muscle's bursts from its rest."""
+        return self.bursts["onset"].has_nulls()
+
 
 def _split_bursts(bursts: Frame) -> tuple[Runs, list[str]]:
     """A run for each series, and the identifiers of a recording."""
     frame = as_floats(as_frame(bursts, "subject", *_OWN, what="bursts frame"), "onset", "offset")
     if "onset_percent" in frame.columns:
         raise TidyEMGError("These bursts are placed in the cycle already. Pass the result of find_bursts() itself.")
-    if not (frame["offset"] >= frame["onset"]).fill_null(False).all():
+    is_unknown = frame["onset"].is_null() & frame["offset"].is_null()
+    if not ((frame["offset"] >= frame["onset"]).fill_null(False) | is_unknown).all():
         raise TidyEMGError("A burst's `onset` or `offset` is missing, or it ends before it starts. Drop it.")
     name = series_name(frame)
     ids = identifiers(frame, [*_OWN, name])
@@ -58,10 +70,12 @@ def _meetings(bursts: Frame, strides: Frame, notes: Notes) -> Iterator[_Meeting]
     series, ids = _split_bursts(bursts)
     runs, name = split_strides(strides, ids), series_name(series.frame)
     extra = [c for c in runs.keys.columns if c not in series.keys.columns]
-    pauses = pl.col("onset").sort() - pl.col("offset").sort().shift()  # in which no muscle is on
+    pauses = (
+        pl.col("onset").sort(nulls_last=True) - pl.col("offset").sort(nulls_last=True).shift()
+    )  # in which no muscle is on
     spans = series.frame.select(
-        first=pl.col("onset").min().over(ids),
-        last=pl.col("offset").max().over(ids),
+        first=pl.col("onset").min().over(ids).fill_null(-np.inf),
+        last=pl.col("offset").max().over(ids).fill_null(np.inf),
         pause=pauses.max().over(ids).clip(0).fill_null(np.inf),
     )
     for i, met in enumerate(meet(series.keys, runs, notes)):
@@ -80,6 +94,39 @@ def _all_meetings(bursts: Frame, strides: Frame) -> list[_Meeting]:
         found = list(_meetings(bursts, strides, notes))
         if not found:
             raise TidyEMGError("No stride lies among the bursts. Put the events and the EMG on one clock, in seconds.")
+    return found
+
+
+def _silent_meetings(meetings: list[_Meeting], strides: Frame, pooled_on: list[str], notes: Notes) -> list[_Meeting]:
+    """A meeting without bursts for each trial in which a muscle is silent, though it has bursts in a trial of its pool.
+
+    A trial in which none of several muscles has a burst was probably not recorded.
+    """
+    keys = pl.concat(meeting.keys for meeting in meetings)
+    name = series_name(keys)
+    ids = [c for c in keys.columns if c != name]
+    runs = split_strides(strides, ids)
+    # Muscles are expected in the other trials of the same person's leg, and not in other people.
+    person = [c for c in ids if c in (*pooled_on, "subject", "side")]
+    expected, recordings = keys.select(*person, name).unique(maintain_order=True), keys.select(ids).unique()
+    heard = {meeting.keys.select(ids).row(0): meeting for meeting in meetings}
+    if set(ids) - set(person) <= set(runs.keys.columns):  # the strides know of trials that have no burst at all
+        shared = [c for c in person if c in runs.keys.columns]
+        known = runs.keys.select(c for c in ids if c in runs.keys.columns).cast({c: keys.schema[c] for c in shared})
+        known = keys.select(person).unique().join(known, on=shared, nulls_equal=True).select(ids)
+        recordings = pl.concat([recordings, known.cast(recordings.schema)]).unique()
+    lacking = recordings.join(expected, on=person, nulls_equal=True).join(
+        keys, on=keys.columns, how="anti", nulls_equal=True
+    )
+    found = []
+    for own in lacking.sort(keys.columns).select(keys.columns).iter_slices(1):
+        if (other := heard.get(own.select(ids).row(0))) is not None:
+            found.append(replace(other, keys=own, bursts=other.bursts.clear()))
+        elif expected.join(own, on=person, how="semi", nulls_equal=True).height > 1:
+            notes.add_once(_NO_EMG, place(own.select(ids).row(0, named=True)))
+        else:
+            (rows,) = match_rows(own, runs.keys, [c for c in ids if c in runs.keys.columns], (1, len(runs)))
+            found += [_Meeting(own, meetings[0].bursts.clear(), runs.rows(j), (-np.inf, np.inf)) for j in rows]
     return found
 
 
@@ -123,6 +170,9 @@ def place_bursts(bursts: Frame, strides: Frame) -> pl.DataFrame:
         A        TA           1      1  0.750   1.250             75              25
     """
     meetings = _all_meetings(bursts, strides)
+    with Notes() as notes:
+        for meeting in (meeting for meeting in meetings if meeting.is_unknown):
+            notes.add("Left out {n} series whose bursts are null: {where}.", place(meeting.keys.row(0, named=True)))
     return stack(pl.concat(meeting.keys for meeting in meetings), [_placed(meeting) for meeting in meetings])
 
 
@@ -136,12 +186,15 @@ def _is_on(meeting: _Meeting) -> np.ndarray:
 
 def _unflagged(meetings: list[_Meeting], checks: Frame, notes: Notes) -> list[_Meeting]:
     """Each muscle without the strides that a check flagged for it."""
-    table = as_frame(checks, "stride", "flagged", what="result of stride_quality()").filter("flagged")
+    table = as_frame(checks, "stride", "flagged", what="result of stride_quality()")
     keys = pl.concat(meeting.keys for meeting in meetings)
     found = match_rows(keys, table, [c for c in keys.columns if c in table.columns], (keys.height, table.height))
     kept = []
     for meeting, rows in zip(meetings, found):
-        good = meeting.strides.filter(~pl.col("stride").is_in(table["stride"].gather(rows).to_list()))
+        if not rows and meeting.bursts.is_empty():  # the lead was not checked, so it was not there
+            continue
+        flagged = table["stride"].gather(rows).filter(table["flagged"].gather(rows))
+        good = meeting.strides.filter(~pl.col("stride").is_in(flagged.to_list()))
         lost = meeting.strides.height - good.height
         notes.add("Dropped {n} strides that were flagged: {where}.", place(meeting.keys.row(0, named=True)), lost)
         kept += [replace(meeting, strides=good)] if good.height else []
@@ -174,22 +227,23 @@ def _fades(on: np.ndarray) -> bool:
     return bool(len(active) >= 0.8 * span and len(on) - span >= max(2, 0.2 * len(on)))
 
 
-def _shares(bursts: Frame, strides: Frame, by: Columns, checks: Frame) -> tuple[pl.DataFrame, np.ndarray, np.ndarray]:
-    """For each muscle of each unit: its keys, the share of strides in which it is on at each step, and their count."""
+def _shares(bursts: Frame, strides: Frame, by: Columns, checks: Frame) -> tuple[pl.DataFrame, list[np.ndarray]]:
+    """For each muscle of each unit: its keys, and whether it is on in each stride at each step of the cycle."""
     meetings = _all_meetings(bursts, strides)
+    name = series_name(meetings[0].keys)
+    kept = [c for c in split_columns(meetings[0].keys, by, meetings[0].keys.columns) if c != name]
     with Notes() as notes:
+        meetings += _silent_meetings(meetings, strides, kept, notes)
         meetings = meetings if checks is None else _unflagged(meetings, checks, notes)
         meetings = _whole_strides(meetings, notes)
-        each = [_is_on(meeting) for meeting in meetings]
+        each = [_is_on(meeting)[: 0 if meeting.is_unknown else None] for meeting in meetings]
         for meeting, on in zip(meetings, each):
-            if _fades(on):
-                notes.add(_FADING, place(meeting.keys.row(0, named=True)))
-    keys = pl.concat(meeting.keys for meeting in meetings)
-    name = series_name(keys)
-    kept = [c for c in split_columns(keys, by, keys.columns) if c != name]
-    units = split(keys.with_row_index("__row__"), [*kept, name])
-    states = [np.vstack([each[j] for j in units.array(i, "__row__")]) for i in range(len(units))]
-    return units.keys, np.array([on.mean(axis=0) for on in states]), np.array([len(on) for on in states])
+            where = place(meeting.keys.row(0, named=True))
+            notes.add(_UNKNOWN, where, meeting.is_unknown)
+            notes.add(_SILENT, where, meeting.bursts.is_empty() and checks is None)
+            notes.add(_FADING, where, _fades(on))
+    units = split(pl.concat(meeting.keys for meeting in meetings).with_row_index("__row__"), [*kept, name])
+    return units.keys, [np.vstack([each[j] for j in units.array(i, "__row__")]) for i in range(len(units))]
 
 
 def round_spans(on: np.ndarray) -> np.ndarray:
@@ -215,14 +269,14 @@ def burst_timing(
         bursts: The result of :func:`find_bursts`.
         share: The least share of the strides in which the muscle must be on.
         by: The identifiers to keep apart; by default all. ``["subject", "side"]`` pools the strides of a person's
-            trials. A trial in which a muscle has no burst at all is left out for that muscle.
+            trials. A trial in which a muscle has no burst at all counts as silent, with a warning.
         checks: The result of :func:`stride_quality`. Each muscle then leaves out the strides that are flagged for it,
             in which it would otherwise count as silent.
 
     Returns:
         A row for each ``muscle`` and period, with its ``start``, ``end`` and ``duration`` in percent of the cycle, and
         ``n_strides``. A period that runs over the heel strike ends before it starts. A muscle that has no period gets
-        one row, with a duration of 0.
+        one row, with a duration of 0; the duration is null if its bursts were.
 
     Example:
         >>> bursts = pl.DataFrame(
@@ -236,13 +290,14 @@ def burst_timing(
         A        TA         75   25        50          1
     """
     check_number("share", share, 0.01, 1, closed=True)
-    keys, shares, counts = _shares(bursts, strides, by, checks)
+    keys, states = _shares(bursts, strides, by, checks)
     parts = []
-    for own, n in zip(shares, counts):
-        on, size = own >= share - 1e-9, round(_SLIVER / _STEP)
+    for own in states:
+        n, size = len(own), round(_SLIVER / _STEP)
+        on = own.sum(axis=0) >= share * max(n, 1) - 1e-9
         on = ndimage.grey_opening(ndimage.grey_closing(on, size, mode="wrap"), size, mode="wrap")
         spans = _STEP * round_spans(on)
         start, end = spans.T if len(spans) else np.full((2, 1), np.nan)
-        duration = np.nan_to_num(np.where(end > start, end - start, end - start + 100))
+        duration = np.nan_to_num(np.where(end > start, end - start, end - start + 100)) + (0 if n else np.nan)
         parts.append({"start": start, "end": end, "duration": duration, "n_strides": np.full(len(start), n)})
-    return stack(keys, parts).with_columns(pl.col("start", "end").fill_nan(None))
+    return stack(keys, parts).with_columns(pl.col("start", "end", "duration").fill_nan(None))

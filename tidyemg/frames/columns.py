@@ -22,6 +22,8 @@ STRIDE_MEASURES = (
     ),
     *("flagged", "reason"),
 )
+#: Places in the cycle, of which 100 is 0 again.
+CIRCULAR = ("coa", "onset_percent", "offset_percent")
 SCORES = ("vaf1", "n_muscles", "n_strides", "muscles")
 SYNERGY_FIT = ("n_synergies", "n_spatial", "n_temporal", "vaf", "r2", "vaf1", "n_muscles", "n_strides", "converged")
 SPM = ("threshold", "df", "df_residual", "fwhm", "n", "n_clusters", "n_masked", "p_value", "method")

@@ -202,7 +202,7 @@ def record() -> Iterator[Steps]:
         >>> with te.record() as steps:
         ...     envelopes = te.envelope(emg, lowpass=6)
         >>> steps.frame.select("verb", "settings").row(0)
-        ('envelope', '{"highpass": 40, "lowpass": 6, "order": 4}')
+        ('envelope', '{"highpass": 40, "lowpass": 6, "order": 4, "method": "filter", "window": 0.05}')
     """
     steps = Steps()
     token = open_records.set((*open_records.get(), steps))

@@ -10,7 +10,7 @@ from ..frames.checks import check_choice
 from ..frames.errors import TidyEMGError, listing
 from ..frames.runs import Runs
 from ..frames.series import samples
-from ..signal.gaps import bridge
+from ..signal.gaps import bridge, stretches
 
 Markers = tuple[str, str] | None
 MARKER_GAP = 0.1  # seconds; a gap up to this long is bridged by interpolation
@@ -18,7 +18,15 @@ MARKER_GAP = 0.1  # seconds; a gap up to this long is bridged by interpolation
 _HEEL = ("heel?", "fcc", "calc?", "h")
 _TOE = ("toe", "mt2", "fm2", "mtp?1", "fm1", "met", "hal", "mt5", "fm5")
 _NEAR_HEEL = ("lca", "stl", "cpg", "pca", "ank(?:le)?", "lm", "lmal", "fal", "ml", "mm", "mmal", "tam", "med")
-_NEAR_TOE = ("toe[ _.]?(?:tip|med|lat)", "cm5", "[dp][15]m", "mtp5", "[15](?:st|th)?me?t", "hlx", "hallux")
+_NEAR_TOE: tuple[str, ...] = (
+    "toe[ _.]?(?:tip|med|lat)",
+    "cm5",
+    "d[15]m",
+    "mtp[2-5]",
+    "me?t[1-5]",
+    "[1-5](?:st|nd|rd|th)?me?t",
+)
+_NEAR_TOE += ("[fsv]mh", "hlx", "hallux", "p[15]m")
 _PELVIS = ("[ap]sis?", "i[ap]s", "e[ap]s")
 _SACRUM = r"(?i)v?[ _.]?sac(r|rum|ral)?|pelvis|mid[ _.]?hip"
 _HIP = ("hip", "hjc", "gtr?o?", "ftc", "tro(?:ch?)?")
@@ -130,6 +138,18 @@ def _followed(time: np.ndarray, track: np.ndarray, others: list[np.ndarray]) -> 
     return track
 
 
+def _best(names: Sequence[str], tracks: dict[str, np.ndarray]) -> str | None:
+    """The first of these markers that is about as complete as any: with as few gaps, and 90% of the frames.
+
+    Filling a gap from another marker ignores that the foot turns, so an intact marker times the events better.
+    """
+    seen = {name: np.isfinite(tracks[name][:, 0]) for name in names if name in tracks}
+    most = max((own.sum() for own in seen.values()), default=0)
+    return min(
+        (name for name in seen if seen[name].sum() >= 0.9 * most), key=lambda n: len(stretches(seen[n])), default=None
+    )
+
+
 def whole_feet(series: Runs, channels: dict[str, int], left: Markers, right: Markers) -> dict[str, Foot]:
     """As :func:`find_feet`, but where the heel or the toe is missing, the foot's other markers stand in."""
     feet, markers = {}, _markers(channels)
@@ -137,10 +157,11 @@ def whole_feet(series: Runs, channels: dict[str, int], left: Markers, right: Mar
         hind, fore = [*heels, *_usual(markers, side, _NEAR_HEEL)], [*toes, *_usual(markers, side, _NEAR_TOE)]
         if not (tracks := _tracks(series, channels, [*hind, *fore])):
             continue
-        heel = next(name for name in (*hind, *fore[::-1]) if name in tracks)
-        toe = next((name for name in (*fore, *hind[::-1]) if name in tracks and name != heel), heel)
-        time, rate, metres = _clock(series, channels[f"{heel}_x"])
+        time, rate, metres = _clock(series, channels[f"{next(iter(tracks))}_x"])
         tracks = {name: _bridged(time, track) for name, track in tracks.items()}
+        heel = _best(heels, tracks) or next(name for name in (*hind, *fore[::-1]) if name in tracks)
+        toe = _best([name for name in (fore if left is right is None else toes) if name != heel], tracks)
+        toe = toe or next((name for name in (*fore, *hind[::-1]) if name in tracks and name != heel), heel)
         lost = [np.all([np.isnan(tracks[n][:, 0]) for n in names if n in tracks], axis=0) for names in (hind, fore)]
         borrowed = np.broadcast_to(lost[0] | lost[1], len(time))
         ends = [_followed(time, tracks[name], list(tracks.values())) for name in (heel, toe)]

@@ -58,7 +58,8 @@ def events_from_markers(
 ) -> pl.DataFrame:
     """Find heel strikes and toe-offs from the markers of the feet and, if it has any, of the pelvis.
 
-    A ``heel_strike`` is the foot's first contact, whichever part makes it. Gaps up to 0.1 s are bridged. In a longer
+    A ``heel_strike`` is the foot's first contact, whichever part makes it. Of a foot's toe markers, the most
+    complete is used. Gaps up to 0.1 s are bridged. In a longer
     gap of the heel or the toe, the foot's other markers stand in; where all are missing, no event is sought. That
     warns, and so do an event timed by one end of the foot alone, a foot without strikes, and events that do not
     alternate. :func:`flag_strides` should follow.

@@ -10,7 +10,7 @@ from ..frames.checks import Columns, Frame, as_frame, as_names, series_name
 from ..frames.columns import identifiers
 from ..frames.series import as_signal, signal_ids
 from ..frames.verbs import verb
-from .style import CYCLE, GREY, backwards, canvas, category, panels, quantity, unwrapped
+from .style import CYCLE, GREY, backwards, canvas, category, cycle_axis, panels, quantity, unwrapped
 
 
 @verb
@@ -36,6 +36,7 @@ def plot_bursts(bursts: Frame, strides: Frame = None, *, color: Columns = None) 
     rows = (
         as_frame(bursts, *TIMING, what="result of burst_timing()") if strides is None else burst_timing(bursts, strides)
     )
+    rows = as_frame(rows.drop_nulls("duration"), what="timing, without its null rows,")
     name = series_name(rows)
     color = as_names("side" if color is None and "side" in rows.columns else color)
     apart = [c for c in identifiers(rows, [name, *TIMING, *color]) if rows[c].n_unique() > 1]
@@ -99,8 +100,8 @@ def plot_spinal_map(spinal: Frame, *, facet: Columns = None) -> p9.ggplot:
         + p9.geom_line(p9.aes(y="center"), center, color="white", size=0.9, na_rm=True)
         + [scale("viridis", name=quantity(frame, "Output")) for scale in (p9.scale_fill_cmap, p9.scale_color_cmap)]
         + p9.scale_y_reverse(breaks=range(1, 7), labels=SEGMENTS, expand=(0, 0))
-        + p9.scale_x_continuous(breaks=[0, 25, 50, 75, 100], expand=(0, 0))
+        + cycle_axis(frame, breaks=[0, 25, 50, 75, 100], expand=(0, 0))
         + panels(data, size=(2.8, 1.9), most=3)
         + p9.theme(panel_spacing_x=0.03, panel_border=p9.element_rect(color=GREY))
-        + p9.labs(x=CYCLE, y="Spinal segment", subtitle="White: the centre of activity")
+        + p9.labs(y="Spinal segment", subtitle="White: the centre of activity")
     )

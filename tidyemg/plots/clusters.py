@@ -8,7 +8,7 @@ from ..frames.columns import SPM, identifiers
 from ..frames.verbs import verb
 from ..stats.models.tidiers import augment, tidy
 from ..stats.spm.verb import field_symbol
-from .style import CYCLE, GREY, PALETTE, SHADE, canvas, category, panels, shading, unwrapped
+from .style import GREY, PALETTE, SHADE, canvas, category, cycle_axis, panels, shading, unwrapped
 
 
 @verb
@@ -80,6 +80,6 @@ def plot_spm(spm: Frame) -> p9.ggplot:
         + p9.geom_hline(p9.aes(yintercept="at"), limits.to_pandas(), linetype="dashed", color=GREY)
         + p9.geom_path(color=PALETTE[0], size=0.7, na_rm=True)
         + panels(data)
-        + p9.scale_x_continuous(breaks=[0, 50, 100])
-        + p9.labs(x=CYCLE, y=f"SPM{{{' or '.join(dict.fromkeys(symbols))}}}")
+        + cycle_axis(data)
+        + p9.labs(y=f"SPM{{{' or '.join(dict.fromkeys(symbols))}}}")
     )

@@ -17,12 +17,12 @@ from ..frames.units import warn_of_mixed_units
 from ..frames.verbs import verb
 from ..synergy.structure.alignment import matched_numbers
 from .style import (
-    CYCLE,
     GREY,
     PALETTE,
     SHADE,
     canvas,
     category,
+    cycle_axis,
     dashes,
     panels,
     quantity,
@@ -163,7 +163,11 @@ def _corridors(frame: pl.DataFrame, corridors: Frame, facet: Columns) -> pl.Data
     name, bands = series_name(frame), match_corridors(runs, curves, corridors)
     labels = {"panel": category(runs.keys, name, "Synergy " if name == "synergy" else "")}
     keys = pl.DataFrame(labels | {"facet": category(runs.keys, facet)})
-    data = stack(keys, [band.select("percent", "mean", "low", "high") for band in bands]).unique()
+    data = stack(keys, [band.select("percent", "mean", "sd", "low", "high") for band in bands]).unique()
+    data = data.with_columns(
+        under=pl.max_horizontal(pl.col("mean") - pl.col("sd"), "low"),
+        over=pl.min_horizontal(pl.col("mean") + pl.col("sd"), "high"),
+    )
     if data.n_unique(["panel", "facet", "percent"]) < data.height:
         raise TidyEMGError("A panel would have several corridors. Name the column that tells them apart in facet=.")
     return data
@@ -181,7 +185,8 @@ def plot_cycles(
         color: Columns whose levels get a colour each. By default ``side``, if there is one.
         facet: Columns whose levels get panels of their own.
         spm: The result of :func:`spm_test` on the same panels, whose significant regions are shaded.
-        corridors: From :func:`make_corridors`, to draw in grey. The curves then have no band of their own. Corridors
+        corridors: From :func:`make_corridors`, to draw in grey, around the reference's mean ± SD. The curves then
+            have no band of their own. Corridors
             that differ by leg, or by another column, get panels of their own.
 
     Returns:
@@ -202,9 +207,11 @@ def plot_cycles(
         plot += p9.geom_ribbon(p9.aes(ymin="low", ymax="high"), alpha=0.2, color="none")
     else:
         normal = {"data": _corridors(frame, corridors, facet).to_pandas(), "inherit_aes": False}
-        plot += p9.geom_ribbon(p9.aes("percent", ymin="low", ymax="high"), fill=SHADE, alpha=0.5, **normal)
+        plot += p9.geom_ribbon(p9.aes("percent", ymin="low", ymax="high"), fill=SHADE, alpha=0.3, **normal)
+        plot += p9.geom_ribbon(p9.aes("percent", ymin="under", ymax="over"), fill=SHADE, alpha=0.7, **normal)
         plot += p9.geom_line(p9.aes("percent", "mean"), color=GREY, size=0.3, **normal)
-        subtitle = f"{subtitle.replace(' ± SD', '')}. Grey: the {as_frame(corridors)['coverage'][0]:.0%} corridor"
+        subtitle = f"{subtitle.replace(' ± SD', '')}. Light grey: the {as_frame(corridors)['coverage'][0]:.0%} corridor"
+        subtitle += ". Dark grey: the reference's mean ± SD"
     if spm is not None:
         regions = unwrapped(unnest(as_frame(spm, "clusters", *as_names(facet), what="SPM"), "clusters", SPM))
         if name not in regions.columns:  # a test of all the panels' series together, or of the only one
@@ -226,9 +233,8 @@ def plot_cycles(
         + dashes(data, color)
         + small_ticks(data, y="high")
         + panels(data, "free_y", (2.2, 1.5))
-        + p9.scale_x_continuous(breaks=[0, 50, 100])
+        + cycle_axis(frame)
         + p9.labs(
-            x=CYCLE,
             y=quantity(frame, "Angle" if angles else "Activation" if name == "synergy" else "Amplitude"),
             subtitle=subtitle,
         )

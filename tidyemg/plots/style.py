@@ -15,6 +15,7 @@ from matplotlib import colormaps, colors
 
 from ..frames.checks import Columns, as_names, require
 from ..frames.errors import TidyEMGError
+from ..frames.phases import toe_off_percent
 from ..frames.verbs import verb
 from ..frames.words import in_words, with_unit
 
@@ -204,6 +205,23 @@ def panels(data: pl.DataFrame, scales: Any = "fixed", size: Sequence[float] = (2
         shape = columns, int(np.ceil(n / columns))
         facets = [] if data[name][0] == "" else [WrappedPanels(name, columns, scales)]
     return [*facets, theme_tidyemg(max(6, 1.6 + size[0] * shape[0]), max(3.6, 1.1 + size[1] * shape[1]))]
+
+
+def cycle_axis(cycles: pl.DataFrame, **options: Any) -> list[Any]:
+    """The x axis of cycles. Where stance and swing were stretched apart, it marks toe-off in place of percentages.
+
+    Without ``time`` that cannot be seen. A cycle of one phase has an odd count of points as a rule, such as 101.
+    """
+    ticks: dict[str, Any] = {"breaks": [0, 50, 100]}
+    if (share := toe_off_percent(cycles)) is None:
+        label = CYCLE if "time" in cycles.columns or cycles["percent"].n_unique() % 2 else "Time-normalised cycle (%)"
+        return [p9.scale_x_continuous(**ticks | options), p9.labs(x=label)]
+    ticks = {"breaks": [share / 2, (share + 100) / 2], "labels": ["Stance", "Swing"]}
+    return [
+        p9.geom_vline(xintercept=share, color=GREY, linetype="dashed", size=0.3),
+        p9.scale_x_continuous(**options | ticks),
+        p9.labs(x="Gait cycle, with stance and swing stretched apart"),
+    ]
 
 
 def shading(spans: pl.DataFrame, fill: str, alpha: float) -> p9.geom_rect:

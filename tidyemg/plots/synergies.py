@@ -13,7 +13,18 @@ from ..frames.verbs import verb
 from ..synergy.fitting.fit import activations, vaf_curve, weights
 from ..synergy.structure.alignment import matched_numbers
 from ..synergy.structure.clustering import cluster_split
-from .style import CYCLE, GREY, backwards, canvas, category, dashes, few_lines, legend_order, panels, theme_tidyemg
+from .style import (
+    GREY,
+    backwards,
+    canvas,
+    category,
+    cycle_axis,
+    dashes,
+    few_lines,
+    legend_order,
+    panels,
+    theme_tidyemg,
+)
 
 
 def _layout(rows: pl.DataFrame, fits: list[str], size: tuple[float, float]) -> tuple[pl.DataFrame, list[Any]]:
@@ -134,7 +145,7 @@ def plot_activations(fit: Frame, *, color: Columns = None) -> p9.ggplot:
     )
     alpha = 1 if rows.n_unique([*ids, "synergy"]) <= 20 else 0.5
     plot = canvas(data, color, x="percent", y="value", group="line") + p9.geom_line(alpha=alpha) + dashes(data, color)
-    return plot + layout + note + p9.scale_x_continuous(breaks=[0, 50, 100]) + p9.labs(x=CYCLE, y="Activation (a.u.)")
+    return plot + layout + note + cycle_axis(rows) + p9.labs(y="Activation (a.u.)")
 
 
 @verb

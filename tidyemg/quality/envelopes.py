@@ -65,9 +65,8 @@ def _noisy(x: np.ndarray, tenths: np.ndarray) -> np.ndarray:
     """
     n, (mean, variance) = (~np.isnan(tenths)).sum(axis=1).mean(axis=1), mean_and_variance(tenths.reshape(len(x), -1))
     depth, repeats, (spread, rough) = np.sqrt(variance) / mean, pattern(tenths), np.array(list(map(_roughness, x))).T
-    # Only what is smooth or shallow is judged: averaging makes any rough series look steady.
     smooth = rough < spread
-    judged = smooth | (np.sqrt(spread) < DEFAULTS.shallow_depth * mean)
+    judged = smooth | (np.sqrt(spread) < DEFAULTS.rough_depth * mean)
     usual_depth, usual_repeats, usual_n = np.median([depth, repeats, n], axis=1)
     leg = usual_depth < DEFAULTS.shallow_depth and usual_repeats < DEFAULTS.weak_pattern and judged.mean() >= 0.5
     leg |= usual_n >= 2 and usual_repeats < DEFAULTS.no_pattern and smooth.mean() >= 0.5

@@ -109,9 +109,9 @@ def check_quality(
         2  S01      GM      false    -       false  false    false   false     false  false
         3  S01      MA      false    -       false  false    false   false     false  false
            clipped_share  padding_time  dropout_time  hum_share  modulation
-        1              0             0             0          0      15.826
-        2              0             0             0          0      14.096
-        3              0             0             0          0      12.870
+        1          0.000             0             0          0      15.826
+        2          0.001             0             0          0      14.096
+        3          0.000             0             0          0      12.870
         … and 8 more rows.
     """
     check_number("max_hum", max_hum, 0, 1)

@@ -124,6 +124,11 @@ class Thresholds:
         "An envelope has no bursts if its depth is less. A stride has none at half of this.",
         "The envelope of noise has a depth of 0.1 to 0.3, and that of a walking muscle 0.25 to 2.",
     )
+    rough_depth: float = _set(
+        0.33,
+        "An envelope that is not smooth is judged only if its samples' SD is a smaller share of their mean.",
+        "Averaging over tenths of a stride makes any rough series look steady.",
+    )
     shallow_depth: float = _set(
         0.4,
         "A leg looks like noise if its median depth is less, and its pattern is weak.",

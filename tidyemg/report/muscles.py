@@ -29,6 +29,8 @@ def _repeatability(cycles: pl.DataFrame, keys: list[str]) -> pl.DataFrame:
 
 
 def _against_corridor(found: list[dict[str, Any]]) -> str:
+    if found and found[0]["outside"] is None:
+        return "corridor too wide to judge by"
     if not found or not found[0]["outside"]:
         return "inside" if found else ""
     row = found[0]
@@ -39,6 +41,8 @@ def _against_corridor(found: list[dict[str, Any]]) -> str:
 def _periods(found: list[dict[str, Any]]) -> str:
     if not found:
         return "no burst found"
+    if found[0]["duration"] is None:
+        return "bursts cannot be told from rest"
     return ", ".join(f"{row['start']:.0f} to {row['end']:.0f}" for row in found if row["duration"]) or "never steadily"
 
 

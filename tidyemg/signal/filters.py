@@ -7,7 +7,7 @@ import polars as pl
 from scipy import signal
 
 from ..frames.checks import Frame, check_choice, check_count, check_number
-from ..frames.errors import Notes, TidyEMGError
+from ..frames.errors import Notes, TidyEMGError, warn
 from ..frames.series import as_signal, check_series, split_series, transform, with_values
 from ..frames.verbs import verb
 from .sections import ZeroPhase
@@ -55,6 +55,20 @@ def is_envelope(values: np.ndarray, rate: float) -> bool:
     step, size = (np.quantile(np.abs(v), 0.75) for v in (np.diff(swift), swift))
     is_mostly_drift = size < 0.05 * values.std()  # an envelope's bursts are most of it, and survive a 2 Hz high-pass
     return bool(step <= (0.1 if is_mostly_drift else 0.3) * min(1000 / rate, 2) * size)
+
+
+def _moving_mean(sizes: np.ndarray, length: float) -> np.ndarray:
+    """The mean over a centred window of so many samples. An even window takes half of each sample at its ends."""
+    from scipy.ndimage import uniform_filter1d
+
+    if (n := round(length)) < 2:
+        raise TidyEMGError("the window holds fewer than two samples. Make `window` longer.")
+    origins = (0,) if n % 2 else (0, -1)
+    sums, counts = (
+        np.sum([uniform_filter1d(own, n, mode="constant", origin=origin) for origin in origins], axis=0)
+        for own in (sizes, np.ones(len(sizes)))
+    )
+    return np.maximum(sums / counts, 0)
 
 
 def _filter(x: Frame, kind: str, order: int, **cutoffs: float) -> pl.DataFrame:
@@ -218,7 +232,9 @@ def rectify(x: Frame, method: str = "abs") -> pl.DataFrame:
 
 
 @verb
-def envelope(x: Frame, *, highpass: float = 40, lowpass: float = 4, order: int = 4) -> pl.DataFrame:
+def envelope(
+    x: Frame, *, highpass: float = 40, lowpass: float = 4, order: int = 4, method: str = "filter", window: float = 0.05
+) -> pl.DataFrame:
     """High-pass, demean, rectify, low-pass and clip at zero, in one pass.
 
     The defaults are those of Collimore et al. (2021, doi:10.3389/fnagi.2021.678525). A low-pass filter undershoots
@@ -228,6 +244,10 @@ def envelope(x: Frame, *, highpass: float = 40, lowpass: float = 4, order: int =
         x: Raw EMG.
         highpass: The cut-off in Hz that removes drift and movement artefacts.
         lowpass: The cut-off in Hz that smooths the rectified signal. A lower one raises VAF₁.
+        method: How to smooth after the high-pass: "filter" for the low-pass filter, "rms" for a moving root mean
+            square, or "mean" for a moving mean of the rectified signal (Merletti 1999, Standards for reporting EMG
+            data).
+        window: The length of the moving window in seconds. It is centred, and is cut short at the recording's ends.
 
     Returns:
         The signal, with the same columns and new values.
@@ -245,6 +265,12 @@ def envelope(x: Frame, *, highpass: float = 40, lowpass: float = 4, order: int =
     check_number("highpass", highpass)
     check_number("lowpass", lowpass)
     check_count("order", order)
+    check_choice("method", method, ("filter", "rms", "mean"))
+    check_number("window, in seconds,", window, 0, 5)
+    if method == "filter" and window != 0.05:
+        warn('`window` has no effect on the low-pass filter. Add method="rms" or method="mean" for a moving window.')
+    if method != "filter" and lowpass != 4:
+        warn(f'`lowpass` has no effect with method="{method}", which smooths over `window`.')
 
     def smooth(values: np.ndarray, rate: float) -> np.ndarray:
         given, values = values, butterworth(values, rate, "highpass", highpass, order=order)
@@ -253,6 +279,10 @@ def envelope(x: Frame, *, highpass: float = 40, lowpass: float = 4, order: int =
             if smoothed:
                 notes.add("{n} series look smoothed already, so little is left. Skip envelope() for envelopes.")
         values -= values.mean()
+        if method == "rms":
+            return np.sqrt(_moving_mean(values * values, window * rate))
+        if method == "mean":
+            return _moving_mean(np.abs(values), window * rate)
         values = butterworth(np.abs(values, out=values), rate, "lowpass", lowpass, order=order)
         return np.maximum(values, 0, out=values)
 

@@ -16,6 +16,8 @@ from ..frames.runs import split
 from ..frames.verbs import verb
 from .coherence import confidence_limit
 
+_MOVED = 0.15  # of a limit in z; among the cells of a map without bursts, 200 shuffles move it by about 0.04
+
 
 def fisher_z(values: np.ndarray) -> np.ndarray:
     return np.arctanh(np.sqrt(np.minimum(values, 1 - 1e-15)))
@@ -44,8 +46,22 @@ def _is_shuffled(limits: np.ndarray) -> bool:
     return bool((np.ptp(limits, axis=1) > 0).any())
 
 
+def _raised_for_bursts(limit: float, records: dict[str, np.ndarray], weights: np.ndarray) -> np.ndarray:
+    """A pooled map's limit in z, raised in the cells where people's bursts repeat in every stride.
+
+    Such bursts raise a record's null mean and may shrink its spread, so its own limit moves up or down from the plain
+    one. Where that limit has moved by more than the shuffles' noise, the null mean is taken to be as high as the limit.
+    """
+    own, plain = fisher_z(records["limit"]), fisher_z(records["plain_limit"])
+    plain_mean = np.sqrt(np.pi / 4 / (records["n_segments"] - 1))
+    has_bursts = np.abs(own / plain - 1) > _MOVED
+    weak, strong = ((weights * rise).sum(axis=0) for rise in (own - plain, has_bursts * (own - plain_mean)))
+    highest = (weights * own).sum(axis=0)
+    return np.maximum(limit + np.maximum(weak, 0), np.minimum(limit + strong, highest))
+
+
 def _pool(records: dict[str, np.ndarray], method: str, alpha: float) -> dict[str, Any]:
-    """Each array is subjects × frequencies."""
+    """Each array is subjects × frequencies. The records of a map also have ``plain_limit``."""
     sizes, values = records["n_segments"][:, :1], records["coherence"]
     total, z, k = int(sizes.sum()), fisher_z(values), len(sizes)
     weights, coherency = sizes / total, np.sqrt(values) * np.exp(1j * records["phase"])
@@ -53,7 +69,9 @@ def _pool(records: dict[str, np.ndarray], method: str, alpha: float) -> dict[str
     cross = (weights * coherency).sum(axis=0)
     if method == "fisher":
         pooled, limit = np.tanh(mean_z) ** 2, _fisher_limit(tuple(sorted(sizes.astype(int).ravel().tolist())), alpha)
-        if _is_shuffled(records["limit"]):
+        if "plain_limit" in records:
+            limit = np.tanh(_raised_for_bursts(float(fisher_z(np.array(limit))), records, weights)) ** 2
+        elif _is_shuffled(records["limit"]):
             excess = (weights * (fisher_z(records["limit"]) - fisher_z(confidence_limit(sizes, alpha)))).sum(axis=0)
             # Weak bursts move a record's mean further than its quantile, by up to half of z's standard error.
             excess, slack = np.maximum(excess, 0), (weights / np.sqrt(8 * sizes)).sum()
@@ -74,12 +92,27 @@ def _pool(records: dict[str, np.ndarray], method: str, alpha: float) -> dict[str
     return {name: np.broadcast_to(column, len(pooled)) for name, column in columns.items()}
 
 
+def _with_map_limits(frame: pl.DataFrame, keys: list[str], records: list[str], alpha: float) -> pl.DataFrame:
+    """Add each pooled map's ``n_cells``, and each record's ``plain_limit``: its limit in a cell without bursts.
+
+    That is the median of the record's limits, or Bonferroni's limit for so many cells if that is lower.
+    """
+    pool, record = ([name for name in names if name != "offset"] for names in (keys, records))
+    frame = frame.with_columns(n_cells=pl.struct("offset", pl.col("frequency").round(2)).n_unique().over(pool))
+    nominal = 1 - (alpha / pl.col("n_cells")) ** (1 / (pl.col("n_segments") - 1))
+    return frame.with_columns(plain_limit=pl.min_horizontal(pl.col("limit").median().over(record), nominal))
+
+
 @verb
 def pool_coherence(coh: Frame, by: Columns, *, method: str = "fisher", alpha: float = 0.05) -> pl.DataFrame:
     """Pool each pair's coherence over the subjects in each group of ``by`` (Amjad et al. 1997).
 
+    The maps of :func:`coherence_map` are pooled at each ``offset``. Their limit holds over the whole pooled map: it is
+    the pooled value's own limit, with ``alpha`` shared out among the map's cells, and raised where the people's bursts
+    repeat in every stride. Pool whole maps, since a part of one gets a limit that is needlessly high.
+
     Args:
-        coh: From :func:`coherence`, with one record per subject in each pool.
+        coh: From :func:`coherence` or :func:`coherence_map`, with one record per subject in each pool.
         by: The identifiers to keep apart, such as ``["group", "window"]``.
         method: ``"fisher"`` averages z = atanh √coherence, weighted by the segments. That keeps each record's upward
             bias, so its limit comes from the exact null law of that mean. ``"coherency"`` averages the complex
@@ -115,7 +148,7 @@ def pool_coherence(coh: Frame, by: Columns, *, method: str = "fisher", alpha: fl
     """
     check_choice("method", method, ("fisher", "spectra", "coherency"))
     check_number("alpha", alpha, 0, 1)
-    needed = COHERENCE if method == "spectra" else COHERENCE[:5]
+    needed: tuple[str, ...] = COHERENCE if method == "spectra" else COHERENCE[:5]
     frame = as_floats(as_frame(coh, "subject", "pair", *needed, what="coherence frame"), *needed)
     records = identifiers(frame, COHERENCE)
     if (blank := frame.select(pl.col("coherence").is_null().all().over(records)).to_series()).any() and not blank.all():
@@ -126,13 +159,16 @@ def pool_coherence(coh: Frame, by: Columns, *, method: str = "fisher", alpha: fl
     if method != "fisher" and frame["phase"].null_count():
         raise TidyEMGError(f'Pooling by "{method}" needs the phase, which this frame lacks. Use method="fisher".')
     keys = [*(c for c in split_columns(frame, by, data=COHERENCE) if c != "pair"), "pair"]
+    if is_map := "offset" in frame.columns:
+        keys = keys if "offset" in keys else [*keys[:-1], "offset", "pair"]
+        frame, needed = _with_map_limits(frame, keys, records, alpha), (*needed, "plain_limit")
     pools = split(frame, list(dict.fromkeys([*keys, "subject"])), "frequency").merge(keys)
 
     def one(i: int) -> dict[str, Any]:
         rows = pools.rows(i)
         if (doubled := rows.filter(rows.select("subject", "frequency").is_duplicated())).height:
             own = rows.filter(subject=doubled["subject"][0])
-            apart = [c for c in identifiers(own, COHERENCE) if own[c].n_unique() > 1]
+            apart = [c for c in identifiers(own, COHERENCE) if c in records and own[c].n_unique() > 1]
             cure = f"Add {listing(apart)} to by=, or filter." if apart else "Remove the doubled rows."
             raise TidyEMGError(
                 f"subject {own['subject'][0]} has several rows at one frequency, and would count twice. {cure}"
@@ -141,7 +177,8 @@ def pool_coherence(coh: Frame, by: Columns, *, method: str = "fisher", alpha: fl
         if sizes.min() != sizes.max() or np.ptp(f.reshape(len(sizes), -1), axis=0).max() > 1e-4 * f.max():
             raise TidyEMGError("the subjects have different frequency grids. Use resample() and windows of one length.")
         check_values(rows["coherence"].to_numpy(), f, "frequency")
-        return _pool({name: rows[name].to_numpy().reshape(len(sizes), -1) for name in needed}, method, alpha)
+        size = alpha / rows["n_cells"][0] if is_map else alpha
+        return _pool({name: rows[name].to_numpy().reshape(len(sizes), -1) for name in needed}, method, size)
 
     if method != "fisher" and (frame.select(pl.col("limit").n_unique().over(records)).to_series() > 1).any():
         warn(f'The limit of method="{method}" is nominal, though the records\' are shuffled. Use method="fisher".')

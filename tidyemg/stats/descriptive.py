@@ -16,7 +16,9 @@ from .running.cases import Case, run_cases, run_test
 from .running.results import Row
 
 
-def _summarise(d: Frame, formula: str, by: Columns, summary: Callable[[np.ndarray], Row]) -> pl.DataFrame:
+def _summarise(
+    d: Frame, formula: str, by: Columns, summary: Callable[[np.ndarray], Row], circular: bool = False
+) -> pl.DataFrame:
     parsed = parse(formula)
     keys = [*as_names(by), *(c for name in parsed.predictors for c in parsed.variables[name].columns)]
     outcomes = replace(parsed, fixed=Terms((), True), variables={c: parsed.variables[c] for c in parsed.outcomes})
@@ -25,7 +27,7 @@ def _summarise(d: Frame, formula: str, by: Columns, summary: Callable[[np.ndarra
         return [{"n": batch.n} | (summary(np.sort(batch.numbers())) if batch.n else {})]
 
     schema: Any = {"outcome": pl.String, "n": pl.Int64} | dict.fromkeys(summary(np.ones((1, 2))), pl.Float64)
-    return run_test(d, outcomes, keys, None, rows, schema, empty=True)
+    return run_test(d, outcomes, keys, None, rows, schema, empty=True, circular=circular)
 
 
 @verb
@@ -137,4 +139,4 @@ def circular_mean(d: Frame, formula: str, *, period: float = 100, by: Columns = 
         sd = np.sqrt(np.maximum(-2 * np.log(np.abs(pull)), 0)) * scale
         return {"mean": np.angle(pull).round(14) * scale % period, "sd": sd}
 
-    return _summarise(d, formula, by, summary)
+    return _summarise(d, formula, by, summary, circular=True)

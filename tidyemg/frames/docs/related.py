@@ -23,7 +23,8 @@ fit_synergies weights activations vaf_curve
 fit_synergies threshold_rule linear_rule cross_validation_rule shuffle_rule
 weights plot_weights sparseness
 activations plot_activations activation_shape activation_variance
-vaf_curve plot_vaf_curve
+vaf_curve plot_vaf_curve muscle_vaf
+muscle_vaf threshold_rule
 synergy_interval synergy_counts plot_weights
 fit_temporal fit_space_by_time plot_loadings
 activation_fractals lyapunov_exponent

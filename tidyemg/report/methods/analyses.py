@@ -20,10 +20,11 @@ def _rule(rule: Any) -> str:
             if rule["measure"] == "vaf"
             else "R², centred on each muscle's mean,"
         )
+        each = f" and every muscle's VAF reached {percent(rule['muscle_vaf'])}" if rule.get("muscle_vaf") else ""
         more = (
             "" if rule["min_gain"] is None else f", or beyond which one more added {percent(rule['min_gain'])} or less"
         )
-        return f"the smallest at which {measure} reached {percent(rule['threshold'])}{more}"
+        return f"the smallest at which {measure} reached {percent(rule['threshold'])}{each}{more}"
     if rule["rule"] == "LinearRule":
         return (
             "the smallest from which the R² curve was straight, to a mean squared residual of "

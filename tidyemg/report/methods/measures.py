@@ -19,6 +19,7 @@ _SENTENCES = {
     "median_spectrum": "The median of the spectra was taken at each frequency",
     "multiverse": "The analysis was repeated for every combination of the choices",
     "muscle_influence": "The DMC was recomputed without each muscle in turn",
+    "muscle_vaf": "The variance that the synergies account for was computed for each muscle",
     "normalize_speed": "Walking speed was normalised to body size",
     "power_anova": "The power of the ANOVA was computed from the non-central F distribution",
     "power_spectrum": "Power spectra were estimated by Welch's method",

@@ -14,6 +14,12 @@ def _butterworth(order: int, poles: int = 1) -> str:
 
 
 def _envelope(s: Settings) -> str:
+    if s["method"] in ("rms", "mean"):
+        smoothing = "a moving root mean square" if s["method"] == "rms" else "a moving mean of the rectified signal"
+        return (
+            f"high-pass filtered at {s['highpass']} Hz ({_butterworth(s['order'])}), demeaned and smoothed by "
+            f"{smoothing} over centred windows of {1000 * s['window']:g} ms"
+        )
     return (
         f"high-pass filtered at {s['highpass']} Hz, demeaned, full-wave rectified and low-pass filtered at "
         f"{s['lowpass']} Hz (each with a {_butterworth(s['order'])}), with negative values set to zero"
@@ -97,8 +103,8 @@ def _bursts(s: Settings) -> str:
     }
     return (
         f"Bursts were found in the 20 to 450 Hz band with {methods[s['method']]}, taking rest from the quietest "
-        f"stretches and ignoring activity below {percent(s['floor'])} of the peak; pauses under {s['min_gap']} s were "
-        f"closed and bursts under {s['min_duration']} s dropped"
+        f"stretches and ignoring activity below {percent(s['floor'])} of the usual burst; pauses under "
+        f"{s['min_gap']} s were closed and bursts under {s['min_duration']} s dropped"
     )
 
 

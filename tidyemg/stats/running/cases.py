@@ -14,7 +14,7 @@ from ...frames.errors import Notes, TidyEMGError, located, place
 from ...frames.runs import Runs, split, stack
 from ..formulas.formula import Formula
 from .batch import PERSON, Batch, Disagreement, cell_numbers
-from .muscles import warn_of_unlike_rows
+from .muscles import warn_of_circular_outcomes, warn_of_unlike_rows
 from .results import Row, assemble, beside, schema_of
 from .table import Table
 
@@ -74,7 +74,14 @@ def alone(batch: Batch) -> Case:
 
 
 def _split(
-    d: Frame, formula: Formula, by: Columns, subject: str | None, needed: Sequence[str], mixed: bool, ordered: bool
+    d: Frame,
+    formula: Formula,
+    by: Columns,
+    subject: str | None,
+    needed: Sequence[str],
+    mixed: bool,
+    ordered: bool,
+    circular: bool = False,
 ) -> tuple[Runs, Table]:
     """With ``ordered``, each group's rows are in an order that the input's does not affect."""
     if formula.random and not mixed:
@@ -87,6 +94,8 @@ def _split(
     require(frame, needed)
     keys = split_columns(frame, by, data=[*formula.variables, *needed])
     warn_of_unlike_rows(frame, formula, keys)
+    if not circular:
+        warn_of_circular_outcomes(frame, formula, keys)
     kept = list(dict.fromkeys([*([subject] if subject in frame.columns else []), *needed, *formula.columns]))
     runs = split(pl.DataFrame([c for c in frame if c.name in (*keys, *kept) or not c.dtype.is_nested()]), keys)
     frame = runs.frame
@@ -179,6 +188,7 @@ def run_test(
     *,
     carried: Sequence[str] = (),
     empty: bool = False,
+    circular: bool = False,
 ) -> pl.DataFrame:
     """Run a test that gives rows, whose numbers are arrays with an entry for each group of the batch.
 
@@ -187,9 +197,10 @@ def run_test(
         needed: The columns without which a row is dropped; by default the predictors.
         carried: Columns of the data that go before the result. A row's "row of name" says where in the table.
         empty: Whether a group may be left with no rows.
+        circular: Whether the test knows that its outcomes lie on a circle.
     """
     needed = formula.predictors if needed is None else needed
-    runs, table = _split(d, formula, by, subject, needed, mixed=False, ordered=False)
+    runs, table = _split(d, formula, by, subject, needed, mixed=False, ordered=False, circular=circular)
     with Notes() as notes, one_blas_thread():
         waiting = []
         for n in np.unique(runs.lengths):

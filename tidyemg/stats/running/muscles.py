@@ -1,7 +1,8 @@
-"""Rows that an analysis takes to be alike, though they come from different muscles."""
+"""Rows that an analysis takes to be alike, though they are of different muscles or lie around a circle."""
 
 import polars as pl
 
+from ...frames.columns import CIRCULAR
 from ...frames.errors import listing, warn
 from ..formulas.formula import Formula
 
@@ -12,6 +13,18 @@ def _varies(frame: pl.DataFrame, name: str, formula: Formula, keys: list[str]) -
         return False
     found = frame.select(*keys, name).drop_nulls(name).unique()
     return found.height > (found.n_unique(keys) if keys else 1)
+
+
+def warn_of_circular_outcomes(frame: pl.DataFrame, formula: Formula, keys: list[str]) -> None:
+    """Places in the cycle that lie on both sides of the heel strike cannot be averaged on a line."""
+    for name in (name for name in formula.outcomes if name in CIRCULAR and frame.schema.get(name) == pl.Float64):
+        place = pl.col(name)
+        is_torn = ((place + 50) % 100).std() < place.std() / 2
+        if (frame.group_by(keys).agg(is_torn) if keys else frame.select(is_torn))[name].any():
+            warn(
+                f"`{name}` lies on both sides of the heel strike, so 99 and 1 count as far apart. Use circular_mean(), "
+                f'or move the cycle\'s start first, with (pl.col("{name}") + 50) % 100.'
+            )
 
 
 def warn_of_unlike_rows(frame: pl.DataFrame, formula: Formula, keys: list[str]) -> None:

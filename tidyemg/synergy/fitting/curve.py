@@ -45,6 +45,11 @@ def counts(matrix: Matrix) -> dict[str, pl.Series]:
     return {name: pl.Series([size], dtype=pl.Int64) for name, size in sizes.items()}
 
 
+def vaf_of_muscles(x: np.ndarray, fitted: np.ndarray) -> np.ndarray:
+    """Each muscle's 1 − SSE / Σx², over its observed samples."""
+    return 1 - np.nansum((x - fitted) ** 2, axis=1) / np.nansum(x**2, axis=1)
+
+
 class Curve:
     """What a rank rule sees: the data, and the fit and its quality at any rank up to ``max_n``."""
 
@@ -73,6 +78,10 @@ class Curve:
     def quality(self, measure: str, rank: int) -> float:
         """``vaf``, ``r2`` or ``r2_grand`` at a rank."""
         return float(1 - self.fit(rank).error / self._totals[measure])
+
+    def least_muscle_vaf(self, rank: int) -> float:
+        factors = self.fit(rank)
+        return float(vaf_of_muscles(self.x, factors.weights.T @ factors.activations).min())
 
     def is_settled(self, rank: int) -> bool:
         """Whether other seeds find the same weights, where one muscle dwarfs the rest. The best of their fits is kept.

@@ -20,6 +20,10 @@ if TYPE_CHECKING:
     from ..kernel.nmf import Factors
 
 NINETY_PERCENT: Rule = threshold_rule(vaf=0.9)
+AT_LIMIT = (
+    "In {n} recordings the rule ran out of ranks before the fit levelled off, so the true count may be higher. Look "
+    "at vaf_curve(), and record more muscles or choose another rule: {where}."
+)
 _GUESSED = (
     "In {n} fits a synergy's own muscles are missing at some points, where its activation is far too large. Leave "
     "those strides out before you describe or plot the activations: {where}."
@@ -149,6 +153,8 @@ def fit_synergies(
         chosen = n.choose(curve) if isinstance(n, Rule) else int(n)
         if chosen is None:
             notes.add("In {n} fits no rank up to max_n met the rule, so max_n was used: {where}.", where)
+        elif isinstance(n, Rule) and n.is_at_limit(curve, chosen):
+            notes.add(AT_LIMIT, where)
         rank = chosen or top
         settled = curve.is_settled(rank)
         if not settled:

@@ -18,7 +18,7 @@ from ...signal.scaling import detect_scaling, rescaled
 from ..kernel.bootstrap import StrideSums
 from ..kernel.nmf import Problem, problem
 from .curve import Curve, envelopes
-from .fit import NINETY_PERCENT, peak_order
+from .fit import AT_LIMIT, NINETY_PERCENT, peak_order
 from .rules import Rule
 
 _STARTS = 12  # fits from other seeds, which differ where several sets of weights fit alike
@@ -210,11 +210,15 @@ def synergy_counts(
     @spared
     def work(matrix: Matrix, keys: dict[str, Any]) -> pl.DataFrame:
         own, chosen = _one_person(matrix, keys, amplitude, seed, notes), Counter[int]()
-        top = min(len(own.x), rule.default_max_n(len(own.x)))
+        top, at_limit = min(len(own.x), rule.default_max_n(len(own.x))), 0
         for counts, low, scale in own.draw(draws):
             drawn = matrix.with_pieces(np.repeat(np.arange(own.n), counts), own.x)
             x = (drawn.values - low[:, None]) / scale[:, None]
-            chosen[rule.choose(Curve(drawn, x, top, 5, seed)) or top] += 1
+            curve = Curve(drawn, x, top, 5, seed)
+            rank = rule.choose(curve)
+            chosen[rank or top] += 1
+            at_limit += rank is None or rule.is_at_limit(curve, rank)
+        notes.add(AT_LIMIT, place(keys), at_limit > draws / 10)
         ranks = sorted(chosen)
         return pl.DataFrame(
             {"n_synergies": pl.Series(ranks, dtype=pl.Int32), "share": [chosen[k] / draws for k in ranks]}

@@ -1,7 +1,7 @@
 """Rules that choose the number of synergies from the curve of fit quality."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -11,6 +11,8 @@ from ...frames.sparing import TooLittle
 from ...frames.verbs import verb
 from ..kernel.nnls import predict_each
 from .curve import Curve
+
+_WHOLE_SYNERGY = 0.05  # the gain in fit from which one more synergy is usually taken to be real
 
 
 class Rule(ABC):
@@ -23,17 +25,22 @@ class Rule(ABC):
     def choose(self, curve: Curve) -> int | None:
         """The rank, or None if no rank up to ``curve.max_n`` will do."""
 
+    def is_at_limit(self, curve: Curve, rank: int) -> bool:
+        """Whether the rule chose this rank because it could go no higher. As many synergies as muscles fit anything."""
+        return rank == len(curve.x)
+
 
 @dataclass(frozen=True)
 class ThresholdRule(Rule):
     measure: str
     threshold: float
     min_gain: float | None
+    muscle_vaf: float | None = field(default=None, repr=False)
 
     def choose(self, curve: Curve) -> int | None:
         for rank in range(1, curve.max_n + 1):
             quality = curve.quality(self.measure, rank)
-            if quality >= self.threshold:
+            if quality >= self.threshold and (not self.muscle_vaf or curve.least_muscle_vaf(rank) >= self.muscle_vaf):
                 return rank
             more = self.min_gain is not None and rank < curve.max_n
             if more and curve.quality(self.measure, rank + 1) - quality <= (self.min_gain or 0):
@@ -42,13 +49,17 @@ class ThresholdRule(Rule):
 
 
 @verb
-def threshold_rule(*, vaf: float | None = None, r2: float | None = None, min_gain: float | None = None) -> Rule:
+def threshold_rule(
+    *, vaf: float | None = None, r2: float | None = None, min_gain: float | None = None, muscle_vaf: float | None = None
+) -> Rule:
     """The smallest number of synergies that reaches a threshold, or beyond which one more adds too little.
 
     Args:
         vaf: The threshold for 1 − SSE / Σx², as in Collimore et al. (2021). It is 0.9 if neither is given.
         r2: The threshold for R² centred on each muscle's mean, as in Guo et al. (2022).
         min_gain: Also stop where the next synergy adds this much or less to the same measure.
+        muscle_vaf: Every muscle's own VAF must reach this too, as in Torres-Oviedo and Ting (2007,
+            doi:10.1152/jn.01360.2006), who took 0.75. See :func:`muscle_vaf`.
 
     Returns:
         A rule, to pass to :func:`fit_synergies` as ``n``.
@@ -68,7 +79,9 @@ def threshold_rule(*, vaf: float | None = None, r2: float | None = None, min_gai
     check_number(measure, threshold, 0, 1)
     if min_gain is not None:
         check_number("min_gain", min_gain, 0, 1, closed=True)
-    return ThresholdRule(measure, threshold, min_gain)
+    if muscle_vaf is not None:
+        check_number("muscle_vaf", muscle_vaf, 0, 1)
+    return ThresholdRule(measure, threshold, min_gain, muscle_vaf)
 
 
 @dataclass(frozen=True)
@@ -87,13 +100,19 @@ class LinearRule(Rule):
                 return start + 1
         return max(len(ranks) - 1, 1)  # a line goes through any two points
 
+    def is_at_limit(self, curve: Curve, rank: int) -> bool:
+        """The line says nothing if it has only two points, or if the curve still climbs along it."""
+        gain = curve.quality("r2_grand", curve.max_n) - curve.quality("r2_grand", rank)
+        return rank >= curve.max_n - 1 or gain > _WHOLE_SYNERGY * (curve.max_n - rank)
+
 
 @verb
 def linear_rule(*, mse: float = 1e-4) -> Rule:
     """The smallest rank from which the ``r2_grand`` curve is a straight line, to a mean squared residual of ``mse``.
 
     This is the rule of Cheung et al. (2005) as musclesyneRgies applies it. The answer depends on ``max_n``, which by
-    default is m − round(m / 4) for m muscles, as there.
+    default is m − round(m / 4) for m muscles, as there. With few muscles the ranks run out before the curve levels
+    off, so that four true synergies in six muscles come out as three or fewer. That warns.
 
     Args:
         mse: The mean squared residual below which the curve counts as straight.

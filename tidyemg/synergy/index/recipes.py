@@ -21,7 +21,10 @@ def _processing(calls: list[Step]) -> list[str]:
     """The distinct steps that shaped the EMG, in order. What only chooses people or strides is left out."""
     found = []
     for step in (step for step in calls if step.verb in _SHAPING and step.applied_to == "muscle"):
-        own = {name: value for name, value in step.settings.items() if name not in ("strides", "missing")}
+        unused = ["strides", "missing"]
+        if step.verb == "envelope":  # so the norms of a release that had only the filter still match
+            unused += ["lowpass"] if step.settings.get("method") in ("rms", "mean") else ["method", "window"]
+        own = {name: value for name, value in step.settings.items() if name not in unused}
         settings = ", ".join(f"{name}={value}" for name, value in own.items() if value is not None)
         found.append(f"{step.verb}({settings})")
     return list(dict.fromkeys(found))

@@ -6,7 +6,7 @@ import polars as pl
 from ...frames.blas import one_blas_thread
 from ...frames.checks import Columns, Frame, as_frame, check_count, split_columns
 from ...frames.columns import CLUSTERS, WEIGHTS, identifiers
-from ...frames.errors import TidyEMGError, located
+from ...frames.errors import TidyEMGError, located, warn
 from ...frames.runs import Runs, split
 from ...frames.verbs import verb
 from ...gait.cutting import normalize_time
@@ -127,6 +127,8 @@ def cluster_synergies(
         rows = slice(*groups.bounds[i : i + 2])
         with located(groups.where(i)):
             labels, silhouette[rows] = _kmeans(vectors[rows], n, max_n, restarts, seed)
+        if n is None and labels.max() + 1 == max_n:
+            warn(f"The silhouette still rose at max_n={max_n} clusters, so there may be more. Raise max_n, or give n.")
         members = [labels == label for label in range(labels.max() + 1)]
         if centres is None:
             when = [places[rows][member].mean() for member in members]
