@@ -106,10 +106,15 @@ te.save_plot(
 )
 
 # %% [markdown]
-# A line outside the grey is unusual, and `deviation` says by how many of the reference's SDs. Read this example as a
-# demonstration only. The band is wide, because the reference is small and has few strides.
-# It also includes turns, and comes from another laboratory with other filters,
-# which no check can see. Make corridors from your own typical group, and save them with `.write_parquet`.
+# The light grey is the corridor, and the dark grey is the reference's mean ± SD. A line outside the light grey is
+# unusual, and `deviation` says by how many of the reference's SDs. The child's right calf is active too early: it lies
+# above the corridor from 16% to 28% of the cycle. The hamstrings differ so much between the reference children that
+# their corridor would hold almost any curve, so `outside` is null for them. One child's calf would have widened its
+# corridor far more than any other, and was left out with a warning.
+#
+# Read this example as a demonstration only. The reference is small, includes turns, and comes from another laboratory
+# with other filters, which no check can see. Make corridors from your own typical group, and save them with
+# `.write_parquet`.
 #
 # ## Co-contraction, repeatability and symmetry
 #
@@ -145,7 +150,8 @@ te.save_plot(te.plot_spinal_map(spinal), FIGURES / "spinal_map.png", caption=sou
 #
 # Bursts are found in raw EMG, which the child's files lack, so this part reads one of the typical children.
 # `find_bursts` needs no trial at rest. `burst_timing` says where a muscle is on in at least half of the strides, here
-# over all of the child's trials. A bar that runs over the heel strike ends before it starts.
+# over all of the child's trials. A bar that runs over the heel strike ends before it starts. In one of this child's
+# trials the tibialis anterior never rests, which the warning says, so its bar covers nearly the whole cycle.
 
 # %%
 # The child with the most strides.

@@ -46,7 +46,7 @@ te.show(te.synergy_counts(cycles, te.threshold_rule(vaf=0.88)))
 
 # %% [markdown]
 # A high VAF over all muscles can hide one muscle that is fitted badly. `muscle_vaf` gives each muscle's own VAF, and a
-# common rule asks that every muscle reach 75% too. Here three synergies leave one muscle below that.
+# common rule asks that every muscle reach 75% too. Here three synergies leave two muscles below that.
 
 # %%
 three = te.muscle_vaf(cycles, te.fit_synergies(cycles, 3))
