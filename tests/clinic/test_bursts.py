@@ -223,3 +223,26 @@ def test_trials_in_which_a_muscle_is_silent_count_in_its_pool(muscles):
     checks = strides.join(cells, on="trial").filter((pl.col("muscle") == "SO") | (pl.col("trial") < 2))
     checked = te.burst_timing(bursts, strides, by="subject", checks=checks.with_columns(flagged=False))
     assert checked.filter(muscle="TA")["n_strides"].item() == 10
+
+
+@pytest.mark.parametrize(
+    ("n", "events", "size"), [(6, (0.5, 1.5, 2.5, 18, 19), 10), (10, range(10), 8), (10, range(5), 30)]
+)
+def test_many_loud_events_do_not_outvote_a_short_walk(n, events, size):
+    rng, time = np.random.default_rng(0), np.arange(24_000) / 1000
+    level = 0.1 * ((time >= 11) & (time < 11 + n) & (time % 1 >= 0.1) & (time % 1 < 0.4))
+    for start in events:
+        level[(time >= start) & (time < start + 0.4)] = 0.1 * size
+    carrier = sosfilt(butter(2, [30, 180], "band", fs=1000, output="sos"), rng.normal(size=len(time)))
+    value = level * carrier / carrier.std() + 0.003 * rng.normal(size=len(time))
+    emg = pl.DataFrame({"subject": "A", "muscle": "TA", "time": time, "value": value})
+    starts = 11.0 + np.arange(n)
+    strides = pl.DataFrame({"subject": "A", "stride": np.arange(n) + 1, "start": starts, "end": starts + 1})
+    timing = te.burst_timing(te.find_bursts(emg), strides)
+    assert timing.select("start", "end").row(0) == pytest.approx((10, 40), abs=2)
+
+
+def test_the_periods_of_two_trials_are_not_added_up():
+    timing = pl.DataFrame({"subject": "A", "side": ["left", "right", "right"], "muscle": "TA", "start": 10.0})
+    with refuses("of several recordings"):
+        te.symmetry(timing.with_columns(end=40.0, duration=30.0, n_strides=5), "duration")

@@ -47,6 +47,9 @@ def test_percentages_are_of_time_unless_they_meet_the_stretched_toe_off():
     assert found == pytest.approx(te.cocontraction(plain, PAIR, phases=usual)["cocontraction"].to_list(), abs=1)
     halves = te.cocontraction(stretched, PAIR, phases={"stance": (0, 50), "swing": (50, 100)})
     assert halves.equals(te.cocontraction(stretched, PAIR, phases=["stance", "swing"]))
+    with warns("parts 0 to 58; 82 to 100"):
+        mixed = te.cocontraction(stretched, PAIR, phases=usual | {"swing": (50, 100)})
+    assert mixed.filter(pl.col("phase") != "swing")["cocontraction"].to_list() == found
 
 
 def test_the_axis_of_stretched_cycles_is_no_percentage():

@@ -22,7 +22,8 @@ def corridor(rng, world):
     everyone = World((world.n + 20,), law=world.law)
     cycles = everyone.cycles(everyone.curves(rng), "muscle").drop("g")
     corridors = te.make_corridors(cycles.filter(pl.col("subject") >= 20))
-    return {"outside": te.corridor_deviation(cycles.filter(pl.col("subject") < 20), corridors)["outside"].mean()}
+    shares = te.corridor_deviation(cycles.filter(pl.col("subject") < 20), corridors)["share_outside"]
+    return {"outside": (shares > 0).mean()}
 
 
 def in_order_of(weights, others):

@@ -55,7 +55,7 @@ def test_a_rule_that_runs_out_of_ranks_keeps_its_answer_and_warns(n_muscles, ans
     cycles = cycles_of(muscles(np.vstack([np.eye(4), [[1, 1, 0, 0], [0, 0, 1, 1]]])[:n_muscles]), points=101)
     with warns("ran out of ranks"):
         assert te.fit_synergies(cycles, te.linear_rule())["n_synergies"].item() <= answer
-    with warns("ran out of ranks"):
+    with warns("ran out of ranks"), warns("fewer than 8 strides"):
         te.synergy_counts(te.normalize_amplitude(cycles), te.linear_rule(), draws=20)
 
 

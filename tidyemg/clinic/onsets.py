@@ -18,6 +18,7 @@ BAND = (20, 450)  # Hz
 _WINDOW, _SMOOTHING, _REACH = 0.1, 0.025, 0.04  # seconds: to judge rest; of a moving mean; to move an edge
 _QUIET = 1.7  # a window with at most so many times the power of rest is rest too
 _ALIKE = 4  # the ratio of powers within which two bursts are alike, and by which a burst stands out
+_STRIDE = (0.6, 2.5)  # seconds
 _ORDER = 8  # of the whitening filter
 _PAIRS = 5  # Bonato's m: a muscle is on while one of so many pairs of samples is above the threshold
 
@@ -42,18 +43,37 @@ def _window_powers(x: np.ndarray, size: int) -> np.ndarray:
     return sliding_window_view(x * x, size)[:: size // 2].mean(axis=1)
 
 
-def usual_burst(powers: np.ndarray) -> float:
-    """The power at the height of a lead's usual burst, from the powers of its windows.
-
-    Each burst counts once, however long or loud it is. The usual ones are those within a factor of two, in RMS, of
-    the upper quartile. So a stretch of cable noise, or a maximal contraction, changes nothing.
-    """
+def _height(powers: np.ndarray) -> float:
+    """The median power of the bursts that lie within a factor of two, in RMS, of the upper quartile of all bursts."""
     logs = np.log(np.r_[0, powers, 0] + 1e-300)
     heights = logs[signal.find_peaks(logs, prominence=np.log(_ALIKE))[0]]
     if not len(heights):
         return 0.0
     alike = np.abs(heights - np.quantile(heights, 0.75, method="lower")) <= np.log(_ALIKE)
     return float(np.exp(np.median(heights[alike]))) if len(heights) > 1 else float(np.quantile(powers, 0.95))
+
+
+def _is_walking(powers: np.ndarray) -> bool:
+    """Whether some windows hold clear bursts that come back at the pace of strides."""
+    shortest, longest = (round(2 * seconds / _WINDOW) for seconds in _STRIDE)
+    if len(powers) < 5 * shortest or _height(powers) < _ALIKE**2 * np.quantile(powers, 0.05):
+        return False
+    x = np.log(powers + 1e-300)
+    x -= x.mean()
+    echoes = np.array([x[lag:] @ x[:-lag] for lag in range(1, min(longest, len(x) // 2))]) / (x @ x)
+    return bool((echoes - np.minimum.accumulate(echoes))[shortest:].max() > 0.7)
+
+
+def usual_burst(powers: np.ndarray) -> float:
+    """The power at the height of a lead's usual burst, from the powers of its windows.
+
+    Each burst counts once, however long or loud it is, so a stretch of cable noise or a maximal contraction changes
+    nothing. Many such events, as of heel raises, could outvote a short walk. The longest stretch that is free of
+    them therefore decides, if it has the rhythm of walking.
+    """
+    height = _height(powers)
+    start, end = max(stretches(powers < height / _ALIKE), key=lambda span: span[1] - span[0], default=(0, 0))
+    return _height(powers[start:end]) if _is_walking(powers[start:end]) else height
 
 
 def live_part(x: np.ndarray, rate: float) -> slice:

@@ -15,8 +15,9 @@ from ..gait.strides import split_strides
 Phases: TypeAlias = Mapping[str, tuple[float, float] | str] | Sequence[str] | str | None
 _NAMED = ("stance", "swing")
 _STRETCHED = (
-    "These cycles have stance and swing stretched apart, with toe-off at {at:.0f}. `phases` were taken as shares of "
-    'each stride\'s time, and not of that axis. For the two phases themselves, pass phases=["stance", "swing"].'
+    "These cycles have stance and swing stretched apart, with toe-off at {at:.0f}. The parts {{where}} were taken as "
+    "shares of each stride's time, and not of that axis. For the two phases themselves, pass "
+    'phases=["stance", "swing"].'
 )
 
 
@@ -62,12 +63,7 @@ def phase_table(cycles: pl.DataFrame, phases: Phases, strides: Frame, notes: Not
     each = [*signal_ids(cycles), *(["stride"] if "stride" in cycles.columns else [])]
     times = [pl.col("time").min()] if "time" in cycles.columns else []
     points, boundary = cycles.group_by(*each, "percent").agg(times), toe_off_percent(cycles)
-    percent, time = pl.col("percent"), pl.col("time")
-    edges = [edge for span in spans.values() if not isinstance(span, str) for edge in span if 0 < edge < 100]
-    if boundary is not None and edges and all(abs(edge - boundary) > 1 for edge in edges):
-        # With an edge at that toe-off, the phases are meant on the stretched axis.
-        notes.add(_STRETCHED.format(at=boundary))
-        percent = (100 * (time - time.min()) / (time.max() - time.min())).over(each)
+    time = pl.col("time")
     in_stance = pl.col("percent") < (boundary or 0)
     if boundary is None and any(isinstance(span, str) for span in spans.values()):
         if strides is None or not times:
@@ -80,6 +76,11 @@ def phase_table(cycles: pl.DataFrame, phases: Phases, strides: Frame, notes: Not
     def inside(span: tuple[float, float] | str) -> pl.Expr:
         if isinstance(span, str):
             return (in_stance if span == "stance" else ~in_stance).fill_null(False)
+        percent, edges = pl.col("percent"), [edge for edge in span if 0 < edge < 100]
+        # A part with an edge at the toe-off is meant on the stretched axis.
+        if boundary is not None and edges and all(abs(edge - boundary) > 1 for edge in edges):
+            notes.add(_STRETCHED.format(at=boundary), f"{span[0]:g} to {span[1]:g}")
+            percent = (100 * (time - time.min()) / (time.max() - time.min())).over(each)
         after, before = percent >= span[0] - 1e-9, (percent < span[1] - 1e-9) | (span[1] == 100)
         return after & before if span[0] <= span[1] else after | before
 

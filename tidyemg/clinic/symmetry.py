@@ -107,7 +107,13 @@ def symmetry(d: Frame, column: str, *, by: Columns = None) -> pl.DataFrame:
         raise TidyEMGError(f"Symmetry needs both legs, but there is only the {frame['side'][0]} one.")
     is_timing = set(TIMING) <= set(frame.columns)
     if is_timing and column == "duration":  # a muscle's periods add up to its time on
-        frame = frame.group_by(identifiers(frame, TIMING)).agg(pl.when(pl.col(column).count() > 0).then(pl.sum(column)))
+        start, ids = pl.col("start"), identifiers(frame, TIMING)
+        if frame.sort("start").select((start.shift(-1) < start + pl.col(column)).over(ids).any()).item():
+            raise TidyEMGError(
+                "Some periods of one muscle overlap, so they are of several recordings. Keep the column that tells "
+                "those apart, or pool them with burst_timing(by=)."
+            )
+        frame = frame.group_by(ids).agg(pl.when(pl.col(column).count() > 0).then(pl.sum(column)))
     is_circular = column in CIRCULAR or (is_timing and column in ("start", "end"))
     own = ("side", column, "left", "right", "symmetry")
     keys = split_columns(frame, _keys(frame, column) if by is None else by, data=own)

@@ -276,7 +276,8 @@ def burst_timing(
     Returns:
         A row for each ``muscle`` and period, with its ``start``, ``end`` and ``duration`` in percent of the cycle, and
         ``n_strides``. A period that runs over the heel strike ends before it starts. A muscle that has no period gets
-        one row, with a duration of 0; the duration is null if its bursts were.
+        one row, with a duration of 0; the duration is null if its bursts were. A muscle without a burst in any trial is
+        not in ``bursts``, and so has no row.
 
     Example:
         >>> bursts = pl.DataFrame(
