@@ -93,6 +93,9 @@ def frames(folder):
     found |= {"cut_windows": windows, "cluster_synergies": clusters, "coherence": coh, "joint_torque": torque}
     found |= {"spm_test": spm, "tidy of spm_test": te.tidy(spm), "augment of spm_test": te.augment(spm)}
     found |= {"power_t_test": te.power_t_test(n=9, power=0.8), "power_anova": te.power_anova(groups=2, n=9, power=0.8)}
+    with te.record() as steps:
+        te.normalize_time(emg.filter(pl.col("time") < 5), strides)
+    found["report_exclusions"] = te.report_exclusions(steps)
     found["make_corridors"] = corridors
     found["change_scores"] = te.change_scores(slow, "beta ~ time", before="before", after="after")
     found["t_test_summary"] = te.t_test_summary(found["describe"], "mean ~ sex", sd="sd")

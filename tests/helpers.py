@@ -13,6 +13,7 @@ import polars as pl
 import pytest
 
 import tidyemg as te
+from tidyemg.report.grid import grid_of
 
 ROOT = Path(__file__).parents[1]
 REFERENCE = ROOT / "tests" / "reference"
@@ -133,3 +134,12 @@ def public_functions():
         own = {n: f for n, f in vars(module).items() if getattr(f, "__module__", "") == module.__name__ and n[0] != "_"}
         found |= {f"studies.{study}.{name}": function for name, function in own.items()}
     return {name: value for name, value in found.items() if inspect.isfunction(value)}
+
+
+def read_cells(table):
+    """The last row of headings, the body, and the notes."""
+    grid = grid_of(table)
+    rows = [[""] * grid.shape[1] for _ in range(grid.shape[0])]
+    for cell in grid.cells:
+        rows[cell.row + cell.height - 1][cell.column] = cell.text
+    return rows[grid.n_headings - 1], rows[grid.n_headings :], " ".join(grid.notes)

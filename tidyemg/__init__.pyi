@@ -70,12 +70,13 @@ from .quality.leads import check_quality as check_quality
 from .quality.review import review_quality as review_quality
 from .quality.strides import flag_strides as flag_strides
 from .quality.strides import stride_quality as stride_quality
+from .report.first_table import table_one as table_one
+from .report.methods.exclusions import report_exclusions as report_exclusions
 from .report.methods.paragraph import report_methods as report_methods
 from .report.person import report_person as report_person
 from .report.printing import show as show
 from .report.saving import save_table as save_table
 from .report.sentences import report_text as report_text
-from .report.summaries import table_one as table_one
 from .report.tables import report_table as report_table
 from .signal.amplitude import normalize_amplitude as normalize_amplitude
 from .signal.filters import bandpass as bandpass

@@ -47,7 +47,7 @@ te.show(te.table_one(people, "age + sex + n_synergies + dmc + impaired ~ subgrou
 # ## Figure 1
 #
 # Panel B needs each person's VAF curve, which is not printed, so it is drawn from a **simulated** cohort put through
-# the recipe. Panels C and D are the real data.
+# the recipe. Panels C and D are the real data. As in the paper, B shows the mean ± SD, and C and D the mean ± SE.
 
 # %%
 sim = te.simulate_cohort({"YA": 6, "YO": 5, "OO": 5})
@@ -59,7 +59,9 @@ cycles = (
 fit = te.fit_synergies(cycles, te.threshold_rule(vaf=0.9, min_gain=0.05), max_n=4).join(
     sim.subjects, on="subject"
 )
-curves = te.plot_vaf_curve(fit.with_columns(pl.col("group").cast(groups)), color="group")
+curves = te.plot_vaf_curve(
+    fit.with_columns(pl.col("group").cast(groups)), color="group", summary="mean"
+)
 te.save_plot(curves, FIGURES / "1b.png", caption="Simulated data")
 
 # %%
@@ -71,23 +73,38 @@ te.save_plot(
 
 # %%
 shares = people.group_by("subgroup").agg(pl.col("impaired").mean()).sort("subgroup")
-subtitle = "Impaired: " + ", ".join(
+subtitle = "Mean ± SE. Impaired: " + ", ".join(
     f"{group} {share:.1%}" for group, share in shares.iter_rows()
 )
 te.save_plot(
-    te.plot_dmc(people, "subgroup") + p9.labs(subtitle=subtitle),
+    te.plot_dmc(people, "subgroup", summary="mean") + p9.labs(subtitle=subtitle),
     FIGURES / "1d.png",
     caption=SOURCE,
 )
 
 # %% [markdown]
-# ## Table 2: young against old
+# ## Who is impaired?
 #
-# The model is of the odds of being **young**. The second block adds the interaction.
+# The paper compares the shares of impaired people by a χ² test. Given the `data`, the table has the counts too. Some
+# expected counts are small, which the warning says, and Fisher's exact test agrees.
 
 # %%
-models = collimore2021.models()
-blocks = [models["binomial_1"], models["binomial_2"]]
+shares_test = people.pipe(te.chisq_test, "impaired ~ subgroup")
+te.show(te.fisher_test(people, "impaired ~ subgroup"))
+te.report_table(shares_test, data=people, note=SOURCE)
+
+# %% [markdown]
+# ## Table 2: young against old
+#
+# The model is of the odds of being **young**. Both predictors are centred, and the second block adds their interaction.
+
+# %%
+predictors = pl.col("n_synergies", "dmc")
+centred = people.with_columns(predictors - predictors.mean(), young=pl.col("subgroup") == "YA")
+blocks = [
+    centred.pipe(te.fit_logistic, "young ~ n_synergies + dmc"),
+    centred.pipe(te.fit_logistic, "young ~ n_synergies * dmc"),
+]
 te.show(te.compare_models(*blocks))
 te.report_table(blocks, digits=3, note=SOURCE)
 
@@ -97,13 +114,16 @@ te.report_table(blocks, digits=3, note=SOURCE)
 # The old-old are the reference. The paper's predictor statistics are likelihood-ratio tests, the intercept among them.
 
 # %%
-blocks = [models["multinomial_1"], models["multinomial_2"]]
+blocks = [
+    centred.pipe(te.fit_multinomial, "subgroup ~ n_synergies + dmc", reference="OO"),
+    centred.pipe(te.fit_multinomial, "subgroup ~ n_synergies * dmc", reference="OO"),
+]
 for block in blocks:
     te.show(te.lr_test(block))
 te.report_table(blocks, digits=3, note=SOURCE)
 
 # %%
-te.save_plot(te.plot_forest(models["multinomial_1"]), FIGURES / "table3.png", caption=SOURCE)
+te.save_plot(te.plot_forest(blocks[0]), FIGURES / "table3.png", caption=SOURCE)
 
 # %% [markdown]
 # The odds ratio of 1.26 is for being young: a higher index makes the old-old group less likely. The paper's text

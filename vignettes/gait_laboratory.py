@@ -167,8 +167,8 @@ te.save_plot(te.plot_bursts(timing), FIGURES / "timing.png", caption=source)
 # %% [markdown]
 # ## The report
 #
-# One HTML file holds the DMC, the table of muscles, the corridors and the synergies, and prints on A4. With raw EMG,
-# add `timing=`, `quality=` and `strides=`.
+# One HTML or Word file holds the DMC, the table of muscles, the corridors and the synergies, and prints on A4. With raw
+# EMG, add `emg=`, `timing=`, `quality=` and `strides=`, as [Patients as they come](patients.py) does.
 
 # %%
 scores = te.vaf1(reference, missing="mask").filter(n_muscles=4).drop("side")

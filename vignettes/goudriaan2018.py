@@ -95,6 +95,16 @@ outcomes = "vaf1 + speed_normalized + KE + KF + DF + PF"
 te.show(te.table_one(children, f"{outcomes} ~ group", summary="median", digits=2))
 
 # %% [markdown]
+# ## Each child (Supplementary Tables 1 to 3)
+#
+# The paper's three supplementary tables list each group's children, with their clinical measures and torques. They were
+# not at hand, so none of their values is checked. Here is such a table for the first simulated children with CP.
+
+# %%
+each_child = described.join(strength, on="subject").filter(group="CP")
+te.show(each_child.drop("group"), rows=5, digits=2)
+
+# %% [markdown]
 # ## Group differences (Figure 2)
 #
 # The paper's critical p, after its Bonferroni correction, is 0.005.
@@ -105,7 +115,11 @@ pairs = te.wilcox_test(
     children, f"{outcomes} ~ group", exact=False, correct=False, adjust="none"
 )
 figure = te.plot_groups(children, f"{outcomes} ~ group", tests=pairs, alpha=0.005)
-te.save_plot(figure + p9.labs(y="Value (torques in N·m/kg)"), FIGURES / "2.png", caption=SOURCE)
+te.save_plot(
+    figure + p9.labs(y="", subtitle="KE, KF, DF and PF are torques, in N·m/kg"),
+    FIGURES / "2.png",
+    caption=SOURCE,
+)
 
 # %% [markdown]
 # ## Weakness and tVAF₁ (Figure 3)

@@ -3,7 +3,7 @@
 #
 # [The paper](https://doi.org/10.1109/TNSRE.2022.3206887) compares the synergies of 11 young and 11 old adults at three
 # speeds. It prints no data, so **this page runs its analyses on a simulated cohort**. Two things are planted: the old
-# have a fifth synergy, of FL and ME, and a hip that is 5° more flexed. The three speeds are plain repeats.
+# have a fifth synergy, of FL and ME, and a hip that is 5° more flexed. The EMG of the three speeds is alike.
 #
 # | point | choice here |
 # |---|---|
@@ -33,13 +33,16 @@ groups = sim.subjects.select("subject", "group")
 # %% [markdown]
 # ## Strides and speed (Figure 1)
 #
-# Events come from the foot markers. The simulated people all walk on a 1.2 m/s belt, so their speeds differ only
-# through their simulated heights.
+# Events come from the foot markers. The simulated people walk on a belt, whose speed is set here to 0.9, 1.2 or 1.5
+# m/s. Their speeds over height differ further through their simulated heights.
 
 # %%
 strides = te.events_from_markers(sim.channels).filter(side="right").pipe(te.make_strides)
+belt = pl.col("task").cast(pl.String).replace_strict({"slow": 0.9, "normal": 1.2, "fast": 1.5})
 pace = te.stride_measures(
-    strides.rename({"speed": "task"}), sim.channels.rename({"speed": "task"}), belt_speed=1.2
+    strides.rename({"speed": "task"}).with_columns(belt=belt),
+    sim.channels.rename({"speed": "task"}),
+    belt_speed="belt",
 )
 heights = groups.with_columns(height=np.random.default_rng(0).normal(1.65, 0.08, groups.height))
 pace = pace.group_by("subject", "task").agg(pl.col("speed").mean()).join(heights, on="subject")
@@ -62,8 +65,8 @@ te.save_plot(figure, FIGURES / "2.png", caption=SOURCE)
 # %% [markdown]
 # ## Clusters (Figures 3 to 5)
 #
-# Each speed is clustered apart. `doubled` shows who has two synergies in one cluster. The figure is of the normal
-# speed.
+# Each speed is clustered apart. `doubled` shows who has two synergies in one cluster. Figure 3 has a row for each
+# speed, and a star where a muscle's weight differs between the groups.
 
 # %%
 clusters = te.cluster_synergies(fit, strides=strides)
@@ -73,11 +76,12 @@ te.show(
     .agg(pl.col("cluster").max(), pl.col("doubled").sum())
     .sort("speed")
 )
-te.save_plot(
-    te.plot_weights(clusters.filter(speed="normal"), color="group"),
-    FIGURES / "3.png",
-    caption=SOURCE,
-)
+common = clusters.filter(pl.col("group").n_unique().over("speed", "cluster") == 2)
+# Silence the warning of weights that are zero in everyone.
+with warnings.catch_warnings(action="ignore", category=te.TidyEMGWarning):
+    muscles = te.weights_test(common)
+figure = te.plot_weights(clusters, color="group", tests=muscles)
+te.save_plot(figure, FIGURES / "3.png", caption=SOURCE)
 
 # %% [markdown]
 # The paper also clustered each group apart. The young's clusters come back in the old, who have further ones.
@@ -94,13 +98,11 @@ te.save_plot(te.plot_shares(shares), FIGURES / "5.png", caption=SOURCE)
 
 # %% [markdown]
 # The planted synergy is a cluster of the old alone. In the other clusters, groups are compared muscle by muscle and by
-# their scalar products. The paper's ANOVA takes every pair as independent, which makes its p too small.
+# their scalar products. The stars of Figure 3 are unadjusted, as in the paper. These muscles are left after Holm's
+# adjustment.
 
 # %%
-common = clusters.filter(pl.col("group").n_unique().over("speed", "cluster") == 2)
-# Silence the warning of weights that are zero in everyone.
-with warnings.catch_warnings(action="ignore", category=te.TidyEMGWarning):
-    muscles = te.weights_test(common).pipe(te.adjust_p, "holm", by="speed")
+muscles = te.adjust_p(muscles, "holm", by="speed")
 te.show(
     muscles.filter(pl.col("p_adjusted") < 0.05).select(
         "speed", "cluster", "muscle", "statistic", "p_adjusted"
@@ -108,17 +110,19 @@ te.show(
 )
 
 # %% [markdown]
-# Figure 4 compares the young-old pairs with each group's own pairs. Beside that ANOVA stands a test that permutes
+# Figure 4 compares the young-old pairs with each group's own pairs. The paper's ANOVA takes every pair as independent,
+# which makes its p too small; the brackets are its marks. Beside that ANOVA stands a test that permutes
 # whole subjects, and so allows for the pairs that share one.
 
 # %%
 products, cell = te.cluster_similarity(common), ["speed", "cluster"]
-compared = []
+compared, marks = [], []
 for name in ("young", "old"):
     two = products.filter(pl.col("comparison").is_in([f"{name}-{name}", "old-young"]))
     # Silence the warning: the paper's choice.
     with warnings.catch_warnings(action="ignore", category=te.TidyEMGWarning):
-        anova = te.anova_test(two, "similarity ~ comparison", by=cell)
+        anova = te.t_test(two, "similarity ~ comparison", equal_var=True, by=cell)  # F is t²
+    marks.append(anova)
     compared.append(
         te.similarity_test(common, baseline=name, draws=1999)
         .select(*cell, baseline=pl.lit(name), gap="estimate", permuted_p="p_value")
@@ -126,7 +130,10 @@ for name in ("young", "old"):
     )
 te.show(pl.concat(compared).filter(speed="normal"))
 figure = te.plot_groups(
-    products.filter(speed="normal"), "similarity ~ cluster", color="comparison"
+    products.filter(speed="normal"),
+    "similarity ~ cluster",
+    color="comparison",
+    tests=pl.concat(marks).filter(speed="normal"),
 )
 te.save_plot(figure + p9.labs(y="Scalar product (0 to 1)"), FIGURES / "4.png", caption=SOURCE)
 
@@ -172,9 +179,10 @@ peaks = each.agg(
     knee_flexion=pl.col("maximum").filter(knee).mean(),
 )
 formula = "hip_flexion + hip_extension + knee_flexion ~ group"
-te.show(te.anova_test(peaks, formula, by="speed"))
+tests = te.show(te.anova_test(peaks, formula, by="speed"))
 te.save_plot(
-    te.plot_groups(peaks, formula, color="speed") + p9.labs(y="Peak angle (deg)"),
+    te.plot_groups(peaks, formula.replace("group", "speed"), color="group", tests=tests)
+    + p9.labs(y="Peak angle (deg)"),
     FIGURES / "7.png",
     caption=SOURCE,
 )
@@ -241,7 +249,16 @@ means = te.describe(points, "variance ~ speed + group + synergy").select(
     conf_low=pl.col("mean") - pl.col("se"),
     conf_high=pl.col("mean") + pl.col("se"),
 )
-figure = te.plot_means(means) + p9.labs(subtitle="Mean ± SE over the cycle's points")
+tops = means.group_by("speed", "synergy").agg(y=1.05 * pl.col("conf_high").max())
+stars = found[0].filter(pl.col("p_value") < 0.05).join(tops, on=["speed", "synergy"])
+stars = stars.select(
+    "y", x="synergy", panel=pl.col("speed").cast(pl.Enum(["slow", "normal", "fast"]))
+)
+figure = (
+    te.plot_means(means)
+    + p9.geom_text(p9.aes("x", "y"), stars.to_pandas(), label="*", inherit_aes=False)
+    + p9.labs(subtitle="Mean ± SE over the cycle's points. *: p < .05 by the paper's ANOVA")
+)
 te.save_plot(
     figure + p9.labs(y="Variance between subjects (a.u.²)"), FIGURES / "9.png", caption=SOURCE
 )
@@ -257,7 +274,7 @@ within = (
 )
 tests = te.anova_test(within, "variance ~ group", by=["synergy", "speed"])
 te.show(tests.filter(speed="normal"))
-figure = te.plot_groups(within, "variance ~ synergy", color="group", facet="speed")
+figure = te.plot_groups(within, "variance ~ synergy", color="group", facet="speed", tests=tests)
 te.save_plot(
     figure + p9.labs(y="Variance between strides (a.u.²)"), FIGURES / "10.png", caption=SOURCE
 )

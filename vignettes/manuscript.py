@@ -1,7 +1,7 @@
 # %% [markdown]
 # # From recordings to a manuscript
 #
-# This page writes a Word file with a table of the people, a table of results, a figure and the methods paragraph.
+# This page writes a Word file with a table of the people, a table of results, a figure and the methods.
 # Nothing is copied by hand, so the file follows any change to the analysis. The recordings are **simulated**: 14
 # patients and 10 controls, who each walk before and after a treatment.
 
@@ -97,12 +97,14 @@ te.save_plot(paired, FOLDER / "figure1.pdf", width=3.4, caption="Simulated data"
 # %% [markdown]
 # ## The methods
 #
-# The paragraph comes from the record. After it stand the exclusions, what only you can add, and the references. The
-# two models above were fitted outside the record, so it does not mention them.
+# The methods come from the record. What only you can know is left as a gap that begins with "[Author:". The two models
+# above were fitted outside the record, so the text does not mention them. `report_exclusions` lists what was left out.
 
 # %%
 methods = te.report_methods(steps)
 te.show("\n".join(textwrap.fill(line, 90) for line in methods.splitlines()))
+exclusions = te.report_exclusions(steps)
+te.show(exclusions.drop("which"))
 
 # %% [markdown]
 # ## The Word file
@@ -113,11 +115,12 @@ te.show("\n".join(textwrap.fill(line, 90) for line in methods.splitlines()))
 # %%
 document = {
     "Methods (simulated data)": methods,
-    "Table 1. The people (simulated)": te.table_one(people, "age + sex ~ group"),
+    "Table 1. The people (simulated)": te.table_one(people, "age + sex ~ group", overall=True),
     "Table 2. Patients against controls": results,
     "Table 3. DMC before treatment": both_models,
     "Table 4. The mixed model's F tests (simulated)": terms,
     "Table 5. Its marginal means (simulated)": means,
+    "Table S1. What was left out (simulated)": exclusions,
     "Figure 1. DMC at both visits (simulated data)": paired,
 }
 te.save_table(document, FOLDER / "manuscript.docx")

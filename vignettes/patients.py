@@ -11,6 +11,7 @@
 # the page runs on a **simulated** clinic with planted faults, and says so.
 
 # %%
+import textwrap
 from pathlib import Path
 
 import polars as pl
@@ -66,20 +67,21 @@ te.show(source)
 # `missing="mask"` scores what is left, so that one bad lead does not cost the others their stride.
 
 # %%
-leads = te.check_quality(emg)
-strides = te.events_from_markers(markers).pipe(te.make_strides).pipe(te.flag_strides)
-each_stride = te.stride_quality(emg, strides)
-cycles = (
-    emg.pipe(te.drop_flagged, leads)
-    .pipe(te.envelope, lowpass=10)
-    .pipe(te.normalize_time, strides)
-    .pipe(te.drop_flagged, strides, each_stride)
-    .pipe(te.pool_trials)
-    .pipe(te.normalize_amplitude)
-)
-fit = te.fit_synergies(cycles, 2, missing="mask")
-scores = te.dmc(cycles, pl.col("task") == "Straight", missing="mask")
-test = te.t_test(scores, "dmc ~ task", paired=True)
+with te.record() as steps:
+    leads = te.check_quality(emg)
+    strides = te.events_from_markers(markers).pipe(te.make_strides).pipe(te.flag_strides)
+    each_stride = te.stride_quality(emg, strides)
+    good = te.drop_flagged(emg, leads)
+    cycles = (
+        te.envelope(good, lowpass=10)
+        .pipe(te.normalize_time, strides)
+        .pipe(te.drop_flagged, strides, each_stride)
+        .pipe(te.pool_trials)
+        .pipe(te.normalize_amplitude)
+    )
+    fit = te.fit_synergies(cycles, 2, missing="mask")
+    scores = te.dmc(cycles, pl.col("task") == "Straight", missing="mask")
+    test = te.t_test(scores, "dmc ~ task", paired=True)
 
 # %%
 te.show(scores.select("subject", "task", "side", "n_muscles", "n_strides", "vaf1", "dmc"))
@@ -92,7 +94,7 @@ te.show(te.report_text(test)["text"].item())
 #
 # With so few strides a score is rough. `dmc_interval` says how rough where there are three or more, and gives the
 # others a null interval. VAF₁ also depends on the number of strides, so compare tasks at like counts where you can,
-# with `select_strides`. The simulated tasks have the same muscle activity, so any difference between them is chance.
+# with `select_strides`.
 #
 # ## What was left out
 #
@@ -120,6 +122,49 @@ te.show(
     te.similarity_test(clusters, "task", draws=999).select(
         "cluster", "estimate", "p_value", "n", "method"
     )
+)
+
+# %% [markdown]
+# ## The manuscript, and one child's report
+#
+# The methods come from the record, and say how many people were analysed. The table of exclusions has the detail.
+
+# %%
+methods, exclusions = te.report_methods(steps), te.report_exclusions(steps)
+te.show("\n".join(textwrap.fill(line, 90) for line in methods.splitlines()))
+te.show(exclusions.select("what", "reason", "n", "people_left"))
+manuscript = {
+    "Methods": methods,
+    "Table 1. Walking straight and turning": te.report_table(
+        test, data=scores, note=f"{source}."
+    ),
+    "Figure 1. DMC in both tasks": te.plot_groups(scores, "dmc ~ task", paired=True),
+    "Table S1. What was left out": exclusions,
+}
+te.save_table(manuscript, FIGURES / "manuscript.docx")
+
+# %% [markdown]
+# `report_person` scores one child against the others' cycles, so a child who lost a lead can be scored too. The page
+# has the raw traces, the others' timing beside the child's, and every warning about the score.
+
+# %%
+child = scores.filter(task="Straight").sort("n_strides", "subject")["subject"].last()
+walking, others = cycles.filter(task="Straight"), pl.col("subject") != child
+kept = te.drop_flagged(strides.filter(task="Straight"), strides, each_stride, leads)
+timing = te.burst_timing(
+    te.find_bursts(good.filter(task="Straight")), kept, by=["subject", "side"]
+)
+report = te.report_person(
+    walking.filter(subject=child),
+    walking.filter(others),
+    FIGURES / "child.html",
+    emg=emg.filter(task="Straight"),
+    quality=leads.filter(task="Straight"),
+    strides=each_stride.filter(task="Straight"),
+    timing=timing,
+    details={"Task": "walking straight"},
+    note=f"{source}.",
+    missing="mask",
 )
 
 # %% [markdown]

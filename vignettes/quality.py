@@ -96,7 +96,7 @@ decisions = verdicts.select("subject", "muscle", automatic="flagged").with_colum
 )
 with te.record() as steps:
     kept = te.drop_flagged(emg, decisions)
-te.show(te.report_methods(steps).split("\n")[0])
+te.show(te.report_methods(steps).split("\n\n")[1])
 
 # %% [markdown]
 # ## What the checks cannot see

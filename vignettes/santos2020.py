@@ -218,7 +218,11 @@ te.show(
     )
 )
 figure = te.plot_groups(
-    driven, "area ~ group", color="session", paired=True, facet=["window", "pair"]
+    areas.filter(pl.col("pair").is_in(["RF-BF", "TA-PL", "RF-VL", "GL-SO"])),
+    "area ~ group",
+    color="session",
+    paired=True,
+    facet=["pair", "window"],
 )
 te.save_plot(figure + p9.labs(y="Beta area (Hz)"), FIGURES / "2.png", caption=SOURCE)
 
@@ -253,18 +257,38 @@ te.save_plot(
 
 # %% [markdown]
 # ## Correlations of baselines and of changes (Figure 4)
+#
+# The paper correlates each of the three pairs that differed with age with strength, strides and amplitude at baseline.
+# Each pair is taken in the window in which it differed, and its amplitude is that of its first muscle.
 
 # %%
-swing = areas.filter(pair="GL-SO", window="late_swing").join(
-    gait.drop("group"), on=["subject", "session"]
+differing = pl.DataFrame(
+    {
+        "pair": ["GL-SO", "RF-VL", "RF-VL", "TA-PL"],
+        "window": ["late_swing", "late_swing", "early_stance", "early_stance"],
+        "muscle": ["GL", "RF", "RF", "TA"],
+    }
 )
-swing = swing.join(
-    rms.filter(muscle="GL", window="late_swing").select("subject", "session", "rms_percent"),
-    on=["subject", "session"],
+visit = ["subject", "session"]
+related = (
+    areas.join(differing, on=cell)
+    .join(gait.drop("group"), on=visit)
+    .join(
+        rms.select(*visit, "muscle", "window", "rms_percent"), on=[*visit, "muscle", "window"]
+    )
+    .join(fatigue.drop("group"), on=visit)
 )
-swing = swing.join(fatigue.drop("group"), on=["subject", "session"])
 others = "mvif + stride_length + cadence + rms_percent"
-te.show(te.cor_test(swing.filter(session="before"), f"area ~ {others}", method="spearman"))
+at_baseline = te.cor_test(
+    related.filter(session="before"), f"area ~ {others}", method="spearman", by=cell
+)
+te.show(at_baseline.select(*cell, "term", "estimate", "p_value", "p_adjusted"))
+
+# %% [markdown]
+# Figure 4 relates the change in the calf's coherence in late swing to the changes in the other measures.
+
+# %%
+swing = related.filter(pair="GL-SO")
 measures = "area + swing_time + mvif + borg + rms_percent"
 changes = te.change_scores(
     swing, f"{measures} ~ session", before="before", after="after", by="group"

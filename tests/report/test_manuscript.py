@@ -9,31 +9,21 @@ import openpyxl
 import polars as pl
 import pytest
 from examples import frames
-from helpers import CHILDREN, FATIGUE, PEOPLE, TRIAL, cautioned, quiet, refuses
+from helpers import CHILDREN, FATIGUE, PEOPLE, TRIAL, cautioned, quiet, read_cells, refuses
 from PIL import Image
 
 import tidyemg as te
-from tidyemg.report.grid import grid_of
 
 pytestmark = cautioned
 SLOW = FATIGUE.filter(speed="slow")
 HOSTILE = ["=1+1", "<b>&\\input{x}%", "{{a}} $x$ \x07", "007", "@SUM(1)"]
 
 
-def read(table):
-    """The last row of headings, the body, and the notes."""
-    grid = grid_of(table)
-    rows = [[""] * grid.shape[1] for _ in range(grid.shape[0])]
-    for cell in grid.cells:
-        rows[cell.row + cell.height - 1][cell.column] = cell.text
-    return rows[grid.n_headings - 1], rows[grid.n_headings :], " ".join(grid.notes)
-
-
 def test_a_paired_test_has_its_means_symbols_and_level():
     d = SLOW.filter(pl.int_range(pl.len()) > 0)  # one person lacks a visit, and so is in neither mean
     with quiet():
         test = te.t_test(d, "beta ~ time", paired=True, conf_level=0.9)
-    headings, (row,), notes = read(te.report_table(test, data=d, digits=3))
+    headings, (row,), notes = read_cells(te.report_table(test, data=d, digits=3))
     assert headings == [
         "Outcome",
         "Time",
@@ -56,7 +46,7 @@ def test_a_paired_test_has_its_means_symbols_and_level():
 
 def test_groups_of_by_ranks_and_several_levels_get_their_own_summaries():
     test = te.kruskal_test(CHILDREN, "log(vaf1) ~ group", by="sex")
-    headings, rows, _ = read(te.report_table(test, data=CHILDREN))
+    headings, rows, _ = read_cells(te.report_table(test, data=CHILDREN))
     own = CHILDREN.filter(sex=rows[1][0], group="DMD")["vaf1"].log()
     assert rows[1][headings.index("DMD")].startswith(f"{own.median():.2f} [")
     with refuses("tests of one factor"):
@@ -76,24 +66,27 @@ def test_every_table_states_the_level_that_was_asked_for(level):
         te.marginal_means(logistic, "group", scale="response", conf_level=level),
     ]
     for result in results:
-        assert any(f"{100 * level:g}% CI" in heading for heading in read(te.report_table(result))[0])
+        assert any(f"{100 * level:g}% CI" in heading for heading in read_cells(te.report_table(result))[0])
     stored = results[0].with_columns(method=pl.lit("Welch t-test"))  # as the first release gave it
-    assert f"{100 * level:g}% CI" in read(te.report_table(stored))[0]
+    assert f"{100 * level:g}% CI" in read_cells(te.report_table(stored))[0]
 
 
 def test_a_one_sided_test_says_so():
     for verb in (te.t_test, te.wilcox_test):
         test = verb(CHILDREN, "vaf1 ~ sex", alternative="less")
-        assert "(one-sided)" in te.report_text(test)["text"][0] and "one-sided (less)" in read(te.report_table(test))[2]
+        assert (
+            "(one-sided)" in te.report_text(test)["text"][0]
+            and "one-sided (less)" in read_cells(te.report_table(test))[2]
+        )
 
 
 def test_terms_are_in_words_and_models_stand_side_by_side():
     fit = te.fit_mixed(SLOW, "beta ~ age * time + (1 | subject)")
     for table in (te.report_table(fit), te.report_table(te.tidy(fit), data=SLOW)):
-        _, rows, notes = read(table)
+        _, rows, notes = read_cells(table)
         assert rows[3][1] == "Age (young) × Time (before)" and "Reference: Age (old), Time (after)" in notes
     models = te.studies.collimore2021.models()
-    headings, rows, _ = read(te.report_table([models["binomial_1"], models["binomial_2"]], digits=3))
+    headings, rows, _ = read_cells(te.report_table([models["binomial_1"], models["binomial_2"]], digits=3))
     assert headings == ["Term", *["b", "OR", "95% CI", "p"] * 2]
     printed = {"DMC": ["0.085", "1.089", "0.100", "1.105"], "Number of synergies × DMC": ["", "", "-0.218", "0.804"]}
     assert {row[0]: [row[i] for i in (1, 2, 5, 6)] for row in rows if row[0] in printed} == printed
@@ -102,19 +95,19 @@ def test_terms_are_in_words_and_models_stand_side_by_side():
 
 def test_a_null_value_a_level_and_an_event_are_named():
     test = te.wilcox_test(CHILDREN, "vaf1 ~ 1", mu=0.7)
-    headings, _, notes = read(te.report_table(test))
+    headings, _, notes = read_cells(te.report_table(test))
     assert (
         "Pseudomedian" in headings and "null value 0.7" in notes and "null value 0.7" in te.report_text(test)["text"][0]
     )
     fit = te.fit_logistic(CHILDREN, "sex ~ vaf1")
-    assert f"= {fit['event'][0]}" in read(te.report_table(fit))[2]
+    assert f"= {fit['event'][0]}" in read_cells(te.report_table(fit))[2]
     means = te.marginal_means(te.fit_linear(PEOPLE, "score ~ group"), "group", conf_level=0.9)
     assert te.report_text(means)["text"].str.ends_with("(90% intervals)").all()
 
 
 def test_models_with_other_reference_levels_share_no_row():
     fits = [te.fit_linear(d, "score ~ group") for d in (PEOPLE, PEOPLE.filter(pl.col("group") != "a"))]
-    terms = [row[0] for row in read(te.report_table(fits))[1]]
+    terms = [row[0] for row in read_cells(te.report_table(fits))[1]]
     assert terms[1:4] == ["Group (b vs a)", "Group (c vs a)", "Group (c vs b)"]
 
 
@@ -147,7 +140,7 @@ def test_every_result_can_be_shown_and_tabled(tmp_path, capsys):
         for name, frame in frames(tmp_path).items():
             te.show(frame, rows=3)
             assert capsys.readouterr().out.strip(), name
-            assert read(te.report_table(frame.head(3)))[1], name
+            assert read_cells(te.report_table(frame.head(3)))[1], name
 
 
 def hostile_table():

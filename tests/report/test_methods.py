@@ -10,7 +10,7 @@ from examples import frames
 from helpers import cautioned, public_functions, quiet, refuses, warns
 
 import tidyemg as te
-from tidyemg.report.methods.paragraph import PHRASES
+from tidyemg.report.methods.verbs import NO_METHOD, PHRASES
 
 pytestmark = cautioned
 SIM = te.simulate_cohort({"a": 4, "b": 4}, muscles=["TA", "SO", "VL", "BF"], n_strides=6, rate=500, label_groups=True)
@@ -42,22 +42,22 @@ PLAIN = te.report_methods(analysis())
 
 def test_the_paragraph_tells_the_whole_analysis():
     for words in (
-        "EMG of 8 people from 4 muscles (BF, SO, TA and VL), sampled at 500 Hz",
+        "The EMG came from 8 people. It covered 4 muscles (BF, SO, TA and VL), sampled at 500 Hz",
         "20 to 200 Hz (Butterworth filter of order 8, run forward and backward; effective order 16)",
         (
             "low-pass filtered at 4 Hz (each with a Butterworth filter of order 4, run "
             "forward and backward; effective order 8)"
         ),
         "last 5 strides",
-        "divided by its peak",
+        "divided by each muscle's peak",
         "hierarchical alternating least squares",
         "(VAF, not centred) reached 90%",
-        "reference group (group is a)",
-        "DMC by group (Welch t-test)",
+        "reference group of 4 people (where group was a)",
+        "DMC by group (Welch t-test; n = 8)",
         f"tidyemg {te.__version__}",
         f"Polars {pl.__version__}",
-        "For the author to add: the electrodes",
-        "- Lee DD, Seung HS (1999)",
+        "[Author: give the walking task, the electrodes",
+        "\nLee DD, Seung HS (1999)",
     ):
         assert words in PLAIN
 
@@ -66,21 +66,21 @@ def test_the_paragraph_tells_the_whole_analysis():
     ("verb", "change", "words"),
     [
         ("check_quality", {"max_hum": 0.3}, "30% of their power"),
-        ("bandpass", {"order": 2}, "order 4, run forward and backward; effective order 8), then high"),
+        ("bandpass", {"order": 2}, "order 4, run forward and backward; effective order 8). It was then high"),
         ("envelope", {"lowpass": 6.5}, "low-pass filtered at 6.5 Hz"),
         ("envelope", {"highpass": 30}, "high-pass filtered at 30 Hz"),
         ("select_strides", {"last": None, "first": 4}, "first 4 strides"),
         ("normalize_time", {"points": (60, 40)}, "60 points of stance and 40 of swing"),
-        ("normalize_amplitude", {"method": "sd"}, "its standard deviation"),
-        ("normalize_amplitude", {"missing": "mask"}, "missing = mask"),
+        ("normalize_amplitude", {"method": "sd"}, "muscle's standard deviation"),
+        ("normalize_amplitude", {"missing": "mask"}, "in the recording, over the observed samples"),
         ("fit_synergies", {"n": 3}, "fixed at 3"),
         ("fit_synergies", {"n": te.threshold_rule(r2=0.8, min_gain=0.05)}, "80%, or beyond which one more added 5%"),
         ("fit_synergies", {"n": te.cross_validation_rule(folds=3)}, "3-fold"),
         ("fit_synergies", {"seed": 7, "restarts": 5}, "5 random starts.*seed = 7"),
-        ("dmc", {"threshold": 85, "leave_one_out": True}, "below 85.*leave_one_out = True"),
+        ("dmc", {"threshold": 85, "leave_one_out": True}, "against the other members.*below 85"),
         ("t_test", {"equal_var": True, "effect": "hedges_g"}, "Student t-test.*Hedges' g"),
         ("t_test", {"alternative": "less", "conf_level": 0.9}, "one-sided.*90% confidence"),
-        ("t_test", {"mu": 2, "adjust": "BH"}, "adjust = BH.*mu = 2"),
+        ("t_test", {"mu": 2, "adjust": "BH"}, "null value 2"),
     ],
     ids=str,
 )
@@ -95,7 +95,8 @@ def test_every_verb_has_a_working_phrase_and_is_recorded_once(tmp_path):
     assert {name for name in results if " " not in name} <= set(steps.frame["verb"]) and set(PHRASES) <= set(
         public_functions()
     )
-    assert "None" not in te.report_methods(steps).split("\n")[0]
+    text = te.report_methods(steps)
+    assert "None" not in text and not [name for name in public_functions() if "_" in name and name in text]
     with te.record() as steps:
         te.plot_dmc(te.datasets.collimore2021(), "sex")
     assert steps.frame["verb"].to_list() == ["plot_dmc"]
@@ -105,7 +106,10 @@ def test_exclusions_are_listed_and_a_saved_record_gives_the_same_text(tmp_path):
     with warns("Dropped"), te.record() as steps:
         te.normalize_time(SIM.emg.filter(pl.col("time") < 5), te.make_strides(SIM.events))
     assert steps.frame["dropped"].list.len().to_list() == [0, 1]
-    assert "- normalize_time: Dropped" in te.report_methods(steps)
+    row = te.report_exclusions(steps).row(0)
+    lost = (te.make_strides(SIM.events)["end"] > 5).sum()
+    assert row[:6] == (2, "normalize_time", "strides", "run past the recording", lost, 8)
+    assert "normalize_time" not in te.report_methods(steps)
     steps.frame.write_parquet(tmp_path / "steps.parquet")
     assert te.report_methods(pl.read_parquet(tmp_path / "steps.parquet")) == te.report_methods(steps)
 
@@ -116,7 +120,7 @@ def test_a_loop_counts_everyone_and_says_nothing_twice():
             te.envelope(own).pipe(te.resample, 100).pipe(te.normalize_amplitude).pipe(te.vaf1)
     with te.record() as whole:
         te.envelope(SIM.emg).pipe(te.resample, 100).pipe(te.normalize_amplitude).pipe(te.vaf1)
-    assert te.report_methods(looped) == te.report_methods(whole) and "of 8 people" in te.report_methods(whole)
+    assert te.report_methods(looped) == te.report_methods(whole) and "from 8 people" in te.report_methods(whole)
 
 
 def test_branches_are_not_told_as_one_chain():
@@ -127,8 +131,9 @@ def test_branches_are_not_told_as_one_chain():
         te.rectify(passed.filter(group="b"))
     text = te.report_methods(steps)
     assert steps.frame["after"].to_list() == [None, None, 2, 3, None, 5, 6, 1]
-    assert "then" not in text and text.count("Separately, the EMG was high-pass") == 2 == text.count("by its peak")
-    assert "Separately, the result of bandpass was full-wave rectified" in text
+    assert "Where group was b, the EMG was band-pass" in text
+    assert "where group was a, the EMG was high-pass" in text and text.count("high-pass") == 1
+    assert "low-pass filtered at 4 or 10 Hz" in text and "in 2 separate analyses" in text
 
 
 def test_the_exclusions_count_people_once_and_name_them_all():
@@ -136,7 +141,9 @@ def test_the_exclusions_count_people_once_and_name_them_all():
     d = d.with_columns(y=pl.int_range(48).sin(), z=pl.int_range(48).cos())
     with warns("Dropped 12 subjects.*and 4 more"), te.record() as steps:
         te.t_test(d, "y + z ~ time", paired=True)
-    assert te.report_methods(steps).count("(y; z)") == 12
+    (row,) = te.report_exclusions(steps).iter_rows(named=True)
+    assert (row["what"], row["n"], row["people_left"], row["which"].count("(y; z)")) == ("people", 12, 18, 12)
+    assert "n = 18" in te.report_methods(steps)
 
 
 def test_a_record_keeps_no_data_and_nothing_after_its_block():
@@ -206,18 +213,13 @@ def test_muscles_are_counted_by_their_standard_names_and_lost_people_are_named(t
         named = te.standardize_muscles(te.read_emg(tmp_path / "{subject}.csv"))
         te.envelope(te.drop_flagged(named, te.check_quality(named)))
     text = te.report_methods(steps)
-    assert "3 people from 2 muscles (soleus and tibialis anterior)" in text
-    assert "Dropped 1 subject altogether, since all their data were flagged: S03." in text
+    assert "3 people, of whom 2 were analysed. It covered 2 muscles (soleus and tibialis anterior)" in text
+    assert te.report_exclusions(steps).row(-1)[2:] == ("people", "all their data were flagged", 1, 2, "S03")
 
 
 def test_every_verb_has_words():
-    from tidyemg.report.methods.paragraph import _NO_METHOD, PHRASES
-
     verbs = [name for name in te.__all__ if name[0].islower() and callable(getattr(te, name))]
-    assert {name for name in verbs if name not in PHRASES and not _NO_METHOD.fullmatch(name)} == {
-        "record",
-        "simulate_cohort",
-    }
+    assert {name for name in verbs if name not in PHRASES and not NO_METHOD.fullmatch(name)} == {"record"}
 
 
 @pytest.mark.filterwarnings("ignore::tidyemg.TidyEMGWarning")
@@ -229,8 +231,8 @@ def test_a_test_names_its_model_and_a_lost_person():
         te.anova_test(first), te.marginal_means(first, "subgroup")
         pairs = te.contrast_test(first, "subgroup")
     text = te.report_methods(steps)
-    for words in ("the terms of", "estimated from", "contrasts of"):
-        assert f"{words} the model dmc ~ subgroup + age" in text
-    assert "comparing levels of subgroup" in text and "(all of subject H5)" in text
+    for words in ("the terms of", "estimated from", "the levels of subgroup in"):
+        assert f"{words} the model of DMC on subgroup and age" in text
+    assert te.report_exclusions(steps)["people_left"].to_list() == [35]
     assert pairs["method"][0] == "Contrast, Holm p, Bonferroni intervals"
-    assert te.adjust_p(pairs, "BH")["method"][0] == "Contrast, Bonferroni intervals"
+    assert te.adjust_p(pairs, "BH")["method"][0] == "Contrast, Bonferroni intervals, Benjamini-Hochberg p"

@@ -9,7 +9,7 @@ import polars as pl
 
 from ..frames.checks import Columns, Frame, as_frame
 from ..frames.errors import Notes, TidyEMGError, TidyEMGWarning, count, listing, warn
-from ..frames.steps import calling_records, merged
+from ..frames.steps import calling_records, merged, tell
 from ..frames.threads import progress
 from ..frames.verbs import verb
 from ..frames.writing import make_folder, user_path, write_file
@@ -109,6 +109,8 @@ def map_files(
             write_file(os.path.join(results, f"{name}.parquet"), as_parquet(frame))
     if reused := sum(outcome.reused for outcome in outcomes):
         print(f"map_files reused {reused} of {count(table.height, 'result')} from {results}.", file=sys.stderr)
+    if "subject" in table.columns:
+        tell(began=table["subject"].cast(pl.String).unique(maintain_order=True))
     for steps in records:
         steps.calls += merged(
             [outcome.steps for outcome in outcomes if outcome.steps is not None], len(steps.calls) + 1

@@ -10,6 +10,7 @@ import polars as pl
 from ..frames.checks import Frame, as_frame
 from ..frames.errors import TidyEMGError, located, place
 from ..frames.runs import stack
+from ..frames.steps import still_recording
 from ..frames.threads import progress
 from ..frames.verbs import verb
 
@@ -56,7 +57,7 @@ def multiverse(
     universes, results = list(product(*options)), list[pl.DataFrame]()
     labels = [dict(zip(choices, (label for label, _ in universe))) for universe in universes]
     for universe, label in progress(zip(universes, labels), len(universes), "multiverse"):
-        with located(place(label)):
+        with located(place(label)), still_recording():
             result = as_frame(
                 pipeline(frame, **dict(zip(choices, (value for _, value in universe)))), what="pipeline's result"
             )

@@ -17,7 +17,8 @@ from ..signal.gaps import stretches
 from .onsets import THRESHOLDS, Detector, contrast, detect, in_band, live_part, looks_like_emg
 
 _SHORTEST, _SLOWEST = 0.3, 400  # seconds of unbroken signal, and Hz
-#: A lead's usual burst over its rest, in RMS. Steady noise stays under the first of these. Activity that swells by 30% gives 2, and 97% of real leads over 3.
+#: A lead's usual burst over its rest, in RMS. Steady noise stays under the first of these.
+#: Activity that swells by 30% gives 2, and 97% of real leads over 3.
 _FLAT, _STEADY, _CLEAR = 1.75, 2.3, 3
 _RESTLESS = (
     "In {n} series the rest has the spectrum of EMG and over a third of the bursts' size, so the muscle may never "

@@ -21,7 +21,8 @@ from .timing import round_spans
 _MOST_OF_REST = 2 / 3
 _FLAT = "Left out {n} flat curves, as of dead leads: {where}."
 _ODD = (
-    "Left out {n} reference curves, since a corridor would be far wider because of one person. Without that person it holds somewhat fewer. Look at each, with "
+    "Left out {n} reference curves, since a corridor would be far wider because of one person. Without that "
+    "person it holds somewhat fewer. Look at each, with "
     "plot_cycles(): {where}."
 )
 _WIDE = (

@@ -4,6 +4,7 @@ import dataclasses
 import json
 import os
 import re
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -15,6 +16,7 @@ import polars as pl
 
 from .docs.filling import documented
 from .errors import TidyEMGError
+from .lineage import Lineage, Mark, Source
 
 _LOSS = re.compile(
     r"Dropped|Left |Cut |Gave n|Made no|Skipped|Ignored|Filled|Clipped|.*(are null|left out of it|files failed)"
@@ -34,7 +36,7 @@ _SCHEMA |= dict.fromkeys(("dropped", "warnings"), pl.List(pl.String))
 class Step:
     """One call. ``changed`` names the settings that are not defaults, and ``found`` is what the data showed.
 
-    ``after`` is the number, from 1, of the step whose signal it worked on.
+    ``after`` is the number, from 1, of the step that made most of the data which it worked on.
     """
 
     verb: str
@@ -44,6 +46,11 @@ class Step:
     found: dict[str, Any] = field(default_factory=dict)
     said: list[str] = field(default_factory=list)
     after: int | None = None
+
+    @property
+    def sources(self) -> list[Source]:
+        """Whose data it was given. A step from a batch, or from release 0.1, knows only the step before it."""
+        return [Source(*row) for row in self.found.get("people", [])] or [Source("", None, self.after)]
 
     @property
     def dropped(self) -> list[str]:
@@ -59,14 +66,19 @@ class Steps:
     """What :func:`record` has kept so far."""
 
     calls: list[Step] = field(default_factory=list)
-    _marks: dict[int, np.ndarray] = field(default_factory=dict)
+    _lineage: Lineage = field(default_factory=Lineage)
 
-    def add(self, step: Step, given: np.ndarray, made: np.ndarray) -> None:
-        """Keep a step, with some values of the signal that it was given and of the one that it made."""
-        sources = (number for number, own in reversed(self._marks.items()) if np.isin(given, own).mean() > 0.3)
-        self.calls.append(dataclasses.replace(step, after=next(sources, None) if len(given) else None))
-        if len(made):
-            self._marks[len(self.calls)] = made
+    def add(self, step: Step, given: list[Mark], reference: list[Mark], made: list[Mark]) -> None:
+        """Keep a step, with the marks of its data, of its reference group's data, and of its result."""
+        sources, found = self._lineage.trace(given, "muscles" in step.found), dict(step.found)
+        if not given and step.verb == "read_emg":
+            sources = self._lineage.trace(made, True)
+        found["people"] = [list(source) for source in sources]
+        if reference:
+            found["reference_people"] = [list(source) for source in self._lineage.trace(reference, False)]
+        makers = Counter(source.step for source in sources if source.step).most_common(1)
+        self.calls.append(dataclasses.replace(step, found=found, after=makers[0][0] if makers else None))
+        self._lineage.keep(made, sources, len(self.calls))
 
     @property
     def frame(self) -> pl.DataFrame:
@@ -106,6 +118,16 @@ def tell(**facts: Any) -> None:
         kept.update(as_setting(facts))
 
 
+@contextmanager
+def still_recording() -> Iterator[None]:
+    """Inside a verb, record the verbs that the user's own function calls."""
+    token = open_records.set(calling_records.get())
+    try:
+        yield
+    finally:
+        open_records.reset(token)
+
+
 def _as_json(values: dict[str, Any]) -> str:
     return json.dumps(values, ensure_ascii=False)
 
@@ -130,24 +152,42 @@ def as_steps(steps: Steps | pl.DataFrame) -> list[Step]:
     ]
 
 
+def pooled_findings(parts: list[dict[str, Any]]) -> dict[str, Any]:
+    """What several calls of one kind found between them."""
+    whole: dict[str, Any] = {}
+    for name in dict.fromkeys(name for part in parts for name in part):
+        values = [part[name] for part in parts if name in part]
+        if name in ("per_recording", "n", "n_people", "reference_size"):
+            whole[name] = [min(low for low, _ in values), max(high for _, high in values)]
+        elif isinstance(values[0], list):
+            whole[name] = list({repr(item): item for value in values for item in value}.values())
+        elif isinstance(values[0], dict):
+            whole[name] = {key: own for key, own in values[0].items() if all(v.get(key) == own for v in values)}
+        else:
+            whole[name] = max(values)
+    return whole
+
+
 def merged(runs: list[list[Step]], first: int) -> list[Step]:
     """The steps of a pipeline that ran on many files, numbered from ``first``: each once, with all that it found."""
-    found: dict[str, Step] = {}
+    kinds: dict[str, list[Step]] = {}
     for calls in runs:
         numbers: list[int] = []
         for step in calls:
             after = None if step.after is None else numbers[step.after - 1]
             key = repr((step.verb, step.applied_to, after, {k: v for k, v in step.settings.items() if k != "path"}))
-            whole = found.setdefault(key, dataclasses.replace(step, found={}, said=[], after=after))
-            numbers.append(first + list(found).index(key))
-            whole.said += step.said
-            for name, value in step.found.items():
-                if isinstance(value, list):
-                    value = list(dict.fromkeys([*whole.found.get(name, []), *value]))
-                whole.found[name] = [min(value), max(value)] if name == "strides" else value
-    for step in found.values():
-        step.found.pop("subjects", None)  # inside a pipeline they may be named after their files
-    return list(found.values())
+            kinds.setdefault(key, []).append(dataclasses.replace(step, after=after))
+            numbers.append(first + list(kinds).index(key))
+    # Inside a pipeline, people may be named after their files.
+    personal = ("people", "reference_people", "left", "subjects")
+    return [
+        dataclasses.replace(
+            steps[0],
+            found=pooled_findings([{k: v for k, v in step.found.items() if k not in personal} for step in steps]),
+            said=[text for step in steps for text in step.said],
+        )
+        for steps in kinds.values()
+    ]
 
 
 def _condition(expression: pl.Expr) -> str:
@@ -187,9 +227,10 @@ def as_setting(value: Any) -> Any:
 def record() -> Iterator[Steps]:
     """Keep a record of every verb that is called inside ``with te.record() as steps:``.
 
-    :func:`report_methods` writes the methods paragraph from it, and :func:`make_norms` and :func:`dmc` take it as their
-    ``recipe``. It keeps no recording alive, and outside such a block nothing is kept. It sees tidyemg's verbs alone, in
-    this thread and in :func:`map_files`: a filter that you apply with Polars is yours to report.
+    :func:`report_methods` writes the methods from it, :func:`report_exclusions` lists what was left out, and
+    :func:`make_norms` and :func:`dmc` take it as their ``recipe``. It keeps no recording alive, and outside such a
+    block nothing is kept. It sees tidyemg's verbs alone, in this thread, in :func:`map_files` and in
+    :func:`multiverse`: a filter that you apply with Polars is yours to report.
 
     Returns:
         The steps. ``steps.frame`` has a row for each call, and can be saved: its ``step``, its ``verb``, the kind of

@@ -9,12 +9,14 @@ from typing import Any, ParamSpec, TypeVar
 import polars as pl
 
 from .. import __version__
+from .checks import as_frame
 from .coercion import coercing
 from .columns import SERIES_NAMES
 from .docs.filling import documented
-from .errors import gathered, heard
+from .errors import gathered, gathering, heard
+from .lineage import marks
 from .steps import Step, as_setting, calling_records, open_records, told
-from .tracing import findings, marks
+from .tracing import findings
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -49,6 +51,14 @@ def _step(function: Callable[..., Any], arguments: inspect.BoundArguments) -> tu
     return step, given
 
 
+def _as_polars(data: Any) -> Any:
+    """A lazy or a pandas frame as the verb saw it. The verb has already said whatever is amiss with the frame."""
+    if isinstance(data, pl.DataFrame) or as_setting(data) != "a frame":
+        return data
+    with gathering():
+        return as_frame(data)
+
+
 def public(function: Callable[P, T]) -> Callable[P, T]:
     """Mark a public function whose own call is no step of an analysis."""
     return coercing(documented(function))
@@ -71,10 +81,13 @@ def verb(function: Callable[P, T]) -> Callable[P, T]:
         finally:
             for token in tokens:
                 token.var.reset(token)  # type: ignore[arg-type]
-        step, given = _step(function, signature.bind(*args, **kwargs))
-        step.found, step.said, before, after = findings(given, result) | facts, said, marks(given), marks(result)
+        arguments = signature.bind(*args, **kwargs)
+        step, given = _step(function, arguments)
+        given = _as_polars(given)
+        step.found, step.said = findings(given, args[1:], result) | facts, said
+        traced = [marks(frame) for frame in (given, _as_polars(arguments.arguments.get("reference")), result)]
         for steps in records:
-            steps.add(step, before, after)
+            steps.add(step, *traced)
             steps.calls[0].found.setdefault("versions", _versions())
         return result
 

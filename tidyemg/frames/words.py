@@ -46,12 +46,17 @@ _WORDS: dict[str, tuple[str, str | None]] = {
 
 
 def in_words(name: str) -> str:
-    """Write "Stance time" for ``stance_time``. A name that is not plain lower case stays as it is."""
+    """Write "Stance time" for ``stance_time``. A name that is not plain lower case keeps its capitals."""
     if name in _WORDS:
         return _WORDS[name][0]
     if re.fullmatch(r"[a-z][a-z0-9]+(_[a-z0-9]+)*", name):
         return name.replace("_", " ").capitalize()
-    return name
+    return name.replace("_", " ") if re.fullmatch(r"[^\W_]+(_[^\W_]+)+", name) else name
+
+
+def level_in_words(level: str) -> str:
+    """Write "late swing" for ``late_swing``. A code such as ``S_01`` stays as it is."""
+    return re.sub(r"(?<=[^\W\d_])_(?=[^\W\d_])", " ", level)
 
 
 def with_unit(name: str) -> str:

@@ -1,5 +1,7 @@
 """Figures of groups, with their points and their significant pairs."""
 
+from typing import Any
+
 import numpy as np
 import plotnine as p9
 import polars as pl
@@ -15,8 +17,28 @@ from .style import GREY, axis_label, canvas, category, ordered, panels, small_ti
 _DODGE = 0.75
 
 
-def _brackets(tests: pl.DataFrame, rows: pl.DataFrame, order: list[str], facet: Columns, alpha: float) -> pl.DataFrame:
-    """Where to draw each significant comparison, stacked above its panel's points."""
+def _ends(test: dict[str, Any], points: pl.DataFrame, rows: pl.DataFrame, term: str, color: Columns) -> list[float]:
+    """Where on the x axis a comparison's two groups stand: at two levels of x, or at two colours within one."""
+    order, names = labels(ordered(rows["__x__"]).unique().sort()).to_list(), as_names(color)
+    if len(names) == 1 and term in test:
+        at = labels(pl.Series([test[term]]))[0]
+        own = points.filter(labels(points["__x__"]) == at)
+        levels = labels(own.sort("__color__")[names[0]]).unique(maintain_order=True).to_list()
+        places = {name: order.index(at) + 1 + _DODGE * ((i + 0.5) / len(levels) - 0.5) for i, name in enumerate(levels)}
+    else:
+        places = {name: i + 1.0 for i, name in enumerate(order)}
+    groups = [test["group1"], test["group2"]] if "group1" in test else list(places)
+    if len(groups) != 2:
+        raise TidyEMGError("`tests` must compare pairs of groups. Use a pairwise test, such as t_test().")
+    if not set(groups) <= set(places):
+        raise TidyEMGError(f"`tests` compares {groups[0]} with {groups[1]}, which are not in the plot.")
+    return sorted(places[name] for name in groups)
+
+
+def _brackets(
+    tests: pl.DataFrame, rows: pl.DataFrame, term: str, color: Columns, facet: Columns, alpha: float
+) -> pl.DataFrame:
+    """Where to draw each significant comparison. Those that overlap are stacked above their panel's points."""
     p = "p_adjusted" if "p_adjusted" in tests.columns else "p_value"
     if "outcome" in tests.columns and not set(tests["outcome"]) & set(rows["__outcome__"]):
         raise TidyEMGError(
@@ -27,18 +49,25 @@ def _brackets(tests: pl.DataFrame, rows: pl.DataFrame, order: list[str], facet: 
         keys = {name: points[name][0] for name in as_names(facet) if name in tests.columns}
         keys |= {"outcome": points["__outcome__"][0]} if "outcome" in tests.columns else {}
         own = tests.filter(**keys) if keys else tests
-        if own.select("group1", "group2").is_duplicated().any():
+        pairs = [name for name in ("group1", "group2", *([term] if color else [])) if name in own.columns]
+        if own.height > (own.n_unique(pairs) if pairs else 1):
             raise TidyEMGError("`tests` has several rows for one pair in one panel. Pass its by= columns as facet=.")
-        top, step = points["__y__"].to_numpy().max(), 0.11 * np.ptp(points["__y__"].to_numpy())
-        for i, test in enumerate(own.filter(pl.col(p) < alpha).iter_rows(named=True)):
-            if not {test["group1"], test["group2"]} <= set(order):
-                raise TidyEMGError(
-                    f"`tests` compares {test['group1']} with {test['group2']}, which are not in the plot."
-                )
-            left, right = sorted(order.index(test[side]) + 1 for side in ("group1", "group2"))
-            y = top + (i + 0.7) * step
-            found.append((panel, left, right, (left + right) / 2, y, y - step / 5, y + 0.7 * step, p_clause(test[p])))
-    names = ["panel", "left", "right", "middle", "y", "tip", "room", "text"]
+        placed: list[tuple[float, float, int, str]] = []
+        for test in own.filter(pl.col(p) < alpha).iter_rows(named=True):
+            left, right = _ends(test, points, rows, term, color)
+            storey = max((n + 1 for low, high, n, _ in placed if low <= right and left <= high), default=0)
+            placed.append((left, right, storey, p_clause(test[p])))
+        # Each storey takes a fixed share of the panel's height, so that its text has room whatever the data's range.
+        n_storeys = max((storey + 1 for _, _, storey, _ in placed), default=1)
+        share, scale = min(0.1, 0.55 / n_storeys), rows if rows["__outcome__"].n_unique() == 1 else points
+        top, step = (
+            points["__y__"].to_numpy().max(),
+            np.ptp(scale["__y__"].to_numpy()) * share / (1 - n_storeys * share),
+        )
+        for left, right, storey, text in placed:
+            y = top + (storey + 0.55) * step
+            found.append((panel, left, right, (left + right) / 2, y, y - step / 6, y + step / 7, y + 0.7 * step, text))
+    names = ["panel", "left", "right", "middle", "y", "tip", "above", "room", "text"]
     return pl.DataFrame(found, names, orient="row").with_columns(pl.col("panel").cast(rows.schema["__panel__"]))
 
 
@@ -97,7 +126,8 @@ def plot_groups(
 
     Args:
         formula: "y ~ group". "y1 + y2 ~ group" takes several outcomes.
-        tests: The result of a pairwise test. Brackets show ``p_adjusted``.
+        tests: The result of a pairwise test, or of any test of two groups. Brackets show ``p_adjusted``. A test of the
+            colours that has the axis's factor as its ``by`` gets brackets between the colours.
         alpha: Pairs below this p-value get a bracket.
         summary: "median" for box plots, or "mean" for the mean with its standard error.
         color: A second factor, drawn side by side.
@@ -144,18 +174,17 @@ def plot_groups(
         several = f"Several points per subject ({cells['subject'].n_unique()} subjects)"
         plot += p9.labs(subtitle=several if summary == "median" else f"Mean ± SE of the points. {several}")
     if tests is not None:
-        order = labels(ordered(rows["__x__"]).unique().sort()).to_list()
-        marks = _brackets(as_frame(tests, "group1", "group2", "p_value", what="tests frame"), rows, order, facet, alpha)
+        marks = _brackets(as_frame(tests, "p_value", what="tests frame"), rows, term, color, facet, alpha)
         if marks.height:
             shared = {"data": marks.to_pandas(), "inherit_aes": False, "color": GREY}
             for x, x_end, y_end in (("left", "right", "y"), ("left", "left", "tip"), ("right", "right", "tip")):
                 plot += p9.geom_segment(p9.aes(x=x, xend=x_end, y="y", yend=y_end), size=0.4, **shared)
-            plot += p9.geom_text(p9.aes("middle", "y", label="text"), va="bottom", size=7.5, **shared)
+            plot += p9.geom_text(p9.aes("middle", "above", label="text"), va="bottom", size=7.5, **shared)
             plot += p9.geom_blank(p9.aes("middle", "room"), shared["data"], inherit_aes=False)
     width = max(
         2.3, data["x"].n_unique() * (0.25 + 0.08 * max(len(line) for x in data["x"].unique() for line in x.split("\n")))
     )
-    y = axis_label(parsed.outcomes[0]) if len(parsed.outcomes) == 1 else "Value (see panel)"
+    y = axis_label(parsed.outcomes[0]) if len(parsed.outcomes) == 1 else ""  # each panel names its outcome
     return (
         plot
         + panels(data, "free_y" if len(parsed.outcomes) > 1 else "fixed", (width, 2.5), 3)
@@ -165,12 +194,15 @@ def plot_groups(
 
 
 @verb
-def plot_dmc(scores: Frame, group: str = "group", *, threshold: float = 90, tests: Frame = None) -> p9.ggplot:
+def plot_dmc(
+    scores: Frame, group: str = "group", *, threshold: float = 90, tests: Frame = None, summary: str = "median"
+) -> p9.ggplot:
     """Draw the DMC of each group as :func:`plot_groups` does, with the threshold as a dashed line.
 
     Args:
         scores: The result of :func:`dmc`.
         tests: The result of a pairwise test, for brackets over the significant pairs.
+        summary: "median" for box plots, or "mean" for the mean with its standard error.
 
     Returns:
         A plotnine figure, to add to or to give to :func:`save_plot`.
@@ -182,5 +214,5 @@ def plot_dmc(scores: Frame, group: str = "group", *, threshold: float = 90, test
     frame = as_frame(scores, "dmc", what="scores frame")
     if group == "group" and group not in frame.columns:
         frame = frame.with_columns(group=pl.lit("all"))
-    plot = plot_groups(frame, f"dmc ~ `{group}`", tests=tests)
+    plot = plot_groups(frame, f"dmc ~ `{group}`", tests=tests, summary=summary)
     return plot + p9.geom_hline(yintercept=threshold, linetype="dashed", color=GREY) + theme_tidyemg(5, 4)

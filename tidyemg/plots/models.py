@@ -6,7 +6,7 @@ import polars as pl
 from scipy import special
 
 from ..frames.checks import Columns, Frame, as_frame, as_names
-from ..frames.columns import MEANS, identifiers
+from ..frames.columns import MEANS, SERIES_NAMES, identifiers
 from ..frames.errors import TidyEMGError, gathering
 from ..frames.verbs import verb
 from ..frames.words import in_words
@@ -34,8 +34,9 @@ from .style import (
 
 @verb
 def plot_means(means: Frame, *, x: str | None = None, color: Columns = None, facet: Columns = None) -> p9.ggplot:
-    """Draw the result of :func:`marginal_means`, as points with their intervals, joined by lines.
+    """Draw the result of :func:`marginal_means`, as points with their intervals.
 
+    Lines join the points, except along muscles, synergies or clusters, which have no order.
     Whether two intervals overlap is no test of a difference, least of all within people: see :func:`contrast_test`.
 
     Args:
@@ -73,10 +74,11 @@ def plot_means(means: Frame, *, x: str | None = None, color: Columns = None, fac
     if sloped:
         plot = plot + p9.geom_ribbon(alpha=0.15, color="none", na_rm=True) + p9.geom_line(na_rm=True)
     else:
-        plot += p9.geom_line(position=dodge, alpha=0.6, na_rm=True)
+        if x not in (*SERIES_NAMES, "cluster", "pair"):  # these have no order
+            plot += p9.geom_line(position=dodge, alpha=0.6, na_rm=True)
         plot = plot + p9.geom_linerange(position=dodge, na_rm=True) + p9.geom_point(position=dodge, size=2, na_rm=True)
     outcomes = rows["outcome"].unique().to_list() if "outcome" in rows.columns else []
-    name = axis_label(outcomes[0]) if len(outcomes) == 1 else "Value"
+    name = axis_label(outcomes[0]) if len(outcomes) == 1 else "Estimate"
     scale = rows["scale"][0] if "scale" in rows.columns else "response"
     y = name if scale in ("response", *outcomes) else f"{name} ({plain(scale)})"
     layout = panels(data, "free_y" if len(outcomes) > 1 else "fixed", (2.6, 2.4), 3)

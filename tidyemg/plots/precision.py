@@ -6,7 +6,7 @@ import polars as pl
 from ..frames.checks import Columns, Frame, as_frame, as_names
 from ..frames.columns import SCORES, identifiers
 from ..frames.verbs import verb
-from .style import GREY, axis_label, backwards, canvas, category, panels, theme_tidyemg
+from .style import GREY, axis_label, backwards, canvas, category, panels, small_ticks, theme_tidyemg
 
 
 @verb
@@ -71,7 +71,7 @@ def plot_stride_reliability(curve: Frame) -> p9.ggplot:
         for name, title in names.items()
     ).drop_nulls()
     plot = canvas(data, keys, x="x", y="y") + p9.geom_line() + p9.geom_point() + p9.expand_limits(x=0, y=0)
-    return plot + panels(data, "free_y", (3.2, 2.5)) + p9.labs(x="Number of strides", y="Value (see panel)")
+    return plot + panels(data, "free_y", (3.2, 2.5)) + small_ticks(data, "x") + p9.labs(x="Number of strides", y="")
 
 
 @verb

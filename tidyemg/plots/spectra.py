@@ -124,7 +124,8 @@ def plot_coherence_map(coh: Frame, *, frequencies: tuple[float, float] = (0, 55)
 def plot_cumulant(density: Frame, *, color: Columns = None, facet: Columns = None) -> p9.ggplot:
     """Draw the result of :func:`cumulant` in units of its limit. Records with cross-talk are dotted and counted.
 
-    A shuffled limit varies with the lag. The unit is then its median, so that the cumulant keeps its shape.
+    A shuffled limit varies with the lag. Each value is divided by the limit at its own lag, so the dashed lines are
+    always at ±1.
 
     Args:
         density: The result of :func:`cumulant`.
@@ -145,12 +146,11 @@ def plot_cumulant(density: Frame, *, color: Columns = None, facet: Columns = Non
     values = rows.select("crosstalk", x=pl.col("lag") * 1000, y="cumulant", upper="limit")
     lines, color = _lines(rows, own, "pair", color, facet)
     data = lines.hstack(values)
-    data = data.with_columns(pl.col("y", "upper") / pl.col("upper").median().over("line"))
-    data = data.with_columns(lower=-pl.col("upper"))
+    data = data.with_columns(pl.col("y") / pl.col("upper"))
     counts = f"{data.filter('crosstalk')['line'].n_unique()} of {data['line'].n_unique()}"
     return (
         canvas(data, color, x="x", y="y", group="line", linetype="crosstalk")
-        + [p9.geom_line(p9.aes(y=edge), linetype="dashed", color=GREY, size=0.3) for edge in ("lower", "upper")]
+        + p9.geom_hline(yintercept=[-1, 1], linetype="dashed", color=GREY, size=0.3)
         + p9.geom_line(alpha=_opacity(data), size=0.5)
         + p9.scale_linetype_manual({False: "solid", True: "dotted"}, guide=None)
         + panels(data, "free_y", (2.6, 1.5))

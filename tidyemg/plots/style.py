@@ -12,12 +12,13 @@ import numpy as np
 import plotnine as p9
 import polars as pl
 from matplotlib import colormaps, colors
+from matplotlib.ticker import MaxNLocator
 
 from ..frames.checks import Columns, as_names, require
 from ..frames.errors import TidyEMGError
 from ..frames.phases import toe_off_percent
 from ..frames.verbs import verb
-from ..frames.words import in_words, with_unit
+from ..frames.words import in_words, level_in_words, with_unit
 
 #: Okabe and Ito's palette, which stays distinct under each kind of colour blindness.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
@@ -101,6 +102,13 @@ def ordered(column: pl.Series) -> pl.Series:
     return column
 
 
+def _level_labels(column: pl.Series) -> list[str]:
+    """Levels in words, unless they name people or trials, or two would then read the same."""
+    texts = list(map(plain, column))
+    words = list(map(level_in_words, texts))
+    return texts if column.name in ("subject", "trial") or len(set(words)) < len(set(texts)) else words
+
+
 def category(frame: pl.DataFrame, columns: Columns, prefix: str = "", wrap: int = 28) -> pl.Series:
     """The values of some columns as one Enum of labels, in the columns' own order."""
     names = as_names(columns)
@@ -109,9 +117,8 @@ def category(frame: pl.DataFrame, columns: Columns, prefix: str = "", wrap: int 
         return pl.Series([""] * frame.height, dtype=pl.Enum([""]))
     keys = frame.select(names).unique()
     keys = keys[pl.DataFrame([ordered(column) for column in keys]).select(pl.arg_sort_by(names)).to_series()]
-    texts = [
-        textwrap.fill(prefix + ", ".join(map(plain, row)), wrap, break_long_words=False) for row in keys.iter_rows()
-    ]
+    rows = zip(*map(_level_labels, keys))
+    texts = [textwrap.fill(prefix + ", ".join(row), wrap, break_long_words=False) for row in rows]
     keys = keys.with_columns(pl.Series("__label__", texts, pl.Enum(list(dict.fromkeys(texts)))))
     return frame.select(names).join(keys, on=names, how="left", nulls_equal=True, maintain_order="left")["__label__"]
 
@@ -168,14 +175,23 @@ def tick_labels(breaks: Sequence[Any]) -> list[str]:
     return [f"${float(size):g}{{\\times}}10^{{{int(power)}}}$" if float(size) else "0" for size, power in parts]
 
 
+def _whole_breaks(limits: tuple[float, float]) -> list[float]:
+    return [tick for tick in MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]).tick_values(*limits) if tick % 1 == 0]
+
+
 def small_ticks(data: pl.DataFrame, *axes: str, **columns: str) -> list[Any]:
-    """Ticks as powers of ten, on an axis where some panel's values are tiny. By default the axis and column are y."""
+    """Ticks as powers of ten where some panel's values are tiny, and at whole numbers only for a count.
+
+    By default the axis and the column are y.
+    """
     scales: dict[str, Any] = {"x": p9.scale_x_continuous, "y": p9.scale_y_continuous}
     found = []
     for axis, name in (columns or {axis: axis for axis in axes or "y"}).items():
         sizes = data.group_by("panel").agg(pl.col(name).cast(pl.Float64).fill_nan(None).abs().max())[name]
         if sizes.is_between(0, _TINY, closed="right").any():
             found.append(scales[axis](labels=tick_labels))
+        elif data[name].dtype.is_numeric() and (data[name].cast(pl.Float64).fill_nan(None) % 1 == 0).all():
+            found.append(scales[axis](breaks=_whole_breaks))
     return found
 
 

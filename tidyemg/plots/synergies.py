@@ -10,6 +10,7 @@ from ..frames.columns import INTERVAL, SYNERGY_FIT, WEIGHTS, identifiers
 from ..frames.errors import TidyEMGError
 from ..frames.nested import unnest
 from ..frames.verbs import verb
+from ..stats.running.results import VOCABULARY
 from ..synergy.fitting.fit import activations, vaf_curve, weights
 from ..synergy.structure.alignment import matched_numbers
 from ..synergy.structure.clustering import cluster_split
@@ -63,7 +64,7 @@ def _by_weights(rows: pl.DataFrame) -> pl.DataFrame:
 
 
 @verb
-def plot_weights(fit: Frame, *, color: Columns = None) -> p9.ggplot:
+def plot_weights(fit: Frame, *, color: Columns = None, tests: Frame = None, alpha: float = 0.05) -> p9.ggplot:
     """Draw each synergy's weights: a bar for the mean and, with several fits, a point for each.
 
     Takes a fit, its :func:`weights`, or the result of :func:`cluster_synergies`, which gets a panel per cluster. The
@@ -73,6 +74,9 @@ def plot_weights(fit: Frame, *, color: Columns = None) -> p9.ggplot:
 
     Args:
         fit: A fit, its weights or their intervals, or clusters.
+        tests: The result of :func:`weights_test`. A star marks each muscle whose p, adjusted if it was, is below
+            ``alpha``.
+        alpha: The p below which a muscle gets a star.
 
     Returns:
         A plotnine figure, to add to or to give to :func:`save_plot`.
@@ -103,6 +107,16 @@ def plot_weights(fit: Frame, *, color: Columns = None) -> p9.ggplot:
     elif set(INTERVAL) <= set(rows.columns):
         ends = data.hstack(rows.select(INTERVAL)).to_pandas()
         plot += p9.geom_linerange(p9.aes(ymin="conf_low", ymax="conf_high"), ends, position=dodge, na_rm=True)
+    if tests is not None:
+        table = as_frame(tests, "cluster", "muscle", "p_value", what="result of weights_test()")
+        p = "p_adjusted" if "p_adjusted" in table.columns else "p_value"
+        on = [name for name in identifiers(table, VOCABULARY) if name in rows.columns]
+        marked = rows.with_row_index("__row__").join(table.filter(pl.col(p) < alpha), on=on, how="semi")["__row__"]
+        if (stars := data[marked].drop("color", "slot", "weight").unique()).height:
+            plot += p9.geom_text(
+                p9.aes("muscle"), stars.to_pandas(), y=0.97, label="*", va="center_baseline", inherit_aes=False
+            )
+        note = p9.labs(subtitle=f"*: {'adjusted p' if p == 'p_adjusted' else 'p'} < {alpha:g}")
     plot += p9.scale_y_continuous(breaks=[0, 0.5, 1], labels=["0", "0.5", "1"], limits=(0, 1.0001))
     return plot + p9.coord_flip() + layout + note + p9.labs(y="Weight (unit length)", x="Muscle")
 
@@ -180,7 +194,12 @@ def plot_loadings(fit: Frame) -> p9.ggplot:
 
 @verb
 def plot_vaf_curve(
-    fit: Frame, *, measure: str = "vaf", color: Columns = None, threshold: float | None = None
+    fit: Frame,
+    *,
+    measure: str = "vaf",
+    color: Columns = None,
+    threshold: float | None = None,
+    summary: str | None = None,
 ) -> p9.ggplot:
     """Draw ``vaf``, ``r2`` or ``r2_grand`` against the rank, with each fit's chosen rank as a large point.
 
@@ -189,6 +208,7 @@ def plot_vaf_curve(
         measure: "vaf", "r2" or "r2_grand", as in :func:`vaf_curve`.
         threshold: Where to draw a dashed line. A fit does not keep its rule, so by default this is the usual 0.9 for
             VAF and 0.8 for R², unless a fit went on to a higher rank after reaching that.
+        summary: "mean" draws each colour's mean ± SD at each rank, in place of a line for each fit.
 
     Returns:
         A plotnine figure, to add to or to give to :func:`save_plot`.
@@ -200,6 +220,7 @@ def plot_vaf_curve(
     """
     names = {"vaf": "VAF", "r2": "R²", "r2_grand": "R² about the grand mean"}
     check_choice("measure", measure, names)
+    check_choice("summary", summary, (None, "mean"))
     frame = as_frame(fit, "n_synergies", *as_names(color), what="fit")
     rows = vaf_curve(frame.with_row_index("__fit__").with_columns(__chosen__="n_synergies"))
     data = rows.select(rank="n_synergies", y=measure, line="__fit__", color=category(rows, color))
@@ -214,14 +235,21 @@ def plot_vaf_curve(
     if threshold is not None:
         check_number("threshold", threshold, 0, 1, closed=True)
         plot += p9.geom_hline(yintercept=threshold, linetype="dashed", color=GREY)
-        plot += p9.labs(subtitle=f"Dashed: {threshold:g}. Large points: the chosen number")
+    dashed = "" if threshold is None else f"Dashed: {threshold:g}. "
+    plot += p9.scale_x_continuous(breaks=sorted(set(data["rank"])))
+    plot = plot + p9.labs(x="Number of synergies", y=f"{names[measure]} (fraction)") + theme_tidyemg(6, 4)
+    if summary:
+        y, dodge = pl.col("y"), p9.position_dodge(0.15)
+        means = data.group_by("color", "rank").agg(y.mean(), low=y.mean() - y.std(), high=y.mean() + y.std())
+        shared: dict[str, Any] = {"data": means.sort("color", "rank").to_pandas(), "position": dodge, "na_rm": True}
+        plot += p9.geom_line(p9.aes(group="color"), **shared)
+        plot += p9.geom_pointrange(p9.aes(group="color", ymin="low", ymax="high"), size=0.5, **shared)
+        return plot + p9.labs(subtitle=f"{dashed}Mean ± SD")
     if data.height > frame.height:
         plot += p9.geom_line(alpha=0.5)
     return (
         plot
         + p9.geom_point(size=0.5, alpha=0.5)
         + p9.geom_point(data=data.filter(rows["__chosen__"] == rows["n_synergies"]).to_pandas(), size=2.5, alpha=0.8)
-        + p9.scale_x_continuous(breaks=sorted(set(data["rank"])))
-        + p9.labs(x="Number of synergies", y=f"{names[measure]} (fraction)")
-        + theme_tidyemg(6, 4)
+        + p9.labs(subtitle=f"{dashed}Large points: the chosen number")
     )

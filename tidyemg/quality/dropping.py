@@ -79,7 +79,8 @@ def _without_dead_leads(checks: list[pl.DataFrame]) -> list[pl.DataFrame]:
     return checks
 
 
-def _drop(frame: pl.DataFrame, check: pl.DataFrame, notes: Notes) -> pl.DataFrame:
+def _drop(frame: pl.DataFrame, check: pl.DataFrame, notes: Notes, removed: list[tuple[str, str, str]]) -> pl.DataFrame:
+    """Drop what one check flags. ``removed`` gets the kind, the reason and the place of each thing that went."""
     names = _key_names(check)
     shared, series = [c for c in names if c in frame.columns], [c for c in names if c in SERIES_NAMES]
     of_strides = "start" in frame.columns and "value" not in frame.columns
@@ -114,10 +115,9 @@ def _drop(frame: pl.DataFrame, check: pl.DataFrame, notes: Notes) -> pl.DataFram
     what = ("strides" if "stride" in names else "legs") if of_strides else what
     for i in np.flatnonzero(bad).tolist():
         why = listing(reason for reason in reasons[found[i]][flagged[found[i]]] if reason)
-        notes.add(
-            f"Dropped {{n}} {what} that were flagged: {{where}}.",
-            " ".join(map(str, units.row(i))) + (f" ({why})" if why else ""),
-        )
+        where = " ".join(map(str, units.row(i)))
+        notes.add(f"Dropped {{n}} {what} that were flagged: {{where}}.", where + (f" ({why})" if why else ""))
+        removed.append((what, why, where))
     if "stride" not in names:
         for i in (i for i, rows in enumerate(found) if not rows):
             notes.add(_UNCHECKED, place(units.row(i, named=True)))
@@ -195,11 +195,12 @@ def drop_flagged(x: Frame, *checks: Frame) -> pl.DataFrame:
     tables = _without_overruled([with_keys_of(table, frame) if is_decisions(table) else table for table in tables])
     people = run_starts(frame["subject"])[1].unique()
     by_stride = any("stride" in table.columns for table in tables)
+    removed: list[tuple[str, str, str]] = []
     with Notes() as notes:
         for decisions in filter(is_decisions, tables):
             _note_decisions(frame, decisions, notes)
         for check in sorted(_without_dead_leads(tables), key=lambda table: "stride" in table.columns):
-            frame = _drop(frame, check, notes) if check.height and frame.height else frame
+            frame = _drop(frame, check, notes, removed) if check.height and frame.height else frame
             if (
                 frame.height
                 and "padded" in check.columns
@@ -210,4 +211,5 @@ def drop_flagged(x: Frame, *checks: Frame) -> pl.DataFrame:
             raise TidyEMGError("Everything is flagged. Look at the checks' `reason`, and filter them to overrule it.")
         for person in set(people) - set(run_starts(frame["subject"])[1]):
             notes.add("Dropped {n} subjects altogether, since all their data were flagged: {where}.", str(person))
+    tell(removed=removed)
     return frame

@@ -1,18 +1,32 @@
 """A result as columns of text with headings and notes: what a journal would print of it."""
 
+import re
 from dataclasses import dataclass, field
 
 import polars as pl
 
-from ..frames.errors import count
-from ..frames.numbers import degrees, number, p_number
-from ..frames.words import in_words
+from ..frames.errors import count, place
+from ..frames.numbers import degrees, number, p_clause, p_number
+from ..frames.remarks import remarks_on
+from ..frames.words import in_words, level_in_words
+from ..stats.inference.adjust import ADJUSTED
 from ..stats.models.restore import is_fit
 from ..stats.models.row_scales import BASELINE, LOG, LOG_ODDS, ODDS_RATIO, RATIO, rows_and_scales
 from ..stats.models.term_words import factor_levels, reference_note, references, term_in_words
 from ..stats.models.tidiers import tidy
 from ..stats.running.results import VOCABULARY
-from .symbols import EFFECTS, Row, effect_symbol, interval_level, is_one_sided, statistic_symbol
+from .aic import aic_marks
+from .decimals import Decimals, decimals
+from .symbols import (
+    EFFECTS,
+    Row,
+    adjustments,
+    effect_symbol,
+    estimate_name,
+    interval_level,
+    is_one_sided,
+    statistic_symbol,
+)
 
 _HEADINGS = {
     **{"p_value": "p", "p_adjusted": "Adjusted p", "p_gg": "p (GG)", "epsilon_gg": "ε", "mauchly_p": "Mauchly's p"},
@@ -21,7 +35,19 @@ _HEADINGS = {
     **{"lower": "Lower limit", "upper": "Upper limit", "fwhm": "FWHM", "coherence1": "C₁", "coherence2": "C₂"},
 }
 _INTERVALS = ("conf", "sensitivity", "specificity", "odds_ratio", "ratio", "lower", "upper")
-_SAME_AS_ESTIMATE = ("r", "rho", "tau", "auc", "auc_difference", "icc", "odds_ratio")
+_TOGETHER = (
+    (
+        "estimate",
+        "fitted",
+        "dmc",
+        "std_error",
+        "conf_low",
+        "conf_high",
+        *(f"{end}{own}" for end in ("lower", "upper") for own in ("", "_low", "_high")),
+    ),
+    *((stem, f"{stem}_low", f"{stem}_high") for stem in ("sensitivity", "specificity", "odds_ratio", "ratio")),
+)
+_NAMED_BY_US = ("muscle", "muscles", "pair", "window", "channel", "phase")
 
 
 @dataclass
@@ -40,16 +66,29 @@ class Layout:
 
 def cells_of(column: pl.Series, digits: int) -> list[str]:
     if not column.dtype.is_float():
-        return column.cast(pl.String).fill_null("").to_list()
+        texts = column.cast(pl.String).fill_null("").to_list()
+        return list(map(level_in_words, texts)) if column.name in _NAMED_BY_US else texts
     if column.name in ("p_value", "p_adjusted", "p_gg", "mauchly_p"):
         return [p_number(value) for value in column]
     if column.name in ("df", "df_residual"):
-        return [degrees(value) for value in column]
-    return [number(value, digits) for value in column]
+        return _whole_or_not(column.to_list())
+    return list(map(decimals(([value] for value in column), digits), column))
 
 
-def bracketed(low: float | None, high: float | None, digits: int) -> str:
-    return "" if low is None else f"[{number(low, digits)}, {number(high, digits)}]"
+def _whole_or_not(values: list[float | None]) -> list[str]:
+    """Degrees of freedom or sums of ranks, with decimals only if some of them need any."""
+    return list(map(Decimals(2 if any("." in degrees(value) for value in values) else 0), values))
+
+
+def _roundings(rows: list[Row], digits: int, heading: str) -> dict[str, Decimals]:
+    """An estimate shares its decimals with its error and its interval. ``heading`` is that of the estimate."""
+    found: dict[str, Decimals] = {}
+    is_ratio = heading.lower().endswith("ratio") and not heading.startswith("Log")
+    for names in _TOGETHER:
+        own = [name for name in names if not (is_ratio and name == "std_error")]
+        values = [[row[name] for name in own if isinstance(row.get(name), float)] for row in rows]
+        found |= dict.fromkeys(own, decimals(values, digits, "ratio" in names[0] or (is_ratio and "estimate" in own)))
+    return found
 
 
 def _interval_heading(rows: list[Row], conf_level: float | None) -> tuple[str, list[str]]:
@@ -59,6 +98,10 @@ def _interval_heading(rows: list[Row], conf_level: float | None) -> tuple[str, l
     if len(known) > 1:
         return "CI", [f" ({100 * level:g}%)" if level else "" for level in levels]
     level = known.pop() if known else conf_level
+    if level is None and len(kinds := set(remarks_on(rows, ("conf_low", "conf_high")))) > 1:
+        return "Interval", [f" ({kind})" if kind else "" for kind in remarks_on(rows, ("conf_low", "conf_high"))]
+    if level is None and any(kinds):
+        return kinds.pop(), [""] * len(rows)
     return "Interval" if level is None else f"{100 * level:g}% CI", [""] * len(rows)
 
 
@@ -91,15 +134,28 @@ def model_name(method: str) -> str:
     return f"{name} ({detail})" if detail else name
 
 
-def model_notes(fit: pl.DataFrame) -> list[str]:
+def model_notes(fit: pl.DataFrame, with_tests: bool = False) -> list[str]:
     """What each row of a fit is a model of."""
     texts = []
     for i, (method, outcome, event, reference) in enumerate(fit["method", "outcome", "event", "reference"].rows()):
         text = f"{model_name(method)} of {in_words(outcome)}"
-        text += f" = {event}" if event else ""
-        text += f", against {reference}" if reference else ""
-        texts.append(text + _random_part(fit[i]))
+        text += f" = {event}" if event and event != "TRUE" else ""
+        text += f", against {reference}" if reference and event != "TRUE" else ""
+        texts.append(text + (_random_part(fit[i]) or (_whole_model(fit[i]) if with_tests else "")))
     return texts
+
+
+def _whole_model(fit: pl.DataFrame) -> str:
+    """The size of a fit without random effects, its test against the empty model, and its R²."""
+    row = fit.select(column for column in fit if not column.dtype.is_nested()).row(0, named=True)
+    parts = [f"n = {row['n']}"]
+    if row["statistic"] is not None:
+        df = ", ".join(degrees(row[name]) for name in ("df", "df_residual") if row[name] is not None)
+        parts.append(f"model {statistic_symbol(row)}({df}) = {row['statistic']:.2f}, {p_clause(row['p_value'])}")
+    measures = (("r2", "R²"), ("r2_nagelkerke", "Nagelkerke R²"))
+    parts += [f"{name} = {Decimals(2)(row[column])}" for column, name in measures if row[column] is not None]
+    keys = place({name: row[name] for name in fit.columns[: fit.columns.index("outcome")] if name in row})
+    return f"{f' ({keys})' if keys else ''}: {'; '.join(parts)}"
 
 
 def _random_part(fit: pl.DataFrame) -> str:
@@ -143,26 +199,9 @@ def _without_repeats(frame: pl.DataFrame) -> pl.DataFrame:
 
 
 def _estimate_heading(rows: list[Row]) -> str:
-    def one(row: Row) -> str:
-        method = str(row.get("method"))
-        if row.get("effect_type") in _SAME_AS_ESTIMATE and row.get("effect_size") == row.get("estimate"):
-            return effect_symbol(row["effect_type"])
-        if "signed-rank" in method and row.get("group2") is None:
-            return "Pseudomedian"
-        for word, heading in (
-            ("Bland", "Bias"),
-            ("Fisher exact", "Odds ratio"),
-            ("Wilcoxon", "Shift"),
-            ("Dunn", "Difference in mean rank"),
-        ):
-            if word in method:
-                return heading
-        if "ratio)" in method:
-            return "Ratio"
-        return "Difference" if row.get("group2") is not None else "Mean" if "t-test" in method else "Estimate"
-
-    found = {one(row) for row in rows}
-    return found.pop() if len(found) == 1 else "Estimate"
+    found = {estimate_name(row) for row in rows}
+    name = found.pop() if len(found) == 1 else "estimate"
+    return name if len(name) < 4 or not name.isascii() else name[0].upper() + name[1:]
 
 
 def _symbolised(symbols: list[str], cells: list[str], general: str, after: str = "") -> Column:
@@ -176,13 +215,15 @@ def _symbolised(symbols: list[str], cells: list[str], general: str, after: str =
 def _statistics(rows: list[Row], digits: int) -> Column:
     symbols = [statistic_symbol(row) for row in rows]
     counts = [symbol in "WVUST" and "Shapiro" not in str(row.get("method")) for symbol, row in zip(symbols, rows)]
-    cells = [degrees(r["statistic"]) if count else number(r["statistic"], digits) for r, count in zip(rows, counts)]
+    values = [row["statistic"] for row in rows]
+    cells = _whole_or_not(values) if all(counts) else list(map(Decimals(digits), values))
     return _symbolised(symbols, cells, "Statistic")
 
 
 def _effects(rows: list[Row], digits: int, interval: str) -> Column:
-    ends = [bracketed(row.get("effect_low"), row.get("effect_high"), digits) for row in rows]
-    cells = [f"{number(row['effect_size'], digits)} {own}".strip() for row, own in zip(rows, ends)]
+    shown = Decimals(digits, all(row.get("effect_type") == "odds_ratio" for row in rows))
+    ends = [shown.interval(row.get("effect_low"), row.get("effect_high")) for row in rows]
+    cells = [f"{shown(row['effect_size'])} {own}".strip() for row, own in zip(rows, ends)]
     symbols = [effect_symbol(row.get("effect_type") or "Effect size") for row in rows]
     return _symbolised(symbols, cells, "Effect size", f" [{interval}]" if any(ends) else "")
 
@@ -216,10 +257,12 @@ def _scale_note(means: pl.DataFrame) -> str:
 
 def _notes(frame: pl.DataFrame, rows: list[Row]) -> list[str]:
     methods = frame["method"].unique().to_list() if "method" in frame.columns else []
-    notes = [f"{methods[0]}."] if len(methods) == 1 else []
+    notes = [f"{re.sub(ADJUSTED, '', methods[0])}."] if len(methods) == 1 else []
     if notes and "log_likelihood" in frame.columns:
         notes = [f"{model_name(methods[0])}."]
     notes += filter(None, [_one_comparison(frame, rows)])
+    if "p_adjusted" in frame.columns and (names := list(dict.fromkeys(filter(None, adjustments(rows))))):
+        notes.append(f"Adjusted p: {' or '.join(names)} method.")
     if any(is_one_sided(row) and "one-sided" not in row["method"] for row in rows):
         notes.append("A test whose interval is open at one end is one-sided.")
     if "effect_type" in frame.columns:
@@ -250,7 +293,7 @@ def lay_out(
     interval, levels_after = _interval_heading(whole.to_dicts(), conf_level)
     are_coefficients = "odds_ratio" in whole.columns
     whole, headings, notes = _with_scales(_without_rounding_noise(whole), scales)
-    notes = ([f"{text}." for text in dict.fromkeys(model_notes(result))] if is_fit(result) else []) + notes
+    notes = ([f"{text}." for text in dict.fromkeys(model_notes(result, True))] if is_fit(result) else []) + notes
     frame, rows = _without_repeats(whole), whole.to_dicts()
     names, is_result = set(frame.columns), _is_result(frame) and frame.width > 1
     is_result = is_result and all(
@@ -258,9 +301,19 @@ def lay_out(
     )
     headings = _HEADINGS | ({"estimate": _estimate_heading(rows)} if is_result else {}) | headings
     special: dict[str, Column | None] = {}
+    shown = _roundings(rows, digits, headings.get("estimate", ""))
+    errors = remarks_on(rows, ("std_error",))
+    if any(errors):
+        notes.append(
+            f"{'The' if all(errors) else 'Some'} standard errors, and so p and the intervals, are {max(errors)}."
+        )
+    if {"aic", "formula", "method", "outcome", "n"} <= names:
+        marks, why = aic_marks([whole[i] for i in range(whole.height)])
+        special["aic"] = Column("AIC", [cell + mark for cell, mark in zip(cells_of(frame["aic"], digits), marks)])
+        notes += why
     for stem in _INTERVALS:
         if {f"{stem}_low", f"{stem}_high"} <= names and frame.schema[f"{stem}_low"].is_numeric():
-            ends = [bracketed(row[f"{stem}_low"], row[f"{stem}_high"], digits) for row in rows]
+            ends = [shown[f"{stem}_low"].interval(row[f"{stem}_low"], row[f"{stem}_high"]) for row in rows]
             cells = [own + after if own else "" for own, after in zip(ends, levels_after)]
             special |= {f"{stem}_low": Column(interval, cells), f"{stem}_high": None}
     if is_result:
@@ -272,9 +325,9 @@ def lay_out(
             notes += reference_note(references(frame["term"].drop_nulls().to_list(), levels))
     columns = []
     for column in frame:
-        plain = Column(
-            headings.get(column.name) or in_words(column.name), cells_of(column, digits), column.dtype.is_numeric()
-        )
+        together = column.name in shown and column.dtype.is_float() and (is_result or "conf_low" in names)
+        cells = list(map(shown[column.name], column)) if together else cells_of(column, digits)
+        plain = Column(headings.get(column.name) or in_words(column.name), cells, column.dtype.is_numeric())
         if (own := special.get(column.name, plain)) is not None:
             columns.append(own)
     return Layout(columns, notes)
@@ -299,7 +352,7 @@ def _test_columns(
     if "statistic" in names:
         found["statistic"] = _statistics(rows, digits)
     if {"df", "df_residual"} <= names:
-        both = [", ".join(degrees(row[c]) for c in ("df", "df_residual") if row[c] is not None) for row in rows]
+        both = [", ".join(filter(None, own)) for own in zip(*(cells_of(frame[c], 0) for c in ("df", "df_residual")))]
         found |= {"df": Column("df", both), "df_residual": None}
     if {"n", "n1", "n2"} <= names:
         sizes = [

@@ -1,19 +1,21 @@
 """The table of one person's muscles, for their page."""
 
-from html import escape
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from ..clinic.corridors import corridor_deviation
 from ..clinic.repeatability import variance_ratio
-from ..clinic.timing import TIMING
+from ..clinic.timing import TIMING, round_spans
 from ..frames.checks import Frame, as_frame
 from ..frames.columns import identifiers
 from ..frames.errors import TidyEMGError, gathering
 from ..frames.numbers import number
 from ..frames.runs import match_rows
 from ..frames.series import signal_ids
+from ..frames.words import in_words, level_in_words
+from .decimals import Decimals
 
 
 def _repeatability(cycles: pl.DataFrame, keys: list[str]) -> pl.DataFrame:
@@ -66,17 +68,39 @@ def own_timing(timing: Frame, cycles: pl.DataFrame) -> pl.DataFrame:
     return rows
 
 
-def muscle_table(cycles: pl.DataFrame, corridors: Frame, timing: pl.DataFrame | None) -> str:
-    """Each muscle's strides and repeatability and, if they are given, its corridor and its timing, as HTML."""
+def usual_timing(given: Frame, timing: Frame, reference: pl.DataFrame, cycles: pl.DataFrame) -> pl.DataFrame | None:
+    """Where each muscle is on in at least half of the reference group's recordings, if their timing is at hand."""
+    if given is None and timing is not None and "subject" in reference.columns:
+        others = set(reference["subject"].unique()) - {cycles["subject"][0]}
+        given = as_frame(timing, "subject").filter(pl.col("subject").is_in(list(others)))
+        given = given if given.height else None
+    if given is None:
+        return None
+    rows = as_frame(given, "muscle", *TIMING, what="reference's timing").drop_nulls("duration")
+    percent, ids, found = np.arange(0.25, 100, 0.5), identifiers(rows, TIMING), list[tuple[Any, ...]]()
+    for (muscle,), own in rows.group_by("muscle", maintain_order=True):
+        start, duration = (own[name].fill_null(0).to_numpy()[:, None] for name in ("start", "duration"))
+        on = 2 * ((percent - start) % 100 < duration).sum(axis=0) >= own.n_unique(ids)
+        spans = [(a / 2, b / 2, (b - a) / 2 % 100 or 100.0) for a, b in round_spans(on).tolist()]
+        found += [(muscle, *span) for span in spans if span[2] > 3] or [(muscle, None, None, 0.0)]
+    schema = {"muscle": pl.String, **dict.fromkeys(TIMING[:3], pl.Float64)}
+    return pl.DataFrame(found, schema, orient="row")
+
+
+def muscle_table(
+    cycles: pl.DataFrame, corridors: Frame, timing: pl.DataFrame | None, usual: pl.DataFrame | None
+) -> dict[str, list[str]]:
+    """Each muscle's strides and repeatability and, if they are given, its corridor and its timing."""
     keys = [*signal_ids(cycles), "muscle"]
     rows = _repeatability(cycles, keys)
-    columns = {c.capitalize(): rows[c].cast(pl.String).to_list() for c in keys if rows[c].n_unique() > 1}
-    columns["Strides"] = rows["n_strides"].to_list()
-    columns["Variance ratio"] = [number(ratio) for ratio in rows["variance_ratio"]]
+    shown = [name for name in keys if rows[name].n_unique() > 1 or name == "muscle"]
+    columns = {in_words(name): [level_in_words(str(value)) for value in rows[name]] for name in shown}
+    columns["Strides"] = [str(n) for n in rows["n_strides"]]
+    columns["Variance ratio"] = list(map(Decimals(2), rows["variance_ratio"]))
     if corridors is not None:
         columns["Corridor"] = list(map(_against_corridor, _met(rows, corridor_deviation(cycles, corridors), keys)))
     if timing is not None:
         columns["On (% of the cycle)"] = list(map(_periods, _met(rows, timing, keys)))
-    head = "".join(f"<th>{escape(name)}</th>" for name in columns)
-    body = ("".join(f"<td>{escape(str(cell))}</td>" for cell in row) for row in zip(*columns.values()))
-    return f"<table><thead><tr>{head}</tr></thead><tbody>{''.join(f'<tr>{row}</tr>' for row in body)}</tbody></table>"
+    if usual is not None:
+        columns["On in the reference"] = [_periods(own) if own else "" for own in _met(rows, usual, keys)]
+    return columns

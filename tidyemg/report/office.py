@@ -109,7 +109,7 @@ def _word_table(document: Any, grid: Grid) -> None:
         cell = cell.merge(rows[last][own.column + own.width - 1]) if own.width > 1 else cell
         # Word would rather break a line after a minus sign than before a bracket.
         text = _BRACKET.sub("\n", own.text) if wrapped and own.align == "right" and not heading else own.text
-        paragraph = _paragraph(cell.paragraphs[0], text, size, keep=height <= 25)
+        paragraph = _paragraph(cell.paragraphs[0], text, size, keep=height <= 25 or heading)
         paragraph.alignment = getattr(WD_ALIGN_PARAGRAPH, own.align.upper())
     _paragraph(document.add_paragraph(), " ".join(grid.notes), 8.5).paragraph_format.space_before = Pt(3)
 

@@ -1,18 +1,17 @@
 """What a saved document consists of: tables, figures and text, each perhaps with a title."""
 
+import struct
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from ..frames.errors import TidyEMGError
-from .grid import Grid, grid_of
+from .grid import Cell, Grid, grid_of, printable
 from .tables import report_table
 
 if TYPE_CHECKING:
     from great_tables import GT
-
-_WIDEST = 6.7  # inches
 
 
 @dataclass(frozen=True)
@@ -22,6 +21,9 @@ class Text:
 
 @dataclass(frozen=True)
 class Figure:
+    #: In inches: what fits on a page of A4, under a title.
+    WIDEST: ClassVar[float] = 6.7
+    TALLEST: ClassVar[float] = 9
     png: bytes
     width: float
 
@@ -36,9 +38,33 @@ class Table:
 
 
 @dataclass(frozen=True)
+class PlainTable:
+    """Columns of text under their headings."""
+
+    columns: dict[str, list[str]]
+    notes: list[str]
+
+    @property
+    def grid(self) -> Grid:
+        rows = [list(self.columns), *zip(*self.columns.values())]
+        cells = [Cell(i, j, 1, 1, "left", printable(text)) for i, row in enumerate(rows) for j, text in enumerate(row)]
+        return Grid([], cells, self.notes, n_headings=1)
+
+
+@dataclass(frozen=True)
 class Part:
     title: str | None
-    content: Text | Figure | Table
+    content: Text | Figure | Table | PlainTable
+
+
+def figure_of(plot: Any, dpi: int = 300, width: float | None = None, height: float | None = None) -> Figure:
+    """A figure that is taller than a page is shown smaller, or Word would part it from its title."""
+    from ..plots.saving import natural_size, rendered
+
+    width = width or min(natural_size(plot)[0], Figure.WIDEST)
+    png = rendered(plot, "png", dpi, width, height)
+    across, down = struct.unpack(">II", png[16:24])
+    return Figure(png, min(width, Figure.TALLEST * across / down))
 
 
 def _content(item: Any, digits: int) -> Text | Figure | Table:
@@ -47,10 +73,7 @@ def _content(item: Any, digits: int) -> Text | Figure | Table:
     if isinstance(item, str):
         return Text([line for line in item.splitlines() if line.strip()])
     if type(item).__module__.startswith("plotnine"):
-        from ..plots.saving import natural_size, rendered
-
-        width = min(natural_size(item)[0], _WIDEST)
-        return Figure(rendered(item, "png", 300, width, None), width)
+        return figure_of(item)
     return Table(item if isinstance(item, GT) else report_table(item, digits=digits))
 
 

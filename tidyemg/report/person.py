@@ -1,9 +1,9 @@
-"""One person's score as a self-contained page."""
+"""One person's report, as a self-contained page or a Word file."""
 
-import base64
-import io
 import os
-from html import escape
+import re
+from collections.abc import Mapping
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import polars as pl
@@ -13,60 +13,77 @@ from ..frames.columns import SCORES, STRIDE_MEASURES, identifiers
 from ..frames.errors import TidyEMGError, count, gathering, listing, place, warn
 from ..frames.numbers import number
 from ..frames.verbs import verb
+from ..frames.words import in_words, level_in_words
 from ..frames.writing import write_file
 from ..quality.decisions import VERDICTS
 from ..synergy.fitting.fit import fit_synergies
 from ..synergy.index.dmc import dmc
 from ..synergy.index.norms import NORMS, Recipe
 from ..synergy.index.precision import dmc_interval
-from ..synergy.index.scores import vaf1
-from .muscles import muscle_table, own_timing
+from ..synergy.index.scores import as_scores, vaf1
+from .muscles import muscle_table, own_timing, usual_timing
+from .office import as_word
+from .page import as_page
+from .parts import Figure, Part, PlainTable, Text, figure_of
 
 if TYPE_CHECKING:
     from plotnine import ggplot
 
 _INTERVAL = ("conf_low", "conf_high", "confidence_impaired")
-_STYLE = """
-body { font: 14px/1.4 system-ui, sans-serif; color: #222; max-width: 760px; margin: 1.5em auto; padding: 0 1em }
-h1 { font-size: 1.5em; overflow-wrap: anywhere }
-h2 { font-size: 1.05em; margin: 1em 0 .2em; border-bottom: 1px solid #ccc }
-img { display: block; max-width: 100% } p, ul { margin: .3em 0 } small { color: #555 }
-table { border-collapse: collapse; width: 100%; font-size: .9em }
-th, td { text-align: left; padding: .15em .6em .15em 0; border-bottom: 1px solid #e4e4e4 }
-h2 { break-after: avoid } img, tr, li { break-inside: avoid }
-@page { size: A4; margin: 15mm }
-@media print { body { margin: 0 auto; padding: 0; font-size: 9.5pt; max-width: none } }
-"""
+_REFUSED = ".pdf .doc .odt .rtf .txt .md .tex .xlsx .xls .csv .tsv .json .xml .pptx .png .jpg .jpeg .svg .tif .tiff"
+_MEANING = (
+    "The DMC says how independently the muscles of a leg are controlled in walking. The reference group scores 100 on "
+    "average, with an SD of 10, and a lower score means that the muscles switch on and off more as one."
+)
+_LIMITS = (
+    "The interval covers stride-to-stride variation and the size of the reference group, but not differences between "
+    "days. The DMC is a research measure, not a diagnosis."
+)
 
 
-def _image(plot: "ggplot", alt: str, width: float, height: float) -> str:
-    buffer = io.BytesIO()
-    plot.save(buffer, format="png", width=width, height=height, dpi=200, verbose=False)
-    return f'<img alt="{alt}" src="data:image/png;base64,{base64.b64encode(buffer.getvalue()).decode()}">'
+def _figure(title: str | None, plot: "ggplot", height: float) -> Part:
+    return Part(title, figure_of(plot, dpi=200, width=Figure.WIDEST, height=height))
 
 
-def _flags(checks: Frame, subject: object, what: str) -> str:
-    if checks is None:
-        return f"<li>The {what}s were not checked.</li>"
-    rows = as_frame(checks, "subject", what, "flagged", "reason", what=f"frame of {what} checks").filter(
-        subject=subject
-    )
+def _own_rows(frame: Frame, subject: object, what: str, *columns: str) -> pl.DataFrame:
+    rows = as_frame(frame, "subject", *columns, what=what).filter(subject=subject)
     if rows.is_empty():
-        raise TidyEMGError(f"The {what} checks have no rows for subject {subject}. Check their spelling.")
-    known = ("subject", *VERDICTS, "start", "toe_off", "end", *STRIDE_MEASURES)
-    names = [c for c in identifiers(rows, known) if c in ("side", "muscle", "stride") or rows[c].n_unique() > 1]
-    flagged = [
-        f"{' '.join(map(str, row[:-1]))} ({row[-1]})" for row in rows.filter("flagged").select(*names, "reason").rows()
-    ]
-    details = f": {escape(listing(flagged, 20, '; '))}" if flagged else ""
-    noun = "single-muscle strides" if {"muscle", "stride"} <= set(names) else f"{what}s"
-    return f"<li>{len(flagged)} of {rows.height} {noun} flagged{details}.</li>"
+        raise TidyEMGError(f"The {what} has no rows for subject {subject}. Check their spelling.")
+    return rows
+
+
+def _flags(checks: Frame, cycles: pl.DataFrame, key: str) -> list[str]:
+    """What one check flagged, for each leg. A leg that is not scored gets only its reasons."""
+    noun = "lead" if key == "muscle" else "stride"
+    if checks is None:
+        return [f"The {noun}s were not checked."]
+    rows = _own_rows(checks, cycles["subject"][0], f"frame of {noun} checks", key, "flagged", "reason")
+    known = ("subject", "side", *VERDICTS, "start", "toe_off", "end", *STRIDE_MEASURES)
+    names = [c for c in identifiers(rows, known) if c in ("muscle", "stride") or rows[c].n_unique() > 1]
+    noun, lines = "single-muscle stride" if {"muscle", "stride"} <= set(names) else noun, []
+    legs = rows.sort("side").partition_by("side", as_dict=True) if "side" in rows.columns else {(None,): rows}
+    scored = set(cycles["side"]) if "side" in cycles.columns else {side for (side,) in legs}
+    for (side,), own in sorted(legs.items(), key=lambda leg: leg[0][0] not in scored):
+        flagged, leg = own.filter("flagged"), f"{str(side).capitalize()} leg: " if side else ""
+        text = f"{leg}{flagged.height} of {count(own.height, noun)} flagged"
+        if side in scored:
+            places = [
+                " ".join(f"stride {row[c]}" if c == "stride" else level_in_words(str(row[c])) for c in names)
+                + f" ({row['reason']})"
+                for row in flagged.iter_rows(named=True)
+            ]
+            lines.append(f"{text}: {listing(places, 20, '; ')}." if places else f"{text}.")
+        elif key == "muscle":
+            reasons = f" ({listing(flagged['reason'], sep='; ')})" if flagged.height else ""
+            lines.append(f"{text}{reasons}. This leg is not scored.")
+    return lines
 
 
 def _verdict(row: dict[str, Any], threshold: float) -> str:
     if row["dmc"] is None:
-        return "<b>No DMC</b>, since there is only one muscle."
-    side = f"which is {'below' if row['impaired'] else 'not below'} {threshold:g}."
+        why = "there is only one muscle" if row["vaf1"] is None else "too few of the reference have these muscles"
+        return f"No DMC, since {why}."
+    side = f"which is {'below' if row['impaired'] else 'not below'} the threshold of {threshold:g}."
     if row["conf_low"] is None:
         sureness = f"(no interval, since there are fewer than three strides), {side}"
     else:
@@ -74,40 +91,82 @@ def _verdict(row: dict[str, Any], threshold: float) -> str:
         words = {1: "1% or less", 99: "99% or more"}.get(sure, f"{sure}%")
         sureness = (
             f"(95% interval {row['conf_low']:.1f} to {row['conf_high']:.1f}), {side} "
-            f"Confidence that the true score is below: {words}."
+            f"Confidence that the true score is below the threshold: {words}."
         )
     return (
-        f"<b>DMC {row['dmc']:.1f}</b> {sureness} VAF₁ {row['vaf1']:.3f}, from {count(row['n_strides'], 'stride')}; "
-        f"{row['n_synergies']} synergies reach 90% VAF."
+        f"DMC {row['dmc']:.1f} {sureness} One synergy accounts for {row['vaf1']:.1%} of the variance (VAF₁) of "
+        f"{count(row['n_muscles'], 'muscle')} in {count(row['n_strides'], 'stride')}. The number of synergies that "
+        f"accounts for 90% is {row['n_synergies']}."
     )
 
 
-def _sources(norms: pl.DataFrame, corridors: Frame) -> str:
-    """Whom the person is compared with. Each norm names its leg, and whatever else it is for."""
+def _for_readers(warning: str) -> str:
+    """A warning without its advice to the programmer, which stands between its statement and its places."""
+    head, colon, places = warning.partition(": ")
+    sentences = re.split(r"(?<=[a-z₁)]\.) ", head)
+    kept = " ".join([sentences[0], *(own for own in sentences[1:] if not re.search(r"\w\(\)|\w=|`", own))])
+    return level_in_words(kept.removesuffix(".") + (colon + places if colon else "."))
+
+
+def _reference_lines(reference: pl.DataFrame, missing: str) -> list[str]:
+    """Whom the person is compared with. Norms count recordings, and do not know how many people gave them."""
+    if "vaf1_mean" not in reference.columns:
+        with gathering():
+            scores = as_scores(reference, missing, "reference").frame.drop_nulls("vaf1")
+        n = scores["subject"].n_unique() if "subject" in scores.columns else None
+        size = f"{n} people" if n == scores.height else f"{scores.height} recordings" + (f" of {n} people" if n else "")
+        return [f"The reference group is {size}."]
     lines = []
-    for row in norms.iter_rows(named=True):
-        keys = {name: row[name] for name in identifiers(norms, NORMS)}
+    for row in as_frame(reference, *NORMS, what="norms frame").iter_rows(named=True):
+        keys = {name: row[name] for name in identifiers(reference, NORMS)}
         leg = f"the {keys.pop('side')} leg" if "side" in keys else "either leg"
         lines.append(
-            f"Norms for {', '.join(filter(None, (leg, place(keys))))}: {row['n']} people, VAF₁ "
-            f"{number(row['vaf1_mean'], 3)} (SD {number(row['vaf1_sd'], 3)}). Muscles: {row['muscles']}. "
-            f"Recipe: {row['recipe']}."
+            f"Norms for {', '.join(filter(None, (leg, place(keys))))}: {row['n']} recordings, VAF₁ "
+            f"{number(row['vaf1_mean'], 3)} (SD {number(row['vaf1_sd'], 3)}). "
+            f"Muscles: {level_in_words(row['muscles'])}." + (f" Recipe: {row['recipe']}." if row["recipe"] else "")
         )
-    if corridors is not None:
-        table = as_frame(corridors)
-        legs = f"{listing(table['side'].unique().sort(), sep=' and ')} leg" if "side" in table.columns else "either leg"
-        lines.append(
-            f"Corridors ({legs}), from {listing(table['n'].unique().sort(), sep=' or ')} people: each holds the whole "
-            f"mean cycle of {table['coverage'][0]:.0%} of such people, so a typical person may leave one of several."
-        )
-    return "".join(f"<p><small>{escape(line)}</small></p>" for line in lines)
+    return lines
+
+
+def _corridor_lines(corridors: Frame) -> list[str]:
+    if corridors is None:
+        return []
+    table = as_frame(corridors)
+    legs = f"{listing(table['side'].unique().sort(), sep=' and ')} leg" if "side" in table.columns else "either leg"
+    return [
+        f"Corridors ({legs}), from {listing(table['n'].unique().sort(), sep=' or ')} people: each holds the whole "
+        f"mean cycle of {table['coverage'][0]:.0%} of such people, so a typical person may leave one of several."
+    ]
+
+
+def _scores(cycles: pl.DataFrame, reference: pl.DataFrame, seed: int, **options: Any) -> pl.DataFrame:
+    if "stride" in cycles.columns and vaf1(cycles, missing=options["missing"])["n_strides"].to_numpy().max() < 3:
+        warn("Gave no interval, since there are fewer than three strides. See pool_trials().")
+        return dmc(cycles, reference, **options).with_columns(**dict.fromkeys(_INTERVAL, pl.lit(None, pl.Float64)))
+    return dmc_interval(cycles, reference, seed=seed, **options)
+
+
+def _raw_traces(emg: Frame, cycles: pl.DataFrame, quality: Frame, strides: Frame) -> list[Part]:
+    """A figure for each leg that is scored."""
+    from ..plots.signals import plot_signal
+
+    own, parts = _own_rows(emg, cycles["subject"][0], "raw EMG", "muscle"), list[Part]()
+    marks = strides if strides is not None and "start" in as_frame(strides).columns else None
+    sides = cycles["side"].unique().sort() if {"side"} <= set(cycles.columns) & set(own.columns) else [None]
+    for side in sides:
+        leg = own if side is None else own.filter(side=side)
+        if leg.height:
+            title = "Raw EMG" if side is None else f"Raw EMG, {side} leg"
+            plot = plot_signal(leg, marks, quality=quality)
+            parts.append(_figure(title, plot, 1.2 + 0.55 * leg["muscle"].n_unique()))
+    return parts
 
 
 @verb
 def report_person(
     cycles: Frame,
-    norms: Frame,
-    path: str | os.PathLike[str],
+    reference: Frame = None,
+    path: str | os.PathLike[str] | None = None,
     *,
     quality: Frame = None,
     strides: Frame = None,
@@ -118,96 +177,128 @@ def report_person(
     missing: str = "error",
     corridors: Frame = None,
     timing: Frame = None,
+    emg: Frame = None,
+    details: Mapping[str, Any] | None = None,
+    reference_timing: Frame = None,
+    norms: Frame = None,
 ) -> pl.DataFrame:
-    """Write one person's DMC with its interval, quality, muscles, timing and synergies to one HTML file.
+    """Write one person's DMC with its interval, quality, muscles, timing and synergies to an HTML or a Word file.
 
-    The file holds its own figures and no script, and prints on A4. The score that it shows is returned, as by
-    :func:`dmc_interval`.
+    The file holds its own figures and no script, and prints on A4. Every warning about the score is on the page too.
 
     Args:
         cycles: One subject's cycles, processed like the reference group's. Each side or trial gets a score, so use
             :func:`pool_trials` on short trials. A leg with fewer than three strides gets no interval.
-        norms: From :func:`make_norms`.
-        path: The HTML file to write. Its folder is made if need be.
+        reference: The reference group's cycles, or :func:`make_norms`. As in :func:`dmc`, only cycles can score a
+            person who lacks a muscle.
+        path: The file to write, ending in .html or .docx. Its folder is made if need be.
         quality: The result of :func:`check_quality`.
         strides: The result of :func:`flag_strides` or :func:`stride_quality`.
         note: A line of text to print under the title.
         corridors: From :func:`make_corridors`. They are drawn behind the cycles, and each muscle is judged by them.
-        timing: From :func:`burst_timing`, for the on-off bars.
+        timing: From :func:`burst_timing`, for the on-off bars. If it also has the people of the reference's cycles,
+            their usual timing stands beside the person's.
+        emg: Raw EMG. The first recordings of each leg that is scored are drawn.
+        details: Facts to print under the title, such as ``{"Age": "9 years", "Date": "2026-03-02"}``.
+        reference_timing: The reference group's :func:`burst_timing`, where ``timing`` does not have it.
+        norms: Another name for ``reference``.
 
     Returns:
         The scores that the page shows, as from :func:`dmc_interval`.
 
     Example:
         >>> cycles = te.datasets.simulated_cycles(5)
-        >>> norms = te.make_norms(
-        ...     te.vaf1(cycles.filter(pl.col("subject") != "S01")), "40 Hz, 4 Hz, peak"
-        ... )
-        >>> result = te.report_person(cycles.filter(subject="S01"), norms, "S01.html")
+        >>> person, others = cycles.filter(subject="S01"), cycles.filter(pl.col("subject") != "S01")
+        >>> result = te.report_person(person, others, "S01.html", details={"Age": "9 years"})
         >>> _ = te.show(result, digits=2)
         subject  vaf1  n_muscles  n_strides  muscles                                        dmc  impaired
         S01      0.58         11         10  BF, GM, MA, ME, PL, RF, SO, ST, TA, VL, VM  113.19  false
         conf_low  conf_high  confidence_impaired
            93.80     136.81                 0.01
     """
+    import plotnine as p9
+
     from ..plots.clinic import plot_bursts
     from ..plots.precision import plot_dmc_interval
     from ..plots.quality import plot_quality
     from ..plots.signals import plot_cycles
     from ..plots.synergies import plot_activations, plot_weights
 
-    frame, table = as_frame(cycles, "subject", what="cycles frame"), as_frame(norms, *NORMS, what="norms frame")
+    if path is None or (reference is None) == (norms is None):
+        raise TidyEMGError('Give the cycles, one reference and a file: report_person(cycles, reference, "name.html").')
+    if (ending := Path(path).suffix.lower()) in _REFUSED.split():
+        raise TidyEMGError(f"A report cannot be written as {ending}. End its name in .html or .docx, and print that.")
+    if not isinstance(details, Mapping | None):
+        raise TidyEMGError('`details` must be a dict of names and values, such as {"Age": "9 years"}.')
+    frame = as_frame(cycles, "subject", what="cycles frame")
+    group = as_frame(norms if reference is None else reference, what="reference")
     if frame["subject"].n_unique() > 1:
         raise TidyEMGError(
             f"A report is for one person, but the cycles have {listing(frame['subject'].unique().sort())}. Filter them."
         )
+    subject, usual = frame["subject"][0], usual_timing(reference_timing, timing, group, frame)
     timing = None if timing is None else own_timing(timing, frame)
     with gathering() as doubts:
-        if "stride" in frame.columns and vaf1(frame, missing=missing)["n_strides"].to_numpy().max() < 3:
-            scores = dmc(frame, table, threshold=threshold, recipe=recipe, missing=missing)
-            scores = scores.with_columns(**dict.fromkeys(_INTERVAL, pl.lit(None, pl.Float64)))
-            doubts.append("Gave no interval, since there are fewer than three strides. See pool_trials().")
-        else:
-            scores = dmc_interval(frame, table, threshold=threshold, recipe=recipe, seed=seed, missing=missing)
-        muscles = muscle_table(frame, corridors, timing)
+        scores = _scores(frame, group, seed, threshold=threshold, recipe=recipe, missing=missing)
+        muscles = muscle_table(frame, corridors, timing, usual)
+        fit = fit_synergies(frame, seed=seed, missing=missing)
     doubts = list(dict.fromkeys(doubts))
     for doubt in doubts:
         warn(doubt)
-    apart = [c for c in identifiers(scores, SCORES)[: scores.columns.index("vaf1")] if scores[c].n_unique() > 1]
-    with gathering():  # dmc_interval() has warned of the same cycles
-        fit = fit_synergies(frame, seed=seed, missing=missing)
-    subject, lines = frame["subject"][0], []
+    keys = identifiers(scores, SCORES)[: scores.columns.index("vaf1")]
+    apart = [name for name in keys if scores[name].n_unique() > 1]
+    verdicts = []
     for row in scores.with_columns(fit["n_synergies"]).iter_rows(named=True):
-        label = escape(", ".join(str(row[c]) for c in apart)) + ": " if apart else ""
-        lines.append(f"<p>{label}{_verdict(row, threshold)}</p>")
-    fit = fit.drop_nulls("n_synergies")
-    name, rows = escape(str(subject)), -(-frame["muscle"].n_unique() // 4)
-    depth = fit["n_synergies"].n_unique()
-    flags, bars = _flags(quality, subject, "muscle") + _flags(strides, subject, "stride"), ""
-    chart = ""
-    if strides is not None and "muscle" in (checks := as_frame(strides).filter(subject=subject)).columns:
-        chart = _image(plot_quality(checks), "Each muscle's strides", 8, 2.6) if checks["flagged"].any() else ""
-    if timing is not None:
-        bars = "<h2>Timing</h2>" + _image(plot_bursts(timing), "When each muscle is on", 8, 1.1 + 1.1 * rows)
+        label = ", ".join(f"{row[c]} leg" if c == "side" else str(row[c]) for c in keys if c in (*apart, "side"))
+        verdicts.append((f"{label[0].upper()}{label[1:]}: " if label else "") + _verdict(row, threshold))
+    fit, n_rows = fit.drop_nulls("n_synergies"), -(-frame["muscle"].n_unique() // 4)
+    leg = f", {frame['side'][0]} leg" if "side" in keys and "side" not in apart else ""
+    facts = ". ".join(f"{in_words(str(name))}: {value}" for name, value in (details or {}).items())
+    checks = [*_flags(quality, frame, "muscle"), *_flags(strides, frame, "stride")]
+    parts = [
+        Part(f"Gait EMG report for subject {subject}{leg}", Text(list(filter(None, (facts, note))))),
+        Part("Dynamic motor control index (DMC)", Text([_MEANING, *verdicts])),
+        _figure(
+            None,
+            plot_dmc_interval(scores, threshold=threshold) + p9.expand_limits(x=[80, 120]),
+            0.9 + 0.2 * scores.height,
+        ),
+        *([Part("Cautions", Text(list(map(_for_readers, doubts))))] if doubts else []),
+        Part("Quality", Text(checks)),
+    ]
+    if strides is not None and "muscle" in (own := as_frame(strides).filter(subject=subject)).columns:
+        own = own.join(frame.select("side").unique(), on="side", how="semi") if "side" in own.columns and leg else own
+        parts += [_figure(None, plot_quality(own), 2.4)] if own["flagged"].any() else []
+    ratio = "The variance ratio is 0 for identical strides, and about 1 for strides with nothing in common."
     with gathering():  # the table has warned of the same cycles
         curves = plot_cycles(frame, color=apart, corridors=corridors)
-    page = f"""<!DOCTYPE html>
-<html lang="en"><head><meta charset="utf-8"><title>Subject {name}</title><style>{_STYLE}</style></head><body>
-<h1>Gait EMG report for subject {name}</h1><p>{escape(note)}</p>
-<h2>Dynamic motor control index (DMC)</h2>
-{"".join(lines)}
-{_image(plot_dmc_interval(scores, threshold=threshold), "The score and its interval", 8, 1 + 0.2 * scores.height)}
-<h2>Quality</h2><ul>{flags}{"".join(f"<li>{escape(doubt)}</li>" for doubt in doubts)}</ul>{chart}
-<h2>Muscles</h2>{muscles}
-<p><small>The variance ratio is 0 for identical strides, and about 1 for strides with nothing in common.</small></p>
-<h2>Cycles</h2>{_image(curves, "Each muscle's mean cycle", 8, 1 + 1.2 * rows)}
-{bars}
-<h2>Synergies</h2>{_image(plot_weights(fit, color=apart), "Synergy weights", 8, 0.7 + depth * (0.3 + 0.55 * rows))}
-{_image(plot_activations(fit, color=apart), "Synergy activations", 8, 0.6 + 1.1 * depth)}
-<h2>Reference</h2>{_sources(table, corridors)}
-<p><small>The interval covers stride-to-stride variation and the size of the reference group, but not differences
-between days. It is a research measure, not a diagnosis.</small></p>
-</body></html>
-"""
-    write_file(path, page.encode())
+    parts += [Part("Muscles", PlainTable(muscles, [ratio])), _figure("Cycles", curves, 1.1 + 1.2 * n_rows)]
+    if timing is not None:
+        parts.append(
+            _figure(
+                "Timing",
+                plot_bursts(_beside(timing, usual), color="whose") + p9.theme(legend_title=p9.element_blank()),
+                1.1 + 1.3 * n_rows,
+            )
+        )
+    depth = fit["n_synergies"].n_unique()
+    parts += [
+        _figure("Synergies", plot_weights(fit, color=apart), 0.7 + depth * (0.4 + 0.6 * n_rows)),
+        _figure(None, plot_activations(fit, color=apart), 0.6 + 1.1 * depth),
+        *([] if emg is None else _raw_traces(emg, frame, quality, strides)),
+        Part("Reference", Text([*_reference_lines(group, missing), *_corridor_lines(corridors), _LIMITS])),
+    ]
+    write_file(path, as_word(parts) if ending == ".docx" else as_page(parts, has_heading=True))
     return scores
+
+
+def _beside(timing: pl.DataFrame, usual: pl.DataFrame | None) -> pl.DataFrame:
+    """The person's bars and the reference's, told apart by ``whose``. Each of the person's recordings has a copy."""
+    whose = pl.format("{} leg", "side") if "side" in timing.columns else pl.col("subject").cast(pl.String)
+    own = timing.with_columns(whose=whose).drop("side", strict=False)
+    if usual is None:
+        return own
+    keys = own.drop("whose", "start", "end", "duration", "n_strides").unique(maintain_order=True)
+    theirs = keys.join(usual.cast({"muscle": keys.schema["muscle"]}, strict=False), on="muscle")
+    both = pl.concat([own, theirs.with_columns(whose=pl.lit("reference"))], how="diagonal_relaxed")
+    return both.with_columns(pl.col("whose").cast(pl.Enum([*own["whose"].unique().sort(), "reference"])))

@@ -66,7 +66,7 @@ def _numbers(column: pl.Series, digits: int) -> list[str]:
         return cells_of(column, digits)
     places = 0 if (known == known.round()).all() else digits
     if ((known != 0) & (known.round(places) == 0)).any() or (known.abs() >= 1e9).any():
-        return cells_of(column, digits)
+        return [number(value, digits) for value in column]
     return ["" if value is None else f"{value:.{places}f}" for value in column]
 
 

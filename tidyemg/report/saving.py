@@ -1,8 +1,6 @@
 """Saving tables, and the figures and text that go with them."""
 
-import base64
 import os
-from html import escape
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -12,30 +10,13 @@ from ..frames.verbs import verb
 from ..frames.writing import write_file
 from .latex import as_latex
 from .office import as_excel, as_word
-from .parts import Figure, Part, Text, parts_of
+from .page import as_page
+from .parts import parts_of
 
 T = TypeVar("T")
 
 
-def _as_html(parts: list[Part]) -> bytes:
-    body = []
-    for part in parts:
-        body.append(f"<h2>{escape(part.title)}</h2>" if part.title else "")
-        if isinstance(part.content, Text):
-            body += [f"<p>{escape(paragraph)}</p>" for paragraph in part.content.paragraphs]
-        elif isinstance(part.content, Figure):
-            source = f"data:image/png;base64,{base64.b64encode(part.content.png).decode()}"
-            body.append(
-                f'<img alt="{escape(part.title or "Figure")}" style="width: {part.content.width:g}in" src="{source}">'
-            )
-        else:
-            body.append(part.content.table.as_raw_html())
-    style = "body { font-family: system-ui, sans-serif; max-width: 60em; margin: 2em auto } h2 { font-size: 1em }"
-    head = f'<meta charset="utf-8"><title>{escape(parts[0].title or "Results")}</title><style>{style}</style>'
-    return f'<!DOCTYPE html>\n<html lang="en"><head>{head}</head><body>\n{"".join(body)}\n</body></html>\n'.encode()
-
-
-_WRITERS: dict[str, Any] = {".docx": as_word, ".xlsx": as_excel, ".tex": as_latex, ".html": _as_html}
+_WRITERS: dict[str, Any] = {".docx": as_word, ".xlsx": as_excel, ".tex": as_latex, ".html": as_page}
 
 
 @verb

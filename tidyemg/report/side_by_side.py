@@ -7,12 +7,14 @@ import polars as pl
 
 from ..frames.checks import Frame, as_frame
 from ..frames.errors import TidyEMGError
-from ..frames.numbers import degrees, number, p_number
+from ..frames.numbers import degrees, p_number
 from ..stats.models.restore import is_fit
 from ..stats.models.row_scales import LOG, LOG_ODDS, is_threshold, rows_and_scales
 from ..stats.models.term_words import factor_levels, reference_note, references, term_in_words
 from ..stats.models.tidiers import tidy
-from .layout import Column, Layout, bracketed, model_notes
+from .aic import aic_marks
+from .decimals import Decimals, decimals
+from .layout import Column, Layout, model_notes
 from .symbols import statistic_symbol
 
 _FOOT = {"n": "n", "r2": "R²", "r2_nagelkerke": "Nagelkerke R²", "aic": "AIC"}
@@ -23,25 +25,27 @@ def _cells(fit: pl.DataFrame, digits: int, conf_level: float, against: dict[str,
     """One model's text under each heading: for each coefficient, and for the model as a whole."""
     (rows, scales), levels, interval = rows_and_scales(fit, conf_level), factor_levels(fit), f"{100 * conf_level:g}% CI"
     body: Cells = {}
+    plain, ratios = decimals(rows.select("estimate", "conf_low", "conf_high").rows(), digits), Decimals(digits, True)
     for row, scale in zip(rows.iter_rows(named=True), scales):
-        own, ends = {"b": number(row["estimate"], digits)}, np.array([row["conf_low"], row["conf_high"]], float)
+        shown = ratios if scale in (LOG, LOG_ODDS) else plain
+        own, ends = {"b": plain(row["estimate"])}, np.array([row["conf_low"], row["conf_high"]], float)
         if scale in (LOG, LOG_ODDS):
             with np.errstate(over="ignore"):
                 ratio, ends = np.exp(row["estimate"]), np.exp(ends)
-            own["Ratio" if scale == LOG else "OR"] = "" if is_threshold(row) else number(ratio, digits)
-        own[interval] = "" if is_threshold(row) or np.isnan(ends).any() else bracketed(ends[0], ends[1], digits)
+            own["Ratio" if scale == LOG else "OR"] = "" if is_threshold(row) else ratios(ratio)
+        own[interval] = "" if is_threshold(row) or np.isnan(ends).any() else shown.interval(ends[0], ends[1])
         body[row["level"] or "", term_in_words(row["term"], levels, against) or ""] = own | {
             "p": p_number(row["p_value"])
         }
     flat = fit.drop("coefficients", "observations", "random_effects").row(0, named=True)
     foot: Cells = {
-        ("", label): {"b": number(flat[name], 0 if name == "n" else digits)}
+        ("", label): {"b": str(flat[name]) if name == "n" else plain(flat[name])}
         for name, label in _FOOT.items()
         if flat[name] is not None
     }
     if flat["statistic"] is not None:
         df = ", ".join(degrees(flat[name]) for name in ("df", "df_residual") if flat[name] is not None)
-        test = {"b": f"{number(flat['statistic'], digits)} ({df})", "p": p_number(flat["p_value"])}
+        test = {"b": f"{plain(flat['statistic'])} ({df})", "p": p_number(flat["p_value"])}
         foot["", f"Model {statistic_symbol(flat)} (df)"] = test
     return body, foot
 
@@ -60,6 +64,10 @@ def side_by_side(models: Mapping[str, Frame] | Sequence[Frame], digits: int, con
         name: _cells(fit, digits, conf_level, {f: level for f, level in own[name].items() if f not in common})
         for name, fit in fits.items()
     }
+    marks, why = aic_marks(list(fits.values()))
+    for (_, foot), mark in zip(parts.values(), marks):
+        if ("", "AIC") in foot:
+            foot["", "AIC"]["b"] += mark
     terms = list(dict.fromkeys(key for body, _ in parts.values() for key in body))
     order = list(dict.fromkeys(level for level, _ in terms))
     keys = sorted(terms, key=lambda key: order.index(key[0]))
@@ -75,4 +83,4 @@ def side_by_side(models: Mapping[str, Frame] | Sequence[Frame], digits: int, con
     notes = [f"{', '.join(names)}: {text}." for text, names in described.items()]
     if any(column.heading in ("OR", "Ratio") for column in columns):
         notes.append("Where there is a ratio or an odds ratio (OR), the interval is of that.")
-    return Layout(columns, notes + reference_note(common))
+    return Layout(columns, notes + reference_note(common) + why)

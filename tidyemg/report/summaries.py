@@ -1,40 +1,51 @@
-"""Describing groups in a table: by themselves, or beside a test of them."""
+"""Each group's summary, beside a test of the groups."""
 
 import re
+from typing import Any
 
 import polars as pl
 
-from ..frames.checks import Frame, as_frame, check_choice, check_count
+from ..frames.checks import as_frame
 from ..frames.columns import identifiers
-from ..frames.errors import Notes, TidyEMGError, place
-from ..frames.numbers import number
-from ..frames.verbs import verb
+from ..frames.errors import TidyEMGError, place
 from ..stats.formulas.formula import factor, parse
-from ..stats.running.cases import Case
 from ..stats.running.results import VOCABULARY
+from .decimals import Decimals, decimals
 from .layout import Column, Layout
 from .symbols import Row
 
 _OF_MEANS, _OF_RANKS = "t-test|ANOVA|Levene|Bland", "Wilcoxon|Kruskal|Dunn|Friedman"
-_MEAN, _MEDIAN = "mean (SD)", "median [Q1, Q3]"
+MEAN, MEDIAN = "mean (SD)", "median [Q1, Q3]"
 
 
-def _summary(values: pl.Series, kind: str, digits: int) -> str:
-    x = values.drop_nulls().cast(pl.Float64).to_frame("x")
+def summaries(groups: list[pl.Series], kind: str, digits: int, rounding: Decimals | None = None) -> list[str]:
+    """Each group's mean (SD) or median [Q1, Q3], all with the same decimals."""
+    rows = [_figures(values, kind) for values in groups]
+    shown = rounding or decimals([[figure for row in rows for figure in row]], digits)
+    if kind == MEAN:
+        return [f"{shown(row[0])} ({shown(row[1]) or '-'})" if row else "" for row in rows]
+    return [f"{shown(row[0])} {shown.interval(*row[1:])}" if row else "" for row in rows]
+
+
+def _figures(values: pl.Series, kind: str) -> list[Any]:
+    x = values.drop_nulls().cast(pl.Float64)
     if x.is_empty():
-        return ""
-    if kind == _MEAN:
-        mean, sd = x.select(mean=pl.col("x").mean(), sd=pl.col("x").std()).row(0)
-        return f"{number(mean, digits)} ({number(sd, digits) or '-'})"
-    return "{} [{}, {}]".format(*(number(x["x"].quantile(q, "linear"), digits) for q in (0.5, 0.25, 0.75)))
+        return []
+    return [x.mean(), x.std()] if kind == MEAN else [x.quantile(q, "linear") for q in (0.5, 0.25, 0.75)]
+
+
+def tested_rows(data: pl.DataFrame, row: Row, keys: list[str]) -> pl.DataFrame:
+    """The rows of the data that a row of a test is about, with any variable that its formula computed."""
+    names = [name for name in (row["outcome"], row.get("term")) if name is not None]
+    quoted = [f"`{name}`" if name in data.columns else name for name in names]
+    rows = parse(" ~ ".join([*quoted, "1"][:2])).prepare(as_frame(data, *keys, what="data"))
+    return rows.filter(pl.lit(True), *(pl.col(key).eq_missing(row[key]) for key in keys))
 
 
 def _tested_groups(data: pl.DataFrame, row: Row, keys: list[str]) -> dict[str, pl.Series]:
     """The values of each group that a row of a test is about, once their counts and means agree with that row."""
     names = [name for name in (row["outcome"], row.get("term")) if name is not None]
-    quoted = [f"`{name}`" if name in data.columns else name for name in names]
-    rows = parse(" ~ ".join([*quoted, "1"][:2])).prepare(as_frame(data, *keys, what="data"))
-    rows = rows.filter(pl.lit(True), *(pl.col(key).eq_missing(row[key]) for key in keys))
+    rows = tested_rows(data, row, keys)
     level = factor(rows[names[1]]) if names[1:] else pl.Series(["All"] * rows.height)
     rows = rows.select(*({"subject"} & set(rows.columns)), __level__=level, __y__=rows[names[0]].cast(pl.Float64))
     rows = rows.fill_nan(None).drop_nulls(["__level__", "__y__"])
@@ -69,73 +80,15 @@ def add_groups(layout: Layout, tests: pl.DataFrame, data: pl.DataFrame, digits: 
         )
     rows = tests.to_dicts()
     groups = [_tested_groups(data, row, [key for key in keys if key in data.columns]) for row in rows]
-    kinds = [_MEDIAN if re.search(_OF_RANKS, row["method"]) else _MEAN for row in rows]
+    kinds = [MEDIAN if re.search(_OF_RANKS, row["method"]) else MEAN for row in rows]
     spanner = " or ".join(dict.fromkeys(kinds))
     added = []
+    sizes = [[x for values in own.values() for x in _figures(values, kind)] for own, kind in zip(groups, kinds)]
+    shown = decimals(sizes, digits)
     for level in dict.fromkeys(level for own in groups for level in own):
-        cells = [_summary(own[level], kind, digits) if level in own else "" for own, kind in zip(groups, kinds)]
+        cells = [
+            summaries([own[level]], kind, digits, shown)[0] if level in own else "" for own, kind in zip(groups, kinds)
+        ]
         added.append(Column(level, cells, spanner=spanner[0].upper() + spanner[1:]))
     at = next(i for i, column in enumerate(layout.columns) if column.numeric and i >= len(keys))
     layout.columns[at:at] = added
-
-
-@verb
-def table_one(
-    d: Frame, formula: str, *, summary: str = "mean", digits: int = 1, subject: str | None = "subject"
-) -> pl.DataFrame:
-    """Describe the subjects of each group, as text for :func:`report_table`.
-
-    Numbers get their mean (SD), or with ``summary="median"`` their median [quartiles]. Other columns get the count
-    (percent) of each level. Missing values are counted in a row of their own.
-
-    Args:
-        d: One row per subject.
-        formula: "age + sex ~ group", or "age + sex" for everyone together.
-        summary: "mean" or "median".
-        digits: The decimals of a number.
-
-    Returns:
-        A row for each ``variable``, and a column of text for each group.
-
-    Example:
-        >>> people = te.datasets.collimore2021()
-        >>> result = te.table_one(people, "age + sex ~ subgroup")
-        >>> _ = te.show(result)
-        variable        OO          YA          YO
-        n               5           18          13
-        age, mean (SD)  78.2 (1.8)  27.2 (3.5)  69.8 (2.7)
-        sex: F, n (%)   3 (60.0)    11 (61.1)   10 (76.9)
-        sex: M, n (%)   2 (40.0)    7 (38.9)    3 (23.1)
-    """
-    check_choice("summary", summary, ("mean", "median"))
-    check_count("digits", digits, 0)
-    parsed = parse(formula)
-    frame = parsed.prepare(as_frame(d))
-    with Notes() as notes:
-        Case.of(frame, "", parsed, subject, "", notes).batch.independent(has_by=False)
-    groups = (
-        factor(frame[parsed.single("age + sex ~ group")]) if parsed.predictors else pl.Series(["All"] * frame.height)
-    )
-    if groups.null_count():
-        raise TidyEMGError(
-            f"`{parsed.predictors[0]}` is missing in {groups.null_count()} rows. Fill it in, or drop them."
-        )
-    members = {str(level): groups == level for level in groups.unique().sort()}
-    rows = [["n", *(str(member.sum()) for member in members.values())]]
-
-    def share(values: pl.Series, level: str) -> str:
-        hits, n = (values == level).sum(), len(values.drop_nulls())
-        return f"{hits} ({100 * hits / n:.{digits}f})" if n else ""
-
-    for name in parsed.outcomes:
-        column = frame[name].fill_nan(None) if frame[name].dtype.is_float() else frame[name]
-        if column.dtype.is_numeric():
-            kind = _MEAN if summary == "mean" else _MEDIAN
-            rows.append([f"{name}, {kind}", *(_summary(column.filter(m), kind, digits) for m in members.values())])
-        else:
-            column = factor(column)
-            for level in column.drop_nulls().unique().sort():
-                rows.append([f"{name}: {level}, n (%)", *(share(column.filter(m), level) for m in members.values())])
-        if column.null_count():
-            rows.append([f"{name}: missing, n", *(str(column.filter(m).null_count()) for m in members.values())])
-    return pl.DataFrame(rows, ["variable_name" if "variable" in members else "variable", *members], orient="row")

@@ -6,6 +6,9 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from ..frames.remarks import remarks_on
+from ..stats.inference.adjust import ADJUSTMENTS
+
 Row = dict[str, Any]
 #: The statistic's symbol, by the first of these words that is in the method.
 _SYMBOLS = {
@@ -54,6 +57,40 @@ _LEVELS = np.array([0.5, 0.68, 0.75, 0.8, 0.85, 0.89, 0.9, 0.95, 0.975, 0.98, 0.
 
 def effect_symbol(kind: str) -> str:
     return EFFECTS.get(kind, (kind,))[0]
+
+
+def is_own_effect(row: Row) -> bool:
+    """Whether a row's estimate is its effect size, as a correlation is."""
+    kinds = ("r", "rho", "tau", "auc", "auc_difference", "icc", "odds_ratio")
+    return row.get("effect_type") in kinds and row.get("effect_size") == row.get("estimate")
+
+
+def estimate_name(row: Row) -> str:
+    """What the ``estimate`` of a test is."""
+    method = str(row.get("method"))
+    if is_own_effect(row):
+        return effect_symbol(row["effect_type"])
+    if "signed-rank" in method and row.get("group2") is None:
+        return "pseudomedian"
+    names = {"Bland": "bias", "Fisher exact": "odds ratio", "Wilcoxon": "shift", "Dunn": "difference in mean rank"}
+    names |= {"(odds ratio)": "odds ratio", "ratio)": "ratio", "Difference of coherence": "difference in atanh √C"}
+    if name := next((name for word, name in names.items() if word in method), None):
+        return name
+    if scale := re.match(r"Contrast \((.*?)\)", method):
+        return f"difference in {scale[1]}"
+    if row.get("group2") is not None or "ermutation" in method:
+        return "difference"
+    return "mean" if "t-test" in method else "estimate"
+
+
+def adjustments(rows: list[Row]) -> list[str]:
+    """The name of each row's adjustment of p, or nothing where it is not known."""
+    names = "|".join(ADJUSTMENTS.values())
+    found = [
+        re.search(rf", ({names}) p\b", method) or re.search(rf", ({names}) intervals", method)
+        for method in (str(row.get("method")) for row in rows)
+    ]
+    return [own[1] if own else remark for own, remark in zip(found, remarks_on(rows, ("p_value", "p_adjusted")))]
 
 
 def statistic_symbol(row: Row) -> str:

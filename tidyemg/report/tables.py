@@ -1,6 +1,5 @@
 """Results as publication tables."""
 
-import re
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
@@ -8,8 +7,9 @@ import polars as pl
 
 from ..frames.checks import Frame, as_frame, check_count, check_number
 from ..frames.verbs import verb
-from ..frames.words import in_words
-from .layout import Column, Layout, lay_out
+from .counts import OF_COUNTS, add_counts
+from .first_table import first_table_layout, is_first_table
+from .layout import Column, Layout, cells_of, lay_out
 from .literal import literal, with_literal_cells
 from .side_by_side import side_by_side
 from .spm import NO_CLUSTER, spm_layout
@@ -19,10 +19,12 @@ if TYPE_CHECKING:
     from great_tables import GT
 
 
-def _first_table(frame: pl.DataFrame) -> Layout:
-    """The result of table_one(), with its variables in words. The groups' names are the user's own."""
-    labels = [re.sub(r"^\w+(?=[,:])", lambda found: in_words(found[0]), label) for label in frame.to_series()]
-    return Layout([Column("", labels, False), *(Column(c.name, c.to_list()) for c in frame.get_columns()[1:])])
+def _exclusions(frame: pl.DataFrame) -> Layout:
+    """The result of report_exclusions(), for a reader who does not know the verbs."""
+    if frame.is_empty():
+        return Layout([Column("Exclusions", ["Nothing was left out."], False)])
+    names = {"what": "What", "reason": "Reason", "n": "n", "people_left": "People left"}
+    return Layout([Column(title, cells_of(frame[c], 0), frame[c].dtype.is_numeric()) for c, title in names.items()])
 
 
 def _no_rows(frame: pl.DataFrame) -> Layout:
@@ -35,13 +37,17 @@ def layout_of(results: Frame, digits: int, conf_level: float | None = None, data
         return side_by_side(results, digits, conf_level or 0.95)
     if isinstance(results, pl.DataFrame) and results.is_empty() and "p_value" in results.columns:
         return _no_rows(results)
+    if isinstance(results, pl.DataFrame) and {"verb", "what", "reason", "n", "people_left"} <= set(results.columns):
+        return _exclusions(results)
     frame, rows = as_frame(results, what="result"), None if data is None else as_frame(data, what="data")
-    if frame.columns[0] in ("variable", "variable_name") and set(frame.dtypes) == {pl.String} and frame[0, 0] == "n":
-        return _first_table(frame)
+    if is_first_table(frame):
+        return first_table_layout(frame)
     if "clusters" in frame.columns:
         return spm_layout(frame, digits)
     layout = lay_out(frame, digits, conf_level, rows)
-    if rows is not None and not {"odds_ratio", "coefficients"} & set(frame.columns):
+    if rows is not None and "method" in frame.columns and frame["method"].str.contains(OF_COUNTS).all():
+        add_counts(layout, frame, rows)
+    elif rows is not None and not {"odds_ratio", "coefficients"} & set(frame.columns):
         add_groups(layout, frame, rows, digits)
     return layout
 
@@ -60,14 +66,17 @@ def report_table(
 
     A test gets its own symbols, the level of its intervals, and footnotes on its method and effect size. A model fit
     shows its coefficients in words, with odds ratios or ratios where it has them. Columns that are empty or only
-    repeat another are left out. Text from the data stays text.
+    repeat another are left out. Text from the data stays text. AICs that cannot be compared are marked, and a ratio
+    beyond 9999 is written "> 9999". Robust errors and the kind of a prediction interval are named if they were computed
+    in this process; for a frame read from a file, say so in ``note``.
 
     Args:
         results: Any frame or fit. Several model fits, as ``{"Model 1": fit1, "Model 2": fit2}``, stand side by side.
         title: A heading above the table.
-        digits: The decimals of a number. A small one keeps two figures.
+        digits: The decimals of a column. A column of small numbers gets more.
         data: The frame that was tested. A test of one factor then shows each group's mean (SD) or, for ranks, its
-            median and quartiles, over just the people whom it used. The rows of :func:`tidy` get their terms in words.
+            median and quartiles, over just the people whom it used. A χ², Fisher's or McNemar's test shows its counts
+            and percentages. The rows of :func:`tidy` get their terms in words.
         conf_level: The level of a fit's intervals; by default 0.95. It also names the level of intervals that do not
             tell their own, such as those of :func:`dmc_interval`.
         note: A footnote of your own.

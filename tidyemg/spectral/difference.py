@@ -11,7 +11,7 @@ from ..frames.errors import Notes, TidyEMGError
 from ..frames.runs import split
 from ..frames.sparing import TooLittle, note_spared, spared
 from ..frames.verbs import verb
-from ..stats.inference.adjust import METHODS, adjusted
+from ..stats.inference.adjust import METHODS, adjusted, with_adjustment
 from ..stats.inference.laws import t_critical, t_p
 from ..stats.running.results import with_options
 from .pooling import fisher_z
@@ -47,10 +47,10 @@ def coherence_test(coh: Frame, condition: str, *, adjust: str = "holm", conf_lev
         >>> coh = coh.with_columns(coherence=pl.Series([0.3, 0.1]), n_segments=100)
         >>> test = te.coherence_test(coh, "time")
         >>> _ = te.show(test)
-        Subject  Pair   Frequency  Comparison         C₁     C₂  Difference     SE          95% CI      z
-        A        GL-SO     20.000  after − before  0.300  0.100       0.288  0.100  [0.092, 0.484]  2.877
-           p   n₁   n₂
-        .004  100  100
+        Subject  Pair   Frequency  Comparison         C₁     C₂  difference in atanh √C     SE
+        A        GL-SO     20.000  after − before  0.300  0.100                   0.288  0.100
+                95% CI      z     p   n₁   n₂
+        [0.092, 0.484]  2.877  .004  100  100
         Difference of coherence, as atanh of its root.
     """
     check_choice("adjust", adjust, METHODS)
@@ -82,7 +82,9 @@ def coherence_test(coh: Frame, condition: str, *, adjust: str = "holm", conf_lev
         columns |= {"estimate": estimate, "std_error": error, "conf_low": estimate - half, "conf_high": estimate + half}
         columns |= {"statistic": estimate / error, "p_value": p, "p_adjusted": adjusted(p, adjust), "n1": n1, "n2": n2}
         return both.select(axes).hstack(
-            pl.DataFrame(columns | {"method": "Difference of coherence, as atanh of its root"})
+            pl.DataFrame(
+                columns | {"method": with_adjustment("Difference of coherence, as atanh of its root", adjust, len(p))}
+            )
         )
 
     @spared

@@ -61,7 +61,7 @@ marginal_means contrast_test plot_means
 check_model plot_model
 lr_test compare_models anova_test
 show report_table report_text save_table
-record report_methods save_table
+record report_methods report_exclusions save_table
 save_plot theme_tidyemg
 map_files multiverse
 multiverse plot_multiverse

@@ -1,14 +1,12 @@
-"""Phrases for synergies, spectra and statistics."""
+"""Phrases for synergies and spectra."""
 
 import re
 from typing import Any
 
-from ...frames.words import in_words
-from ..symbols import EFFECTS
-from .phrases import Phrase, Settings, apart, joined, masked, percent
+from .phrases import Phrase, Settings, apart, joined, level, masked, percent, span
+from .statistics import adjustment
 
 _HALS = "hierarchical alternating least squares (Cichocki and Phan 2009)"
-_ADJUSTMENTS = {"BH": "Benjamini and Hochberg", "fdr": "Benjamini and Hochberg", "BY": "Benjamini and Yekutieli"}
 
 
 def _rule(rule: Any) -> str:
@@ -38,10 +36,8 @@ def _rule(rule: Any) -> str:
 
 
 def _strides(s: Settings) -> str:
-    fewest, most = s.found.get("strides", (None, None))
-    if fewest is None:
-        return ""
-    return f" from {fewest if fewest == most else f'{fewest} to {most}'} strides a recording"
+    ends = s.found.get("per_recording")
+    return f" from {span(ends)} stride{'s' * (ends[1] > 1)} per recording" if ends else ""
 
 
 def _synergies(s: Settings) -> str:
@@ -59,22 +55,42 @@ def _condition(text: str) -> str:
     parts = [re.fullmatch(r"\(?([^()|&]+)\)?", part) for part in text.split(" & ")]
     if None in parts:
         return text
-    return joined([re.sub(r' == "(.*)"', r" is \1", part[1]) for part in parts if part])
+    return joined([re.sub(r' == "(.*)"', r" was \1", part[1]) for part in parts if part])
+
+
+def _reference(s: Settings) -> str:
+    size = s.found.get("reference_size")
+    if s["reference"] == "saved norms":
+        return "saved norms" + (f" of {span(size)} recordings" if size else "")
+    people = f" of {span(size)} people" if size else ""
+    if s["reference"] == "a frame":
+        return f"a separate reference group{people}"
+    if s["reference"] == "true":
+        return f"the whole sample{people}"
+    return f"a reference group{people} (where {_condition(s['reference'])})"
 
 
 def _dmc(s: Settings) -> str:
-    source = {"a frame": "a separate reference group", "saved norms": "saved norms", "true": "the whole sample"}
-    reference = source.get(s["reference"], f"the reference group ({_condition(s['reference'])})")
-    source_of_vaf = f"VAF₁ was computed{_strides(s)}{masked(s)}; " if _strides(s) or masked(s) else ""
-    return (
-        "The dynamic motor control index (DMC; Steele et al. 2015) put the variance that one synergy accounts for "
-        f"(VAF₁) on the scale of {reference}, with a mean of 100 and an SD of 10{apart(s)}; {source_of_vaf}"
-        f"scores below {s['threshold']} counted as impaired"
-    )
+    s.skip("amplitude")
+    sentences = [
+        "The dynamic motor control index (DMC; Steele et al. 2015) rescaled the variance that one synergy accounts for "
+        f"(VAF₁) to a mean of 100 and an SD of 10 in {_reference(s)}{apart(s)}"
+    ]
+    if _strides(s) or masked(s):
+        sentences.append(f"VAF₁ was computed{_strides(s)}{masked(s)}")
+    if any("against the reference recomputed" in text for text in s.step.said):
+        sentences.append("People who lacked a muscle were scored against the reference without that muscle")
+    if any("out of the reference for those" in text for text in s.step.said):
+        sentences.append(
+            "A member of the reference group who lacked a muscle counted only for people who lacked it too"
+        )
+    if s["leave_one_out"]:
+        sentences.append("Each member of the reference group was scored against the other members")
+    return ". ".join([*sentences, f"Scores below {s['threshold']} counted as impaired"])
 
 
 def _coherence(s: Settings) -> str:
-    pairs = joined(["-".join(pair) for pair in s["pairs"]]) if s["pairs"] else "all pairs of muscles"
+    pairs = joined([level("-".join(pair)) for pair in s["pairs"]]) if s["pairs"] else "all pairs of muscles"
     given = f", allowing for {joined(s['partial'])}," if s["partial"] else ""
     shuffled = s["limit"] == "shuffled" or s.step.verb != "coherence"
     limit = f"from {s['draws']} shuffles of the strides" if shuffled else "for independent segments"
@@ -84,70 +100,6 @@ def _coherence(s: Settings) -> str:
     )
 
 
-def _design(formula: str) -> str:
-    """Write "DMC by group" for "dmc ~ group"."""
-    left, _, right = formula.partition("~")
-    outcomes = joined([_lowered(in_words(name.strip(" `"))) for name in left.split("+")])
-    right = right.strip().replace("*", "×").replace("`", "")
-    return outcomes if right in ("", "1") else f"{outcomes} by {right}"
-
-
-def _lowered(words: str) -> str:
-    return words[0].lower() + words[1:] if re.match(r"[A-Z][a-z]", words) else words
-
-
-def _adjustment(method: str) -> str:
-    return f"the method of {_ADJUSTMENTS.get(method, method.capitalize())}"
-
-
-def _fitted(s: Settings) -> str:
-    """The model that a verb was given, since a record may hold several."""
-    return f"the model {joined(s.found.get('models', []))}".strip()
-
-
-def _test(s: Settings) -> str:
-    """Any test. Its result names the method, and with it the sidedness and a level other than 95%."""
-    methods = [re.sub(r", [\d.]+% interval", "", method) for method in s.found.get("method", [s.step.verb])]
-    methods = [re.sub(r" \((.*?)\)", r", \1", method) for method in methods]  # they will stand in brackets
-    if "models" in s.found:
-        what = f"{'contrasts' if s.step.verb == 'contrast_test' else 'the terms'} of {_fitted(s)}"
-        what += f", comparing levels of {joined(s['formula'])}" if s["formula"] else ""  # given by its place
-    else:
-        what = _design(s["formula"]) if s["formula"] else "the model's terms"
-    what += f", comparing levels of {joined(s['compare'])}" if isinstance(s["compare"], str | list) else ""
-    what += f" at each {joined(s['at'])}" if s["at"] else ""
-    what += f", with {joined(s['within'])} repeated within subjects" if s["within"] else ""
-    s.skip("paired", "equal_var", "alternative", "effect", "method")
-    text = f"We tested {what} ({joined(methods, 'or')}){apart(s)}"
-    effects = [EFFECTS.get(kind, (kind, None)) for kind in s.found.get("effect_type", [])]
-    if names := [meaning if meaning and not meaning.startswith("the ") else symbol for symbol, meaning in effects]:
-        text += f", with {joined(names)} as the effect size"
-    if s.found.get("intervals") and s["conf_level"] is not None:
-        text += f"{' and' if names else ', with'} {percent(s['conf_level'])} confidence intervals"
-    if s.found.get("adjusted") and s["adjust"]:
-        text += f"; p-values were adjusted by {_adjustment(s['adjust'])}"
-    elif "adjust" in s.step.changed:
-        text += f"; no p-value was changed by adjust = {s['adjust']}"
-    return text
-
-
-def _spm(s: Settings) -> str:
-    methods = joined(s.found.get("method", []), "or")
-    return (
-        f"Whole cycles were compared by statistical parametric mapping (Pataky 2010) of {_design(s['formula'])} "
-        f"({methods}) at α = {s['alpha']}{apart(s)}"
-    )
-
-
-def _model(s: Settings) -> str:
-    methods, cited = joined(s.found.get("method", []), "or"), "; Bates et al. 2015" if "|" in s["formula"] else ""
-    s.skip("reml", "family", "link", "firth")
-    return f"We fitted the model {s['formula']} ({methods}{cited}){apart(s)}"
-
-
-_TESTS = "t_test t_test_summary wilcox_test anova_test contrast_test kruskal_test dunn_test friedman_test shapiro_test "
-_TESTS += "levene_test chisq_test fisher_test cor_test icc bland_altman roc_auc equivalence_test bayes_factor lr_test "
-_TESTS += "compare_models"
 PHRASES: dict[str, Phrase] = {
     "fit_synergies": _synergies,
     "vaf1": lambda s: (
@@ -194,15 +146,8 @@ PHRASES: dict[str, Phrase] = {
     ),
     "coherence_test": lambda s: (
         f"Coherence was compared between levels of {s['condition']} after Fisher's transform, "
-        f"adjusting by {_adjustment(s['adjust'])}"
+        f"adjusting by {adjustment(s['adjust'])}"
     ),
     "pool_coherence": lambda s: f"Coherence was pooled over subjects ({s['method']}; Amjad et al. 1997){apart(s)}",
     "band_area": lambda s: f"The area under the coherence from {s['low']} to {s['high']} Hz was taken",
-    **dict.fromkeys(_TESTS.split(), _test),
-    "spm_test": _spm,
-    **dict.fromkeys(("fit_linear", "fit_mixed", "fit_logistic", "fit_multinomial", "fit_ordinal", "fit_glm"), _model),
-    "marginal_means": lambda s: (
-        f"Marginal means of {joined(s['factors'] or 'everyone')} were estimated from {_fitted(s)}"
-    ),
-    "adjust_p": lambda s: f"P-values were adjusted by {_adjustment(s['method'])}{apart(s)}",
 }

@@ -1,7 +1,9 @@
 """Phrases for the verbs that only measure something. Settings that are not defaults are added behind them."""
 
-from .phrases import Phrase
+from .phrases import Phrase, Settings, joined, variable, written
 
+#: These measure the gait or the body, so they do not show that a person's EMG was analysed.
+OF_GAIT = ("normalize_speed", "joint_torque", "weaker_side", "stride_peaks")
 _SENTENCES = {
     "activation_fractals": "Each activation's Higuchi dimension and Hurst exponent were computed",
     "activation_shape": "Each cycle's width at half maximum, centre of activity, peak and mean were computed",
@@ -17,14 +19,12 @@ _SENTENCES = {
     "lyapunov_exponent": "The short-term Lyapunov exponent was computed by Rosenstein's method",
     "match_synergies": "Synergies were paired one to one with the reference's, for the greatest total scalar product",
     "median_spectrum": "The median of the spectra was taken at each frequency",
-    "multiverse": "The analysis was repeated for every combination of the choices",
     "muscle_influence": "The DMC was recomputed without each muscle in turn",
     "muscle_vaf": "The variance that the synergies account for was computed for each muscle",
     "normalize_speed": "Walking speed was normalised to body size",
     "power_anova": "The power of the ANOVA was computed from the non-central F distribution",
     "power_spectrum": "Power spectra were estimated by Welch's method",
     "power_t_test": "The power of the t-test was computed from the non-central t distribution",
-    "prediction_interval": "The model's predictions were given intervals",
     "roc_curve": "Sensitivity and specificity were computed at each threshold, with exact intervals",
     "sparseness": "The sparseness of each synergy was Hoyer's measure",
     "spectrum_summary": "Each spectrum's median frequency, mean frequency and total power were computed",
@@ -35,11 +35,6 @@ _SENTENCES = {
     "synergy_merging": "Each synergy was built from the reference's by non-negative least squares",
     "weaker_side": "Each person's weaker leg was chosen",
     "window_rms": "The root mean square (RMS) was computed for each stride",
-    "read_emg": "The EMG was read from files",
-    "read_events": "Gait events were read from files",
-    "read_channels": "Other channels were read from files",
-    "as_cycles": "The curves were already normalised in time",
-    "tidy": "The coefficients were tabulated",
 }
 
 
@@ -47,4 +42,12 @@ def _saying(sentence: str) -> Phrase:
     return lambda _: sentence
 
 
-PHRASES = {name: _saying(sentence) for name, sentence in _SENTENCES.items()}
+def _multiverse(s: Settings) -> str:
+    choices = [
+        f"{variable(name)} ({written(list(own) if isinstance(own, dict) else own)})"
+        for name, own in s["choices"].items()
+    ]
+    return f"The analysis was repeated for every {'combination' if choices[1:] else 'choice'} of {joined(choices)}"
+
+
+PHRASES = {name: _saying(sentence) for name, sentence in _SENTENCES.items()} | {"multiverse": _multiverse}

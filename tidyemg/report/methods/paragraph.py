@@ -1,102 +1,104 @@
-"""Putting the phrases of a record together."""
-
-import re
+"""The methods of a recorded analysis, as a journal prints them."""
 
 import polars as pl
 
 from ...frames.errors import TidyEMGError, count
 from ...frames.steps import Step, Steps, as_steps
 from ...frames.verbs import verb
-from . import analyses, measures, signals
-from .phrases import Settings, joined
+from . import measures, signals, statistics
+from .exclusions import losses
+from .people import People
+from .phrases import gap, joined, level, n_people, variable
+from .processing import processing
 from .sources import SOURCES
+from .variants import folded, in_turn, lead_in, repeats_as_one, sentence, variant
+from .verbs import MEASURING, phrase
 
-PHRASES = signals.PHRASES | analyses.PHRASES | measures.PHRASES
-#: Verbs that only show, store or rearrange what others computed.
-_NO_METHOD = re.compile(
-    r"(plot|report|save|theme)_\w+|\w+_rule|show|glance|augment|weights|activations|vaf_curve|describe|table_one|"
-    r"make_norms|list_channels|map_files|from_wide|standardize_muscles|read_table|place_bursts|predict|check_model"
-)
-#: Verbs that need no sentence unless they were given a setting.
-_PLAIN = ("read_emg", "read_events", "read_channels", "tidy", "as_cycles")
-_SUBJECTS = {"muscle": "The EMG was", "channel": "Other channels were", "synergy": "Activations were"}
-_TO_ADD = (
-    "the electrodes (type, size and spacing); their placement, and the preparation of the skin; the amplifier (gain, "
-    "bandwidth and common-mode rejection); the walking task; and any selection that was made outside tidyemg"
-)
+_CHECKS = {"check_quality": "lead", "stride_quality": "single-muscle stride", "flag_strides": "stride"}
+_TO_ADD = "give the walking task, the electrodes and their placement, the preparation of the skin, and the amplifier"
 
 
-def _phrase(step: Step) -> str:
-    if _NO_METHOD.fullmatch(step.verb):
-        return ""
-    settings = Settings(step)
-    if step.verb.startswith("simulate"):
-        return "The data were simulated"
-    if step.verb in _PLAIN:
-        settings.skip("kind", "muscles", "channels", "unit")  # the first sentence says what was read
-    text = PHRASES[step.verb](settings) if step.verb in PHRASES else f"We used {step.verb}"
-    rest = settings.rest()
-    if step.verb in _PLAIN and not rest:
-        return ""
-    return f"{text} ({rest})" if rest else text
+def _sample(people: People) -> list[str]:
+    """How many people's EMG there was, and how many were analysed."""
+    sizes = [(len(cohort.entered), len(cohort.analysed)) for cohort in people.cohorts]
+    sets = [
+        n_people(n) + (f", of whom {used} {'was' if used == 1 else 'were'} analysed" if used < n else "")
+        for n, used in sizes
+    ]
+    if len(sets) > 1:
+        doubt = gap("the sets use the same labels for people; say whether they are the same people")
+        return [f"The EMG came in {len(sets)} sets: {'; '.join(f'one of {own}' for own in sets)} {doubt}"]
+    return [f"The EMG came from {own}" for own in sets]
 
 
-def _recordings(calls: list[Step]) -> str:
-    """What the EMG was, before any verb changed it. A loop or a second group brings more of it."""
+def _recordings(calls: list[Step], people: People) -> list[str]:
+    """What the EMG was, before any verb changed it."""
 
-    def is_fresh(step: Step) -> bool:
-        if step.after is None:
+    def is_fresh(number: int | None) -> bool:
+        if number is None:
             return True
-        source = calls[step.after - 1]
-        return is_fresh(source) if source.verb == "standardize_muscles" else source.applied_to is None
+        maker = calls[number - 1]
+        return is_fresh(maker.after) if maker.verb == "standardize_muscles" else maker.applied_to is None
 
-    fresh = [s for s in calls if "muscles" in s.found and s.verb != "standardize_muscles" and is_fresh(s)]
+    fresh = [s for s in calls if "muscles" in s.found and s.verb != "standardize_muscles" and is_fresh(s.after)]
+    found = ["The data were simulated"] if any(step.verb.startswith("simulate") for step in calls) else []
     if not fresh:
-        return ""
-
-    def every(name: str, steps: list[Step]) -> list[str]:
-        return list(dict.fromkeys(str(value) for step in steps for value in step.found.get(name, [])))
-
-    n, muscles = len(every("subjects", fresh)), [name.replace("_", " ") for name in every("muscles", fresh)]
-    rates = every("rates", [step for step in fresh if step.verb == fresh[0].verb])
-    text = f"We began with the EMG of {n} {'person' if n == 1 else 'people'}" if n else "We began with EMG"
-    text += f" from {count(len(muscles), 'muscle')} ({joined(muscles)})"
-    return f"{text}, sampled at {joined(rates, 'or')} Hz" if rates else text
+        return found
+    muscles = list(dict.fromkeys(level(name) for step in fresh for name in step.found["muscles"]))
+    rates = list(dict.fromkeys(rate for s in fresh if s.verb == fresh[0].verb for rate in s.found.get("rates", [])))
+    sampled = f", sampled at {joined(rates, 'or')} Hz" if rates else ""
+    found += _sample(people) or [f"The EMG came from {gap('give the number of')} people"]
+    if unexplained := people.unexplained():
+        found[-1] += " " + gap(f"no recorded step left out {n_people(len(unexplained))}; say what did")
+    return [*found, f"It covered {count(len(muscles), 'muscle')} ({joined(muscles)}){sampled} {gap(_TO_ADD)}"]
 
 
-def _sentences(calls: list[Step]) -> list[str]:
-    """One for each step, but for steps that follow each other on one signal, which share one.
+def _removals(calls: list[Step], people: People) -> list[str]:
+    """What the checks removed, and a gap for any flag that no recorded step acted on."""
+    drops, gone = [step for step in calls if step.verb == "drop_flagged"], dict[str, int]()
+    removed = {(what, where) for step in drops for what, _, where in step.found.get("removed", [])}
+    for what, _ in sorted(removed):
+        gone[what] = gone.get(what, 0) + 1
+    for loss in {loss for step in drops if "removed" not in step.found for loss in losses(step)}:
+        if loss.what and loss.n and loss.reason.endswith("flagged") and loss.what != "people":
+            gone[loss.what] = gone.get(loss.what, 0) + loss.n
+    amounts = [count(n, what.removesuffix("s")) for what, n in gone.items()]
+    found = [f"Of the flagged data, {joined(amounts)} {'was' if len(removed) == 1 else 'were'} removed"] if gone else []
+    lost = {label for step in drops for label, *_ in step.sources if label not in step.found.get("left", [label])}
+    if found and (lost := lost & people.never_analysed()):
+        found[-1] += f", which left {n_people(len(lost))} without data"
+    applied = {flag for step in calls if step.verb in signals.OBEYING for flag in step.found.get("given_flags", [])}
+    is_reviewed = any("reviewed" in step.found for step in drops)
+    checks = [step for step in calls if step.verb in _CHECKS and "flags" in step.found]
+    for name, noun in _CHECKS.items():
+        flags = {flag for step in checks if step.verb == name for flag in step.found["flags"]} - applied
+        if flags and not (is_reviewed and name == "check_quality"):
+            found.append(gap(f"no recorded step removed {count(len(flags), f'flagged {noun}')}; say what was done"))
+    if checks and not found and not any(step.found["flags"] for step in checks):
+        found.append("These checks flagged nothing")
+    return found
 
-    A step is known by its own words and those of all that led to it, so a loop says nothing twice.
-    """
-    chains: list[tuple[str, ...]] = []
-    told: set[tuple[str, ...]] = set()
-    sentences: list[str] = []
-    latest: dict[str | None, tuple[str, ...]] = {}  # the chain that was last told of each kind of series
-    unfinished: tuple[str, ...] | None = None  # the chain that the last sentence tells, if more can be added to it
-    for step in calls:
-        before, text = () if step.after is None else chains[step.after - 1], _phrase(step)
-        is_link = bool(text) and step.verb != "drop_flagged"
-        chain = (*before, text) if is_link else before
-        chains.append(chain)
-        if not text or (known := chain if is_link else (text,)) in told:
-            continue
-        told.add(known)
-        if text[0].isupper():
-            sentences.append(text)
-            unfinished = None
-            latest |= {step.applied_to: chain} if step.verb == "normalize_amplitude" else {}
-            continue
-        subject = _SUBJECTS.get(str(step.applied_to), "The signal was")
-        if before and before == unfinished:
-            sentences[-1] += f", then {text}"
-        elif latest.get(step.applied_to, before) == before:
-            sentences.append(f"{subject} {text}")
-        else:
-            source = f"the result of {calls[step.after - 1].verb} was" if before and step.after else subject.lower()
-            sentences.append(f"Separately, {source.replace('emg', 'EMG')} {text}")
-        latest[step.applied_to] = unfinished = chain
-    return sentences
+
+def _section(calls: list[Step], verbs: set[str], people: People) -> list[str]:
+    """A sentence for each way in which these verbs were used, in the order of their first use."""
+    steps, found = repeats_as_one([step for step in calls if step.verb in verbs]), []
+    for name in dict.fromkeys(step.verb for step in steps):
+        ways = folded([variant([text], step, people) for step in steps if step.verb == name and (text := phrase(step))])
+        for own, n_ways in ways:
+            others = [other for other, _ in ways if other is not own]
+            found.append(sentence(lead_in(own, others) if others else "", own.texts[0]) + in_turn(n_ways))
+    return found
+
+
+def _statistics(calls: list[Step]) -> list[str]:
+    """Each test gives its own n, and names the part of the data that it had if the record knows of other parts."""
+    varied, found = {name for step in calls for name in step.found.get("varied", [])}, []
+    for step in repeats_as_one([step for step in calls if step.verb in statistics.PHRASES]):
+        labels = [f"{variable(c)} was {level(own)}" for c, own in step.found.get("only", {}).items() if c in varied]
+        leads = [f"where {joined(labels)}"] if labels else []
+        leads += [f"for each {joined(list(map(variable, step.found['looped'])))}"] if step.found["looped"] else []
+        found += [sentence(" and ".join(leads), text)] if (text := phrase(step)) else []
+    return list(dict.fromkeys(found))
 
 
 def _software(calls: list[Step]) -> str:
@@ -110,49 +112,52 @@ def _software(calls: list[Step]) -> str:
     names |= {name: name for name, users in uses.items() if users & verbs}
     versions = next((step.found["versions"] for step in calls if "versions" in step.found), None)
     if versions is None:
-        return "Analyses used tidyemg"
+        return f"Analyses used tidyemg {gap('give its version')}"
     libraries = joined([f"{name} {versions[package]}" for name, package in names.items()])
     return f"Analyses used tidyemg {versions['tidyemg']} in Python {versions['python']}, with {libraries}"
 
 
-def _listed(title: str, items: list[str]) -> list[str]:
-    return ["\n".join([f"{title}:", *(f"- {item}" for item in items)])] if items else []
-
-
 @verb
 def report_methods(steps: Steps | pl.DataFrame) -> str:
-    """Write the methods paragraph of an analysis, from the verbs that it called.
+    """Write the methods of an analysis, from the verbs that it called.
 
-    It gives the filters with their effective order, the normalisation, the factorisation and its rule, the tests and
-    the versions. A setting that it has no words for is given as ``name = value``, so none is lost. It tells everything
-    that was recorded, in order, so record the final analysis alone, and read the text before you publish it.
+    A few short paragraphs give the people and how many of them were analysed, the checks, the filters with their
+    effective order, the measures, the tests with their n, and the versions. :func:`report_exclusions` has the detail of
+    what was left out. What a loop repeats is told once, and groups that were processed differently are told apart.
+
+    Where the record cannot know something, the text has a gap that begins with "[Author:". A setting for which there
+    are no words is given in brackets, so none is lost. Everything that was recorded is told, so record the final
+    analysis alone. Its warnings are in ``steps.frame``, and not in the text.
 
     Args:
         steps: From :func:`record`, or their saved frame.
 
     Returns:
-        Text: the paragraph; the exclusions, which name subjects; the warnings that were given; what the author must
-        add, since no verb can know it; and the references.
+        Text: the paragraphs, with an empty line between them, and then the references.
 
     Example:
         >>> emg = te.simulate_cohort(1, muscles=["TA", "SO"], n_strides=3).emg
         >>> with te.record() as steps:
         ...     passed = te.bandpass(emg, 20, 450, order=2)
-        >>> print(te.report_methods(steps).split(". ")[1])
+        >>> print(te.report_methods(steps).splitlines()[2])
         The EMG was band-pass filtered from 20 to 450 Hz (Butterworth filter of order 4, run forward and backward;
-        effective order 8)
+        effective order 8).
     """
     calls = as_steps(steps)
-    sentences = _sentences(calls)
-    if not sentences:
+    people = People(calls)
+    sections = [
+        _recordings(calls, people),
+        [
+            *_section(calls, {*signals.PREPARING, *measures.OF_GAIT} - {"pool_trials"}, people),
+            *_removals(calls, people),
+        ],
+        [*processing(calls, people), *_section(calls, {"pool_trials"}, people)],
+        _section(calls, set(MEASURING) - set(measures.OF_GAIT), people),
+        _statistics(calls),
+    ]
+    if not any(sections):
         raise TidyEMGError("No step of an analysis was recorded. Call the verbs inside `with te.record() as steps:`.")
-    paragraph = " ".join(f"{text}." for text in (_recordings(calls), *sentences, _software(calls)) if text)
-    analysed = [step for step in calls if not step.verb.startswith(("plot_", "report_", "save_"))]
-    dropped = [f"{step.verb}: {text}" for step in analysed for text in step.dropped]
-    cautions = list(dict.fromkeys(f"{step.verb}: {text}" for step in analysed for text in step.cautions))
-    blocks = [paragraph, *(_listed("Exclusions and repairs", dropped) or ["Exclusions: no verb dropped anything."])]
-    blocks += _listed("Warnings to weigh", cautions)
-    if any(step.applied_to == "muscle" for step in calls):
-        blocks.append(f"For the author to add: {_TO_ADD}.")
-    blocks += _listed("References", [source for name, source in SOURCES.items() if name in paragraph])
-    return "\n\n".join(blocks)
+    sections[-1].append(_software(calls))
+    text = "\n\n".join(" ".join(f"{own}." for own in section) for section in sections if section)
+    cited = [source for name, source in SOURCES.items() if name in text]
+    return "\n".join([text, "", "References:", *cited]) if cited else text

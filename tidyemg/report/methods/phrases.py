@@ -1,9 +1,11 @@
 """What every phrase is built from: a step's settings, read so that none is forgotten."""
 
+import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
 from ...frames.steps import Step
+from ...frames.words import in_words, level_in_words
 
 #: Settings that say where data came from or went, and nothing of the analysis.
 _SILENT = ("path", "files", "results", "depends_on", "n_jobs", "pipeline", "recipe", "encoding", "decimal", "sheet")
@@ -28,7 +30,7 @@ class Settings:
         unread = [
             name for name in self.step.changed if name not in self._read and self.step.settings[name] != "a frame"
         ]
-        return "; ".join(f"{name} = {written(self.step.settings[name])}" for name in unread)
+        return "; ".join(f"{variable(name)} = {written(self.step.settings[name])}" for name in unread)
 
 
 Phrase = Callable[[Settings], str]
@@ -39,7 +41,37 @@ def written(value: Any) -> str:
         return ", ".join(f"{name}: {written(own)}" for name, own in value.items()) or "none"
     if isinstance(value, list):
         return ", ".join(f"({written(own)})" if isinstance(own, list) else written(own) for own in value) or "none"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
     return "none" if value is None else str(value)
+
+
+def gap(request: str) -> str:
+    """A place for what only the author knows."""
+    return f"[Author: {request}]"
+
+
+def lowered(words: str) -> str:
+    """Words for the middle of a sentence. An abbreviation keeps its capitals."""
+    return words[0].lower() + words[1:] if re.match(r"[A-Z][a-z]|A |P-", words) else words
+
+
+def variable(name: str) -> str:
+    """A column's name in the middle of a sentence."""
+    return lowered(in_words(name))
+
+
+def level(value: object) -> str:
+    return level_in_words(str(value))
+
+
+def n_people(n: int) -> str:
+    return f"{n} {'person' if n == 1 else 'people'}"
+
+
+def span(ends: Sequence[int]) -> str:
+    """Write "12" or "8 to 12"."""
+    return str(ends[0]) if ends[0] == ends[1] else f"{ends[0]} to {ends[1]}"
 
 
 def joined(items: Sequence[Any] | str, word: str = "and") -> str:
@@ -56,7 +88,8 @@ def apart(s: Settings) -> str:
     """The clause of ``by``."""
     if s["by"] == []:
         return ", with everything pooled"
-    return f", separately for each {joined(s['by'])}" if s["by"] else ""
+    names = [s["by"]] if isinstance(s["by"], str) else s["by"]
+    return f", separately for each {joined(list(map(variable, names)))}" if names else ""
 
 
 def masked(s: Settings) -> str:

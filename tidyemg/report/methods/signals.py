@@ -1,11 +1,11 @@
-"""Phrases for reading, filtering and cutting signals.
-
-A phrase that begins in lower case says what was done to the signal, and neighbouring ones share a sentence.
-"""
+"""Phrases for reading, filtering and cutting signals."""
 
 from ...frames.errors import count
 from ...quality.thresholds import DEFAULTS
-from .phrases import Phrase, Settings, apart, joined, percent
+from .phrases import Phrase, Settings, apart, joined, level, masked, percent, span, variable
+
+#: The verbs that leave out what a check flagged.
+OBEYING = ("drop_flagged", "burst_timing")
 
 
 def _butterworth(order: int, poles: int = 1) -> str:
@@ -37,17 +37,15 @@ def _normalize_time(s: Settings) -> str:
 
 
 def _normalize_amplitude(s: Settings) -> str:
-    how = {"peak": "divided by its peak", "mean": "divided by its mean", "sd": "divided by its standard deviation"}
-    source = {None: "over the recording", "a frame": "in a reference recording"}.get(s["reference"])
+    how = "scaled to 0 to 1 by" if s["method"] == "range" else "divided by"
+    size = {"sd": "standard deviation"}.get(s["method"], s["method"])
+    source = {None: "in the recording", "a frame": "in a reference recording"}.get(s["reference"])
     series = s.step.applied_to or "series"
-    return (
-        f"Each {series} was {how.get(s['method'], 'mapped from its range to 0 to 1')} "
-        f"{source or 'where ' + s['reference']}{apart(s)}"
-    )
+    return f"{how} each {series}'s {size} {source or 'where ' + s['reference']}{apart(s)}{masked(s)}"
 
 
 def _windows(s: Settings) -> str:
-    spans = [f"{start} to {end} s ({name})" for name, (start, end) in s["windows"].items()]
+    spans = [f"{start} to {end} s ({level(name)})" for name, (start, end) in s["windows"].items()]
     return f"cut into windows of {joined(spans)} from each heel strike"
 
 
@@ -82,42 +80,27 @@ def _screening(max_hum: float, max_clipped: float | None) -> str:
 
 def _dropping(s: Settings) -> str:
     if "reviewed" not in s.found:
-        return "What was flagged was removed"
+        return ""
     reviewed, changed = s.found["reviewed"], s.found["changed"]
     return (
         f"The raw trace and spectrum of {count(reviewed, 'lead')} were reviewed by eye, which changed "
-        f"{changed or 'none'} of the automatic verdicts, and the leads that failed were removed"
+        f"{changed or 'none'} of the automatic verdicts"
     )
 
 
 def _select(s: Settings) -> str:
     part = next(name for name in ("first", "middle", "last") if s[name] is not None)
-    return f"The {part} {s[part]} strides of each recording were used"
+    asked, (fewest, most) = s[part], s.found.get("per_recording", (None, None))
+    if most is None:
+        return f"At most the {part} {asked} strides of each recording were used"
+    if most < asked:
+        return f"All strides were used, {span([fewest, most])} per recording"
+    short = f", or all where there were fewer (at least {fewest})" if fewest < asked else ""
+    return f"The {part} {count(asked, 'stride')} of each recording {'was' if asked == 1 else 'were'} used{short}"
 
 
-def _bursts(s: Settings) -> str:
-    methods = {
-        "double_threshold": "a double-threshold detector (Bonato et al. 1998)",
-        "hodges": "a threshold on the rectified moving mean (Hodges and Bui 1996)",
-        "tkeo": "a threshold on the Teager-Kaiser energy (Solnik et al. 2010)",
-    }
-    return (
-        f"Bursts were found in the 20 to 450 Hz band with {methods[s['method']]}, taking rest from the quietest "
-        f"stretches and ignoring activity below {percent(s['floor'])} of the usual burst; pauses under "
-        f"{s['min_gap']} s were closed and bursts under {s['min_duration']} s dropped"
-    )
-
-
-def _cocontraction(s: Settings) -> str:
-    methods = {
-        "area": "twice the overlapping area over the total area (Falconer and Winter 1985)",
-        "pointwise": "the mean of twice the smaller envelope over the sum of both (Falconer and Winter 1985)",
-        "rudolph": "the mean of the smaller envelope over the larger, times their sum (Rudolph et al. 2000)",
-    }
-    return f"Co-contraction of {joined(['-'.join(pair) for pair in s['pairs']])} was {methods[s['method']]}"
-
-
-PHRASES: dict[str, Phrase] = {
+#: Clauses that complete "The EMG was".
+PROCESSING: dict[str, Phrase] = {
     "highpass": lambda s: f"high-pass filtered at {s['cutoff']} Hz ({_butterworth(s['order'])})",
     "lowpass": lambda s: f"low-pass filtered at {s['cutoff']} Hz ({_butterworth(s['order'])})",
     "bandpass": lambda s: f"band-pass filtered from {s['low']} to {s['high']} Hz ({_butterworth(s['order'], 2)})",
@@ -132,6 +115,9 @@ PHRASES: dict[str, Phrase] = {
     "normalize_time": _normalize_time,
     "cut_windows": _windows,
     "normalize_amplitude": _normalize_amplitude,
+}
+#: Sentences on events, strides and checks.
+PREPARING: dict[str, Phrase] = {
     "events_from_markers": _markers,
     "events_from_force": _force,
     "make_strides": lambda s: "A stride ran from one heel strike to the next of the same foot",
@@ -148,21 +134,8 @@ PHRASES: dict[str, Phrase] = {
         + (", and where any muscle's signal failed" if s["x"] else "")
     ),
     "drop_flagged": _dropping,
-    "pool_trials": lambda s: f"Strides were pooled over each person's levels of {joined(s['trial'])}",
+    "pool_trials": lambda s: f"The strides of each person were pooled over {variable(joined(s['trial'] or 'trial'))}s",
     "stride_measures": lambda s: (
         "The times of each stride were taken from its events, and any lengths from the heel markers"
     ),
-    "find_bursts": _bursts,
-    "burst_timing": lambda s: (
-        f"A muscle counted as on where it was so in {percent(s['share'])} of the strides{apart(s)}"
-    ),
-    "cocontraction": _cocontraction,
-    "variance_ratio": lambda s: "Repeatability was the variance between strides over the total variance",
-    "symmetry": lambda s: f"The symmetry of {s['column']} was 200 (left − right) / (left + right)",
-    "spinal_map": lambda s: "Envelopes were mapped onto the spinal segments L2 to S2 (Cappellini et al. 2010)",
-    "make_corridors": lambda s: (
-        f"Normal corridors were prediction bands that hold {percent(s['coverage'])} of new people's whole mean cycles "
-        f"(Lenhoff et al. 1999), set by leaving each reference person out{apart(s)}"
-    ),
-    "corridor_deviation": lambda s: "Each mean cycle was compared with its corridor",
 }

@@ -92,7 +92,7 @@ def dunn_test(
         DMC      OO − YA                   -11.189  -2.101  .036        .107   5, 18  -0.438
         DMC      OO − YO                    -7.492  -1.351  .177        .353   5, 13  -0.319
         DMC      YA − YO                     3.697   0.964  .335        .353  18, 13   0.173
-        Dunn test.
+        Dunn test. Adjusted p: Holm method.
     """
     check_options(adjust, 0.95)
     parsed = parse(formula)

@@ -180,7 +180,7 @@ def wilcox_test(
         1   -0.622 [-0.865, -0.143]
         2    -0.415 [-0.783, 0.168]
         3     0.205 [-0.207, 0.556]
-        Wilcoxon rank-sum test, exact.
+        Wilcoxon rank-sum test, exact. Adjusted p: Holm method.
     """
     check_options(adjust, conf_level, alternative)
     check_number("mu", mu, -np.inf)

@@ -5,10 +5,16 @@ import polars as pl
 
 from ...frames.checks import Columns, Frame, as_floats, as_frame, check_choice, split_columns
 from ...frames.errors import TidyEMGError, count, warn
+from ...frames.remarks import remark
 from ...frames.verbs import verb
 from ..running.results import Row
 
 METHODS = ("holm", "bonferroni", "hochberg", "hommel", "BH", "fdr", "BY", "none")
+
+#: Each method's name in print, and the pattern of that name in a result's ``method``.
+ADJUSTMENTS = {name: name.capitalize() for name in ("holm", "bonferroni", "hochberg", "hommel", "tukey")}
+ADJUSTMENTS |= {"BH": "Benjamini-Hochberg", "fdr": "Benjamini-Hochberg", "BY": "Benjamini-Yekutieli"}
+ADJUSTED = rf", ({'|'.join(ADJUSTMENTS.values())}) p\b"
 
 
 def _hommel(p: np.ndarray) -> np.ndarray:
@@ -45,10 +51,16 @@ def adjusted(p: np.ndarray, method: str) -> np.ndarray:
     return out
 
 
+def with_adjustment(name: str, method: str, size: int) -> str:
+    """A test's method, such as "Dunn test, Holm p" if its p was adjusted in a family of several."""
+    return name if method == "none" or size < 2 else f"{name}, {ADJUSTMENTS[method]} p"
+
+
 def as_family(rows: list[Row], method: str) -> list[Row]:
     """Give these rows ``p_adjusted``, as one family in each group."""
     p = np.array(np.broadcast_arrays(*(row["p_value"] for row in rows)), float)
-    return [row | {"p_adjusted": own} for row, own in zip(rows, adjusted(p, method))]
+    named = [{"method": with_adjustment(row["method"], method, len(rows))} for row in rows]
+    return [row | name | {"p_adjusted": own} for row, name, own in zip(rows, named, adjusted(p, method))]
 
 
 @verb
@@ -64,7 +76,7 @@ def adjust_p(tests: Frame, method: str = "holm", *, by: Columns = None) -> pl.Da
         by: Rows that agree on these columns form a family. By default the whole frame is one.
 
     Returns:
-        The same rows, with ``p_adjusted``.
+        The same rows, with ``p_adjusted``. If they have a ``method``, it names the adjustment.
 
     Example:
         >>> d = pl.DataFrame({"p_value": [0.01, 0.04]})
@@ -73,6 +85,7 @@ def adjust_p(tests: Frame, method: str = "holm", *, by: Columns = None) -> pl.Da
            p  Adjusted p
         .010        .020
         .040        .040
+        Adjusted p: Holm method.
     """
     check_choice("method", method, METHODS)
     frame = as_floats(as_frame(tests, "p_value"), "p_value")
@@ -85,6 +98,8 @@ def adjust_p(tests: Frame, method: str = "holm", *, by: Columns = None) -> pl.Da
     keys = [pl.col(name) for name in split_columns(frame, by)] or [pl.lit(0)]
     for rows in frame.with_row_index("__row__").group_by(keys).agg("__row__")["__row__"]:
         out[rows] = adjusted(p[rows], method)
-    if frame.schema.get("method") == pl.String:  # contrasts name the adjustment that is replaced here
-        frame = frame.with_columns(pl.col("method").str.replace(r"^(Contrast.*), \w+ p,", "${1},"))
-    return frame.with_columns(pl.Series("p_adjusted", out, nan_to_null=True))
+    frame = frame.with_columns(pl.Series("p_adjusted", out, nan_to_null=True))
+    if frame.schema.get("method") != pl.String:
+        return frame if method == "none" else remark(frame, ("p_value", "p_adjusted"), ADJUSTMENTS[method])
+    unadjusted = pl.col("method").str.replace(ADJUSTED, "")
+    return frame.with_columns(unadjusted + with_adjustment("", method, len(p)))

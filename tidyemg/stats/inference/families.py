@@ -15,7 +15,7 @@ from ...frames.checks import check_choice, check_number
 from ...frames.errors import Notes, TidyEMGError, listing
 from ..formulas.formula import labels
 from ..running.results import ESTIMATE, PAIRS, Row
-from .adjust import METHODS, adjusted
+from .adjust import METHODS, adjusted, with_adjustment
 from .laws import t_critical, t_p, tukey_critical, tukey_p
 
 #: The columns of ``contrast_test``, beside those of every test.
@@ -133,9 +133,9 @@ class Family:
 
     def method(self, name: str, size: int) -> str:
         if not self.joint or self.adjust == "none" or size == 1:
-            return name
+            return with_adjustment(name, self.adjust, size)
         if self.adjust not in ("tukey", "bonferroni"):  # p is adjusted otherwise than the intervals are
-            name += f", {self.adjust[0].upper()}{self.adjust[1:]} p"
+            name = with_adjustment(name, self.adjust, size)
         return f"{name}, {'Tukey' if self.adjust == 'tukey' else 'Bonferroni'} intervals"
 
     def rows(self, contrasts: list[Contrast], estimates: np.ndarray, errors: np.ndarray, dfs: np.ndarray) -> list[Row]:

@@ -282,10 +282,10 @@ def fit_logistic(
         >>> fit = te.fit_logistic(d, "young ~ n_synergies + dmc")
         >>> _ = te.show(fit)
         Logistic model: young ~ n_synergies + dmc
-        Term                 Log-odds     SE       z     p  Odds ratio              95% CI
-        Intercept              -3.952  3.643  -1.085  .278       0.019  [0.000015, 24.248]
-        Number of synergies    -1.507  0.853  -1.767  .077       0.222      [0.042, 1.178]
-        DMC                     0.085  0.041   2.067  .039       1.089      [1.004, 1.181]
+        Term                 Log-odds     SE       z     p  Odds ratio             95% CI
+        Intercept              -3.952  3.643  -1.085  .278       0.019  [< 0.001, 24.248]
+        Number of synergies    -1.507  0.853  -1.767  .077       0.222     [0.042, 1.178]
+        DMC                     0.085  0.041   2.067  .039       1.089     [1.004, 1.181]
         n = 36, event TRUE, reference FALSE, χ²(2) = 6.20, p = .045, Nagelkerke R² = 0.21, AIC = 49.7
     """
 
@@ -321,11 +321,11 @@ def fit_multinomial(
         >>> _ = te.show(fit)
         Multinomial model: subgroup ~ n_synergies + dmc
         Level  Term                 Log-odds     SE       z     p  Odds ratio              95% CI
-        YA     Intercept             -10.391  7.039  -1.476  .140    0.000031   [3.1e-11, 30.119]
-        YA     Number of synergies    -3.369  1.844  -1.827  .068       0.034    [0.00093, 1.278]
+        YA     Intercept             -10.391  7.039  -1.476  .140     < 0.001   [< 0.001, 30.119]
+        YA     Number of synergies    -3.369  1.844  -1.827  .068       0.034      [0.001, 1.278]
         YA     DMC                     0.230  0.101   2.271  .023       1.258      [1.032, 1.534]
-        YO     Intercept              -8.145  6.837  -1.191  .233     0.00029  [4.4e-10, 191.377]
-        YO     Number of synergies    -2.194  1.814  -1.209  .227       0.111     [0.0032, 3.904]
+        YO     Intercept              -8.145  6.837  -1.191  .233     < 0.001  [< 0.001, 191.377]
+        YO     Number of synergies    -2.194  1.814  -1.209  .227       0.111      [0.003, 3.904]
         YO     DMC                     0.169  0.098   1.723  .085       1.185      [0.977, 1.437]
         n = 36, reference OO, χ²(4) = 10.62, p = .031, Nagelkerke R² = 0.30, AIC = 72.6
     """

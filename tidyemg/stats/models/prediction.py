@@ -8,6 +8,7 @@ import polars as pl
 
 from ...frames.checks import Frame, as_frame, check_choice, check_number
 from ...frames.errors import Notes, TidyEMGError
+from ...frames.remarks import remark
 from ...frames.runs import match_rows, stack
 from ...frames.verbs import verb
 from ..inference.doubts import note_far_tails
@@ -163,8 +164,8 @@ def prediction_interval(
         >>> d = pl.DataFrame({"age": [80]})
         >>> result = te.prediction_interval(fit, d)
         >>> _ = te.show(result)
-        Outcome  Age  Fitted           Interval
-        DMC       80  93.798  [71.694, 115.902]
+        Outcome  Age  Fitted  95% prediction interval
+        DMC       80  93.798        [71.694, 115.902]
     """
     check_choice("kind", kind, ("prediction", "confidence"))
     check_number("conf_level", conf_level, 0, 1)
@@ -193,4 +194,4 @@ def prediction_interval(
             low, high = high, np.where(low > 0, low, np.inf)
         return {"fitted": fitted, "conf_low": low, "conf_high": high}
 
-    return _for_new_rows(fit, new, work)
+    return remark(_for_new_rows(fit, new, work), ("conf_low", "conf_high"), f"{100 * conf_level:g}% {kind} interval")

@@ -7,6 +7,7 @@ from ...frames.checks import Frame, as_frame, check_choice, check_number
 from ...frames.columns import SPM, SYNERGY_FIT
 from ...frames.errors import Notes, TidyEMGError
 from ...frames.nested import first_detail, nest, unnest
+from ...frames.remarks import remark
 from ...frames.verbs import verb
 from ..inference.laws import t_critical, t_p
 from .base import Model
@@ -138,9 +139,9 @@ def tidy(
         >>> result = te.tidy(fit)
         >>> _ = te.show(result)
         Outcome   Level  Term       Log-odds     SE       z     p  Odds ratio             95% CI
-        Subgroup  YA     Intercept   -11.362  6.454  -1.760  .078    0.000012   [3.7e-11, 3.623]
+        Subgroup  YA     Intercept   -11.362  6.454  -1.760  .078     < 0.001   [< 0.001, 3.623]
         Subgroup  YA     DMC           0.135  0.071   1.904  .057       1.144     [0.996, 1.315]
-        Subgroup  YO     Intercept    -8.282  6.408  -1.292  .196     0.00025  [8.9e-10, 72.082]
+        Subgroup  YO     Intercept    -8.282  6.408  -1.292  .196     < 0.001  [< 0.001, 72.082]
         Subgroup  YO     DMC           0.100  0.071   1.418  .156       1.105     [0.962, 1.269]
     """
     check_choice("effects", effects, ("fixed", "random", "subjects"))
@@ -175,7 +176,8 @@ def tidy(
     columns = {column.name: column for column in rows if column.name != "df"}
     if effects == "subjects":
         del columns["__wide__"]
-    return pl.DataFrame(columns | {name: pl.Series(values, nan_to_null=True) for name, values in new.items()})
+    table = pl.DataFrame(columns | {name: pl.Series(values, nan_to_null=True) for name, values in new.items()})
+    return remark(table, ("std_error",), "robust (HC3)") if robust else table
 
 
 @verb

@@ -8,6 +8,7 @@ import polars as pl
 from ...frames.checks import Columns, Frame, as_frame, select_rows, split_columns
 from ...frames.errors import Notes, TidyEMGError, listing, located, place
 from ...frames.runs import match_rows, split
+from ...frames.steps import tell
 from ...signal.amplitude import METHODS
 from ...signal.scaling import rescaled, scaling_in
 from .norms import NORMS, Recipe, check_norms, note_repeats, summary
@@ -121,6 +122,9 @@ def _from_cohort(
     muscles = muscles_of(frame) if source.muscles else None
     if muscles is None:
         _note_muscles([frame] if source is scores else [frame, source.frame], notes)
+    usable = source.frame[members].drop_nulls("vaf1")
+    if "subject" in usable.columns:
+        tell(reference_size=[usable["subject"].n_unique()] * 2)
     people = frame["subject"].to_numpy() if "subject" in frame.columns else np.arange(frame.height)
     runs, out = (
         split(frame.select(*keys, pl.int_range(pl.len()).alias("__row__")), keys),
@@ -173,6 +177,7 @@ def find_norm(
             found = match_rows(frame, table, [c for c in keys if c in frame.columns], (frame.height, table.height))
             check_norms(frame, table, found, recipe)
             table = table[np.ravel(found)]
+            tell(reference_size=[table["n"].min(), table["n"].max()])
             norm, methods = Norm(*(table[c].to_numpy() for c in NORMS[:3])), [scaling_in(r) for r in table["recipe"]]
         else:
             if amplitude and "vaf1" not in table.columns:

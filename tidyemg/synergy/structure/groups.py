@@ -253,10 +253,10 @@ def weights_test(
         >>> clusters = te.cluster_synergies(fit, restarts=10)
         >>> test = te.weights_test(clusters)
         >>> _ = te.show(test, rows=3, digits=2)
-        Cluster  Muscle  Outcome  Term      F    df     p  n        ηp² [95% CI]
-              1  BF      Weight   Group  0.29  1, 4  .621  6  0.067 [0.00, 0.60]
-              1  GM      Weight   Group  0.26  1, 4  .635  6  0.062 [0.00, 0.60]
-              1  MA      Weight   Group  3.06  1, 4  .155  6   0.43 [0.00, 0.80]
+        Cluster  Muscle  Outcome  Term      F    df     p  n       ηp² [95% CI]
+              1  BF      Weight   Group  0.29  1, 4  .621  6  0.07 [0.00, 0.60]
+              1  GM      Weight   Group  0.26  1, 4  .635  6  0.06 [0.00, 0.60]
+              1  MA      Weight   Group  3.06  1, 4  .155  6  0.43 [0.00, 0.80]
         ANOVA, type III. ηp²: partial eta squared.
         … and 41 more rows.
     """

@@ -132,8 +132,8 @@ def fit_mixed(
         >>> windows = te.cut_windows(tibialis, te.make_strides(sim.events), {"swing": (-0.4, 0)})
         >>> fit = te.fit_mixed(te.window_rms(windows), "log(rms) ~ group + (1 | subject)")
         >>> _ = te.show(te.anova_test(fit), digits=2)
-        Outcome   Term      F     df     p   n        ηp² [95% CI]
-        log(rms)  Group  0.57  1, 14  .464  16  0.039 [0.00, 0.34]
+        Outcome   Term      F     df     p   n       ηp² [95% CI]
+        log(rms)  Group  0.57  1, 14  .464  16  0.04 [0.00, 0.34]
         F test, type III, Satterthwaite. ηp²: partial eta squared.
     """
     return fit_models(d, formula, by, subject, lambda case: Mixed(case, reml), mixed=True)
