@@ -138,7 +138,9 @@ manuscript = {
     "Table 1. Walking straight and turning": te.report_table(
         test, data=scores, note=f"{source}."
     ),
-    "Figure 1. DMC in both tasks": te.plot_groups(scores, "dmc ~ task", paired=True),
+    "Figure 1. DMC in both tasks. Boxes are quartiles, and a line joins each child's scores": te.plot_groups(
+        scores, "dmc ~ task", paired=True
+    ),
     "Table S1. What was left out": exclusions,
 }
 te.save_table(manuscript, FIGURES / "manuscript.docx")

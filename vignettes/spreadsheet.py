@@ -58,12 +58,13 @@ te.show(people, rows=4)
 with te.record() as steps:
     described = te.table_one(
         people,
-        "Sex + `Gait speed (m/s)` + Synergies + DMC ~ `Age group`",
+        "`Age (years)` + Sex + `Gait speed (m/s)` + Synergies + DMC ~ `Age group`",
         digits=2,
         overall=True,
         tests=True,
     )
     impaired = te.chisq_test(people, "Impaired ~ `Age group`")
+    exact = te.fisher_test(people, "Impaired ~ `Age group`")
     related = te.cor_test(people, "DMC ~ `Age (years)` + `Gait speed (m/s)`", method="spearman")
     centred = people.with_columns(
         pl.col("Synergies", "DMC") - pl.col("Synergies", "DMC").mean()
@@ -94,7 +95,8 @@ te.show(textwrap.fill(results, 90))
 te.report_table(described, note=SOURCE)
 
 # %%
-counts = te.report_table(impaired, data=people)
+caveat = f"Some expected counts are below 5. Fisher's exact test gives {te.report_text(exact)['text'][0]}."
+counts = te.report_table(impaired, data=people, note=caveat)
 counts
 
 # %% [markdown]
@@ -105,13 +107,15 @@ te.report_table(three)
 
 # %% [markdown]
 # ## The Word file
+#
+# The record cannot know how `Impaired` was defined, since Polars made that column. We add that sentence ourselves.
 
 # %%
 methods = te.report_methods(steps)
 te.show("\n".join(textwrap.fill(line, 90) for line in methods.splitlines()))
 CENTRED = "Both predictors are centred on their means."
 document = {
-    "Methods": methods,
+    "Methods": f"A DMC below 90 counted as impaired. {methods}",
     "Results": results,
     "Table 1. The people": te.report_table(described, note=SOURCE),
     "Table 2. Impairment by age group": counts,
@@ -123,7 +127,9 @@ document = {
     ),
     "Table 5. The three age groups": te.report_table(three, note=CENTRED),
     "Table 6. Likelihood-ratio tests of that model": predictors,
-    "Figure 1. DMC by age group": te.plot_groups(people, "DMC ~ `Age group`", summary="mean"),
+    "Figure 1. DMC by age group. Each box is the mean ± SE": te.plot_groups(
+        people, "DMC ~ `Age group`", summary="mean"
+    ),
 }
 te.save_table(document, FOLDER / "paper.docx")
 print("Wrote", FOLDER / "paper.docx")

@@ -84,7 +84,7 @@ def test_names_and_values_stay_text(tmp_path):
     assert trap in dict(found) and not (tmp_path / "ran").exists()
 
 
-def test_a_limit_that_varies_leaves_the_cumulant_its_shape():
+def test_the_cumulant_is_drawn_in_multiples_of_the_limit_at_each_lag():
     density = pl.DataFrame({"lag": [-0.001, 0.0, 0.001], "cumulant": [1.0, 4.0, 1.0], "limit": [1.0, 4.0, 2.0]})
     drawn = te.plot_cumulant(density.with_columns(pair=pl.lit("a-b"), crosstalk=False)).data
-    assert list(drawn["y"]) == [0.5, 2, 0.5] and list(drawn["upper"]) == [0.5, 2, 1]
+    assert list(drawn["y"]) == [1, 1, 0.5]

@@ -68,7 +68,9 @@ def test_no_tick_is_a_row_of_zeros_and_no_panel_is_empty():
 def test_the_vaf_curve_draws_a_threshold_that_does_not_contradict_the_fit():
     fit = te.fit_synergies(data(2).cycles, max_n=4)
     assert drawn(te.plot_vaf_curve(fit), p9.geom_hline)["yintercept"].tolist() == [0.9]
-    assert te.plot_vaf_curve(te.fit_synergies(data(2).cycles, 5, max_n=5)).labels.subtitle is None
+    assert "Dashed" not in te.plot_vaf_curve(te.fit_synergies(data(2).cycles, 5, max_n=5)).labels.subtitle
+    spread = drawn(te.plot_vaf_curve(fit, summary="mean"), p9.geom_pointrange)
+    assert (spread["ymax"] - spread["y"]).iloc[0] == pytest.approx(fit["vaf1"].std())
 
 
 def test_an_spm_of_one_channel_is_shaded():

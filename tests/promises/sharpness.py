@@ -14,7 +14,7 @@ from scipy import stats
 from worlds import World, windows_of
 
 import tidyemg as te
-from tidyemg.frames.errors import gathering
+from tidyemg.frames.errors import gathering, muted
 from tidyemg.signal.scaling import rescaled
 from tidyemg.synergy.kernel.bootstrap import StrideSums
 from tidyemg.synergy.kernel.nmf import problem
@@ -198,7 +198,8 @@ for sizes in ((6, 6), (12, 12), (15, 15, 15)):
         world = World(sizes)
         y = world.curves(rng)
         y[world.groups == 0] += 4.3 / np.sqrt(sizes[0]) * np.exp(-0.5 * ((np.arange(101) - 40) / 8) ** 2)
-        theirs = anova1(y[:, 0], world.groups, equal_var=True).inference(0.05).h0reject
+        with muted():  # spm1d remarks that two groups need no ANOVA
+            theirs = anova1(y[:, 0], world.groups, equal_var=True).inference(0.05).h0reject
         return te.spm_test(world.cycles(y), "value ~ g")["n_clusters"][0] > 0, theirs
 
 

@@ -65,7 +65,11 @@ def test_the_numbers_of_generated_pipes(n_people, dead, filtered, last, shortene
     assert table.filter(what="leads")["n"].sum() == checks["flagged"].sum() == 4 * len(dead)
     assert table.filter(what="people")["n"].sum() == n_people - n
     if dead:
-        assert numbers(r"(\d+) leads were removed, which left (\d+)", text) == [4 * len(dead), len(dead)]
+        assert numbers(r"removed (\d+) of (\d+) leads, which left (\d+)", text) == [
+            4 * len(dead),
+            checks.height,
+            len(dead),
+        ]
         assert table["people_left"][-1] == n
 
 
@@ -85,7 +89,7 @@ def test_a_check_that_was_not_applied_leaves_a_gap():
     emg = SIM.emg.with_columns(value=pl.when(subject="S01", muscle="TA").then(0.0).otherwise("value"))
     cycles = cycles_of(SIM.emg)
     text = told(lambda: (te.check_quality(emg), te.drop_flagged(cycles, te.flag_strides(STRIDES))))
-    assert "[Author: no recorded step removed 1 flagged lead;" in text and "were removed" not in text
+    assert "[Author: no recorded step removed 1 flagged lead;" in text and "we removed" not in text
 
 
 def test_groups_that_were_filtered_differently_are_told_apart():
@@ -118,3 +122,20 @@ def test_a_loop_over_outcomes_or_settings_is_one_sentence():
 )
 def test_a_measure_has_a_sentence_of_its_own(analysis, words):
     assert words in told(lambda: analysis(cycles_of(SIM.emg.filter(subject="S01"))))
+
+
+def test_pooling_and_scaling_are_told_in_their_order():
+    cycles = te.normalize_time(te.envelope(SIM.emg), STRIDES).with_columns(trial=1 + pl.col("stride") % 2)
+    assert re.search("pooled.*divided", told(lambda: te.vaf1(te.normalize_amplitude(te.pool_trials(cycles)))))
+    assert re.search("divided.*pooled", told(lambda: te.vaf1(te.pool_trials(te.normalize_amplitude(cycles)))))
+
+
+def test_filters_between_the_steps_are_told():
+    with quiet(), te.record() as steps:
+        cycles = cycles_of(SIM.emg).filter(pl.col("muscle") != "BF")
+        scores = te.dmc(cycles, pl.col("subject") != "S01", by="group")
+        te.adjust_p(te.t_test(scores.filter(pl.col("subject") != "S08"), "dmc + vaf1 ~ group"))
+    text = te.report_methods(steps)
+    for words in ("For 3 of the muscles", "group of 3 to 4 people", "no test has 1 of", "tests of DMC and VAF₁"):
+        assert words in text
+    assert te.report_exclusions(steps).row(-1)[4:] == (1, 7, "S08")

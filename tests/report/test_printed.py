@@ -107,8 +107,8 @@ def test_aics_that_cannot_be_compared_are_marked():
 @given(st.lists(st.floats(1e-4, 1e4) | st.floats(-1e4, -1e-4), min_size=1, max_size=6), st.integers(1, 3))
 def test_a_column_has_one_number_of_decimals(values, digits):
     cells = list(map(decimals([[value] for value in values], digits), values))
-    (places,) = {len(cell.partition(".")[2]) for cell in cells}
-    assert places >= digits and list(map(float, cells)) == pytest.approx(values, abs=0.51 * 10.0**-places)
+    (places,) = {len(cell.partition(".")[2]) for cell in cells if "e" not in cell}
+    assert places >= digits and list(map(float, cells)) == pytest.approx(values, rel=0.051)
 
 
 def test_an_absurd_bound_is_a_plain_sign():
@@ -150,3 +150,19 @@ def test_labels_are_words_and_a_tall_figure_fits_its_page(tmp_path):
     assert "young adults" in set(plot.data["x"]) and "see panel" not in plot.labels.y
     te.save_table({"Figure": plot + te.theme_tidyemg(5, 14)}, tmp_path / "f.docx")
     assert docx.Document(tmp_path / "f.docx").inline_shapes[0].height.inches == pytest.approx(9, abs=0.01)
+
+
+def test_a_report_takes_timing_only_from_its_own_recordings(tmp_path):
+    cycles = te.datasets.simulated_cycles(4).with_columns(visit=pl.lit("pre"))
+    person, others = cycles.filter(subject="S01"), cycles.filter(pl.col("subject") != "S01")
+    pre = (
+        cycles.select("subject", "visit", "muscle")
+        .unique()
+        .with_columns(start=10.0, end=40.0, duration=30.0, n_strides=9)
+    )
+    post = pre.with_columns(visit=pl.lit("post"), start=60.0, end=90.0)
+    with refuses("no rows for subject S01, visit pre"):
+        te.report_person(person, others, tmp_path / "p.html", timing=post)
+    te.report_person(person, cycles, tmp_path / "p.html", timing=pl.concat([pre, post]))
+    page = (tmp_path / "p.html").read_text(encoding="utf-8")
+    assert page.count("<td>10 to 40</td>") == 22 and "60 to 90" not in page and "their own reference" in page

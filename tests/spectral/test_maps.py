@@ -92,7 +92,7 @@ def test_the_difference_is_its_formula():
     z = (np.arctanh(0.4**0.5) - np.arctanh(0.1**0.5)) / np.sqrt(1 / 60 + 1 / 160)
     found = te.coherence_test(RECORDS, "time")
     assert found.select("statistic", "p_value").row(0) == pytest.approx((z, 2 * stats.norm.sf(z)))
-    assert te.report_text(found)["text"].item() == f"z = {z:.2f}, p = .006"
+    assert te.report_text(found)["text"].item().endswith(f"], z = {z:.2f}, p = .006")
     with warns("fewer than 20 segments"):
         te.coherence_test(RECORDS.with_columns(n_segments=8), "time")
 

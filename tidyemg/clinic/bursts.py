@@ -14,12 +14,11 @@ from ..quality.spectra import hum_share
 from ..quality.thresholds import DEFAULTS
 from ..signal.filters import is_envelope
 from ..signal.gaps import stretches
-from .onsets import THRESHOLDS, Detector, contrast, detect, in_band, live_part, looks_like_emg
+from .onsets import THRESHOLDS, Detector, contrast, detect, has_rhythm, in_band, live_part, looks_like_emg
 
 _SHORTEST, _SLOWEST = 0.3, 400  # seconds of unbroken signal, and Hz
-#: A lead's usual burst over its rest, in RMS. Steady noise stays under the first of these.
-#: Activity that swells by 30% gives 2, and 97% of real leads over 3.
-_FLAT, _STEADY, _CLEAR = 1.75, 2.3, 3
+#: A lead's usual burst over its rest, in RMS. Activity that swells by 30% gives 2, and 97% of real leads over 3.
+_STEADY, _CLEAR = 2.3, 3
 _RESTLESS = (
     "In {n} series the rest has the spectrum of EMG and over a third of the bursts' size, so the muscle may never "
     "rest. Its bursts are only what rises above that; see plot_signal(): {where}."
@@ -93,7 +92,7 @@ def _spans(
         if rest_is_emg and ratio < _STEADY:
             notes.add(_TONIC, where)
             return np.vstack([ends, recorded])
-        if (len(rows) or ratio > _FLAT) and not (rest_is_emg or bursts_are_emg):
+        if (len(rows) or has_rhythm(whole, rate / step)) and not (rest_is_emg or bursts_are_emg):
             notes.add(_UNCLEAR, where)
             return np.vstack([ends, [[np.nan, np.nan]]])
         notes.add(_RESTLESS, where, rest_is_emg)

@@ -53,15 +53,19 @@ def _height(powers: np.ndarray) -> float:
     return float(np.exp(np.median(heights[alike]))) if len(heights) > 1 else float(np.quantile(powers, 0.95))
 
 
-def _is_walking(powers: np.ndarray) -> bool:
-    """Whether some windows hold clear bursts that come back at the pace of strides."""
+def _recurs(powers: np.ndarray) -> bool:
+    """Whether the powers of some windows rise and fall at the pace of strides."""
     shortest, longest = (round(2 * seconds / _WINDOW) for seconds in _STRIDE)
-    if len(powers) < 5 * shortest or _height(powers) < _ALIKE**2 * np.quantile(powers, 0.05):
+    if len(powers) < 5 * shortest or not np.ptp(powers):
         return False
     x = np.log(powers + 1e-300)
     x -= x.mean()
     echoes = np.array([x[lag:] @ x[:-lag] for lag in range(1, min(longest, len(x) // 2))]) / (x @ x)
     return bool((echoes - np.minimum.accumulate(echoes))[shortest:].max() > 0.7)
+
+
+def has_rhythm(x: np.ndarray, rate: float) -> bool:
+    return _recurs(_window_powers(x, round(_WINDOW * rate)))
 
 
 def usual_burst(powers: np.ndarray) -> float:
@@ -73,7 +77,8 @@ def usual_burst(powers: np.ndarray) -> float:
     """
     height = _height(powers)
     start, end = max(stretches(powers < height / _ALIKE), key=lambda span: span[1] - span[0], default=(0, 0))
-    return _height(powers[start:end]) if _is_walking(powers[start:end]) else height
+    calm = powers[start:end]
+    return _height(calm) if _recurs(calm) and _height(calm) > _ALIKE**2 * np.quantile(calm, 0.05) else height
 
 
 def live_part(x: np.ndarray, rate: float) -> slice:

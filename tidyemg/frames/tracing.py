@@ -57,6 +57,9 @@ def _of_input(given: pl.DataFrame) -> dict[str, Any]:
     texts = [rows[name] for name, kind in rows.schema.items() if kind in _TEXT and name not in _NO_PART]
     found["only"] = {column.name: column[0] for column in texts if column.n_unique() == 1}
     found["varied"] = [column.name for column in texts if column.n_unique() > 1]
+    found["has_trials"] = "trial" in rows.columns
+    if {"p_value", "outcome"} <= set(rows.columns):
+        found["outcomes"] = rows["outcome"].drop_nulls().unique(maintain_order=True)
     if is_signal(given) and "muscle" in rows.columns:
         found["muscles"] = rows["muscle"].unique().drop_nulls().sort()
         if "time" in rows.columns and "stride" not in rows.columns:
@@ -89,7 +92,7 @@ def _of_result(result: pl.DataFrame) -> dict[str, Any]:
     if ends := [name for name in ("conf_low", "effect_low") if name in result.columns]:
         found["intervals"] = any(result[name].null_count() < result.height for name in ends)
     if result.schema.get("flagged") == pl.Boolean:
-        found["flags"] = _flags([result])
+        found |= {"flags": _flags([result]), "n_checked": result.height}
     return found
 
 

@@ -63,9 +63,9 @@ class Thresholds:
         "A shorter fault costs only its own strides.",
     )
     max_slow_ratio: float = _set(
-        50,
+        70,
         "A lead is ruled by movement artefact if its slow ratio is larger.",
-        "From there on, what is left of the artefact after a 40 Hz high-pass outweighs the EMG.",
+        "What is left of the artefact after a 40 Hz high-pass then outweighs the EMG. Good leads had at most 57.",
     )
     max_spike_share: float = _set(
         0.5,

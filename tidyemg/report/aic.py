@@ -11,7 +11,7 @@ _OF_DENSITIES = ("linear", "gamma")
 
 def _basis(fit: pl.DataFrame) -> dict[str, Any]:
     """What must be the same in two fits of one row each, under the words for its being different."""
-    method, outcome, formula = fit["method"][0], fit["outcome"][0], parse(fit["formula"][0])
+    method, outcome, formula = fit["method"][0], fit["outcome"][0], parse(fit["formula"][0], offsets=True)
     rows: Any = (fit["n"][0], *fit.select(fit.columns[: fit.columns.index("outcome")]).rows())
     if "observations" in fit.columns:
         data = fit["observations"][0].struct.unnest()

@@ -13,17 +13,26 @@ _MOST_EXTRA = 2
 
 @dataclass(frozen=True)
 class Decimals:
-    """How one column, or an estimate with its interval, is rounded. With no ``places`` it gets powers of ten."""
+    """How one column, or an estimate with its interval, is rounded.
+
+    With no ``places`` every number gets a power of ten. A row that is far smaller than the others would round to zero,
+    so ``has_tiny_rows`` gives such numbers powers of ten.
+    """
 
     places: int | None
     is_ratio: bool = False
+    has_tiny_rows: bool = False
 
     def __call__(self, value: float | None) -> str:
         if value is None or math.isnan(value) or math.isinf(value):
             return number(value)
         if self.is_ratio and value >= _ABSURD:
             return f"> {_ABSURD - 1}"
-        if self.places is None or abs(value) >= 1e12:
+        if (
+            self.places is None
+            or abs(value) >= 1e12
+            or (self.has_tiny_rows and 0 < abs(value) < 10.0 ** (1 - self.places))
+        ):
             return f"{value:.1e}"
         if round(value, self.places) == 0:  # a ratio is never zero, and nothing else is minus zero
             return f"< {10.0**-self.places:.{self.places}f}" if self.is_ratio and value else f"{0:.{self.places}f}"
@@ -39,4 +48,5 @@ def decimals(rows: Iterable[Iterable[float | None]], digits: int, is_ratio: bool
     needs = [max(1 - math.floor(math.log10(size)), digits) for size in sizes if size]
     if is_ratio or not digits or not needs:
         return Decimals(digits, is_ratio)
-    return Decimals(None if min(needs) > 7 else min(max(needs), min(needs) + _MOST_EXTRA))
+    places = max(need for need in needs if need <= min(needs) + _MOST_EXTRA)
+    return Decimals(None if min(needs) > 7 else places, has_tiny_rows=max(needs) > places)

@@ -66,8 +66,7 @@ class Layout:
 
 def cells_of(column: pl.Series, digits: int) -> list[str]:
     if not column.dtype.is_float():
-        texts = column.cast(pl.String).fill_null("").to_list()
-        return list(map(level_in_words, texts)) if column.name in _NAMED_BY_US else texts
+        return column.cast(pl.String).fill_null("").to_list()
     if column.name in ("p_value", "p_adjusted", "p_gg", "mauchly_p"):
         return [p_number(value) for value in column]
     if column.name in ("df", "df_residual"):
@@ -327,6 +326,7 @@ def lay_out(
     for column in frame:
         together = column.name in shown and column.dtype.is_float() and (is_result or "conf_low" in names)
         cells = list(map(shown[column.name], column)) if together else cells_of(column, digits)
+        cells = list(map(level_in_words, cells)) if column.name in _NAMED_BY_US else cells
         plain = Column(headings.get(column.name) or in_words(column.name), cells, column.dtype.is_numeric())
         if (own := special.get(column.name, plain)) is not None:
             columns.append(own)

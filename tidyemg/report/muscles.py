@@ -9,8 +9,8 @@ from ..clinic.corridors import corridor_deviation
 from ..clinic.repeatability import variance_ratio
 from ..clinic.timing import TIMING, round_spans
 from ..frames.checks import Frame, as_frame
-from ..frames.columns import identifiers
-from ..frames.errors import TidyEMGError, gathering
+from ..frames.columns import SCORES, SIGNAL, identifiers
+from ..frames.errors import TidyEMGError, gathering, place
 from ..frames.numbers import number
 from ..frames.runs import match_rows
 from ..frames.series import signal_ids
@@ -55,12 +55,26 @@ def _met(rows: pl.DataFrame, other: pl.DataFrame, keys: list[str]) -> list[list[
     ]
 
 
+def _of_recordings(rows: pl.DataFrame, cycles: pl.DataFrame) -> pl.DataFrame:
+    """The rows that agree with some recording of the cycles in every identifier that both have, but for the leg."""
+    shared = [c for c in identifiers(cycles, [*SIGNAL, *SCORES]) if c in rows.columns and c != "side"]
+    known = cycles.select(pl.col(shared).cast(pl.String)).unique()
+    keys = [pl.col(name).cast(pl.String) for name in shared]
+    return rows.join(known, left_on=keys, right_on=shared, how="semi", nulls_equal=True, maintain_order="left")
+
+
+def own_rows(frame: Frame, cycles: pl.DataFrame, what: str, *columns: str) -> pl.DataFrame:
+    """The rows of another frame that belong to this person's recordings."""
+    rows = _of_recordings(as_frame(frame, "subject", *columns, what=what), cycles)
+    if rows.is_empty():
+        own = place(cycles.select(signal_ids(cycles)).drop("side", strict=False).row(0, named=True))
+        raise TidyEMGError(f"The {what} has no rows for {own}. Pass that of the same recordings as the cycles.")
+    return rows
+
+
 def own_timing(timing: Frame, cycles: pl.DataFrame) -> pl.DataFrame:
     """This person's rows of :func:`burst_timing`, which must be split no further than the cycles."""
-    subject = cycles["subject"][0]
-    rows = as_frame(timing, "subject", "muscle", *TIMING, what="result of burst_timing()").filter(subject=subject)
-    if rows.is_empty():
-        raise TidyEMGError(f"The timing has no rows for subject {subject}. Check their spelling.")
+    rows = own_rows(timing, cycles, "result of burst_timing()", "muscle", *TIMING)
     if finer := [c for c in identifiers(rows, TIMING) if c not in cycles.columns and rows[c].n_unique() > 1]:
         raise TidyEMGError(
             f"The timing differs by `{finer[0]}`, which the cycles lack. Pool it with burst_timing(by=)."
@@ -71,8 +85,7 @@ def own_timing(timing: Frame, cycles: pl.DataFrame) -> pl.DataFrame:
 def usual_timing(given: Frame, timing: Frame, reference: pl.DataFrame, cycles: pl.DataFrame) -> pl.DataFrame | None:
     """Where each muscle is on in at least half of the reference group's recordings, if their timing is at hand."""
     if given is None and timing is not None and "subject" in reference.columns:
-        others = set(reference["subject"].unique()) - {cycles["subject"][0]}
-        given = as_frame(timing, "subject").filter(pl.col("subject").is_in(list(others)))
+        given = _of_recordings(as_frame(timing, "subject"), reference).filter(pl.col("subject") != cycles["subject"][0])
         given = given if given.height else None
     if given is None:
         return None
@@ -100,7 +113,10 @@ def muscle_table(
     if corridors is not None:
         columns["Corridor"] = list(map(_against_corridor, _met(rows, corridor_deviation(cycles, corridors), keys)))
     if timing is not None:
-        columns["On (% of the cycle)"] = list(map(_periods, _met(rows, timing, keys)))
+        columns["On (% of the cycle)"] = [
+            _periods(own) if timed else ""
+            for own, timed in zip(_met(rows, timing, keys), _met(rows, timing, keys[:-1]))
+        ]
     if usual is not None:
         columns["On in the reference"] = [_periods(own) if own else "" for own in _met(rows, usual, keys)]
     return columns

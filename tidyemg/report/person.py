@@ -11,6 +11,7 @@ import polars as pl
 from ..frames.checks import Frame, as_frame
 from ..frames.columns import SCORES, STRIDE_MEASURES, identifiers
 from ..frames.errors import TidyEMGError, count, gathering, listing, place, warn
+from ..frames.lineage import marks
 from ..frames.numbers import number
 from ..frames.verbs import verb
 from ..frames.words import in_words, level_in_words
@@ -21,7 +22,7 @@ from ..synergy.index.dmc import dmc
 from ..synergy.index.norms import NORMS, Recipe
 from ..synergy.index.precision import dmc_interval
 from ..synergy.index.scores import as_scores, vaf1
-from .muscles import muscle_table, own_timing, usual_timing
+from .muscles import muscle_table, own_rows, own_timing, usual_timing
 from .office import as_word
 from .page import as_page
 from .parts import Figure, Part, PlainTable, Text, figure_of
@@ -36,20 +37,18 @@ _MEANING = (
     "average, with an SD of 10, and a lower score means that the muscles switch on and off more as one."
 )
 _LIMITS = (
-    "The interval covers stride-to-stride variation and the size of the reference group, but not differences between "
-    "days. The DMC is a research measure, not a diagnosis."
+    "A score may differ between days, which no interval here covers. The DMC is a research measure, not a diagnosis."
 )
+#: The warnings that are common in a clinic, in a reader's words.
+_PLAINER = {
+    "against the reference recomputed": "A muscle is missing, so the reference group was scored again without it",
+    "ran out of ranks": "So few muscles were recorded that the number of synergies says little",
+    "several rows in the reference": "Some people count more than once in the reference group, as with both legs",
+}
 
 
 def _figure(title: str | None, plot: "ggplot", height: float) -> Part:
     return Part(title, figure_of(plot, dpi=200, width=Figure.WIDEST, height=height))
-
-
-def _own_rows(frame: Frame, subject: object, what: str, *columns: str) -> pl.DataFrame:
-    rows = as_frame(frame, "subject", *columns, what=what).filter(subject=subject)
-    if rows.is_empty():
-        raise TidyEMGError(f"The {what} has no rows for subject {subject}. Check their spelling.")
-    return rows
 
 
 def _flags(checks: Frame, cycles: pl.DataFrame, key: str) -> list[str]:
@@ -57,7 +56,7 @@ def _flags(checks: Frame, cycles: pl.DataFrame, key: str) -> list[str]:
     noun = "lead" if key == "muscle" else "stride"
     if checks is None:
         return [f"The {noun}s were not checked."]
-    rows = _own_rows(checks, cycles["subject"][0], f"frame of {noun} checks", key, "flagged", "reason")
+    rows = own_rows(checks, cycles, f"frame of {noun} checks", key, "flagged", "reason")
     known = ("subject", "side", *VERDICTS, "start", "toe_off", "end", *STRIDE_MEASURES)
     names = [c for c in identifiers(rows, known) if c in ("muscle", "stride") or rows[c].n_unique() > 1]
     noun, lines = "single-muscle stride" if {"muscle", "stride"} <= set(names) else noun, []
@@ -74,7 +73,8 @@ def _flags(checks: Frame, cycles: pl.DataFrame, key: str) -> list[str]:
             ]
             lines.append(f"{text}: {listing(places, 20, '; ')}." if places else f"{text}.")
         elif key == "muscle":
-            reasons = f" ({listing(flagged['reason'], sep='; ')})" if flagged.height else ""
+            faults = [fault for reason in flagged["reason"] for fault in str(reason).split(", ")]
+            reasons = f" ({listing(faults)})" if faults else ""
             lines.append(f"{text}{reasons}. This leg is not scored.")
     return lines
 
@@ -103,6 +103,7 @@ def _verdict(row: dict[str, Any], threshold: float) -> str:
 def _for_readers(warning: str) -> str:
     """A warning without its advice to the programmer, which stands between its statement and its places."""
     head, colon, places = warning.partition(": ")
+    head = next((words for part, words in _PLAINER.items() if part in head), head)
     sentences = re.split(r"(?<=[a-z₁)]\.) ", head)
     kept = " ".join([sentences[0], *(own for own in sentences[1:] if not re.search(r"\w\(\)|\w=|`", own))])
     return level_in_words(kept.removesuffix(".") + (colon + places if colon else "."))
@@ -150,14 +151,14 @@ def _raw_traces(emg: Frame, cycles: pl.DataFrame, quality: Frame, strides: Frame
     """A figure for each leg that is scored."""
     from ..plots.signals import plot_signal
 
-    own, parts = _own_rows(emg, cycles["subject"][0], "raw EMG", "muscle"), list[Part]()
-    marks = strides if strides is not None and "start" in as_frame(strides).columns else None
+    own, parts = own_rows(emg, cycles, "raw EMG", "muscle"), list[Part]()
+    timed = strides if strides is not None and "start" in as_frame(strides).columns else None
     sides = cycles["side"].unique().sort() if {"side"} <= set(cycles.columns) & set(own.columns) else [None]
     for side in sides:
         leg = own if side is None else own.filter(side=side)
         if leg.height:
             title = "Raw EMG" if side is None else f"Raw EMG, {side} leg"
-            plot = plot_signal(leg, marks, quality=quality)
+            plot = plot_signal(leg, timed, quality=quality)
             parts.append(_figure(title, plot, 1.2 + 0.55 * leg["muscle"].n_unique()))
     return parts
 
@@ -239,12 +240,15 @@ def report_person(
     subject, usual = frame["subject"][0], usual_timing(reference_timing, timing, group, frame)
     timing = None if timing is None else own_timing(timing, frame)
     with gathering() as doubts:
+        if set(marks(frame)) & {mark for mark in marks(group) if mark[1]}:
+            warn("This person is in their own reference group, which pulls the score towards 100.")
         scores = _scores(frame, group, seed, threshold=threshold, recipe=recipe, missing=missing)
         muscles = muscle_table(frame, corridors, timing, usual)
-        fit = fit_synergies(frame, seed=seed, missing=missing)
-    doubts = list(dict.fromkeys(doubts))
-    for doubt in doubts:
+    for doubt in dict.fromkeys(doubts):
         warn(doubt)
+    with gathering() as about_synergies:  # the fit is not returned, so these are for the page alone
+        fit = fit_synergies(frame, seed=seed, missing=missing)
+    doubts = list(dict.fromkeys([*doubts, *about_synergies]))
     keys = identifiers(scores, SCORES)[: scores.columns.index("vaf1")]
     apart = [name for name in keys if scores[name].n_unique() > 1]
     verdicts = []
@@ -253,8 +257,9 @@ def report_person(
         verdicts.append((f"{label[0].upper()}{label[1:]}: " if label else "") + _verdict(row, threshold))
     fit, n_rows = fit.drop_nulls("n_synergies"), -(-frame["muscle"].n_unique() // 4)
     leg = f", {frame['side'][0]} leg" if "side" in keys and "side" not in apart else ""
-    facts = ". ".join(f"{in_words(str(name))}: {value}" for name, value in (details or {}).items())
+    facts = ". ".join(f"{in_words(str(name))}: {value}" for name, value in (details or {}).items() if value is not None)
     checks = [*_flags(quality, frame, "muscle"), *_flags(strides, frame, "stride")]
+    cautions = [_for_readers(doubt) for doubt in doubts if not doubt.startswith("Gave no interval, since")]
     parts = [
         Part(f"Gait EMG report for subject {subject}{leg}", Text(list(filter(None, (facts, note))))),
         Part("Dynamic motor control index (DMC)", Text([_MEANING, *verdicts])),
@@ -263,13 +268,14 @@ def report_person(
             plot_dmc_interval(scores, threshold=threshold) + p9.expand_limits(x=[80, 120]),
             0.9 + 0.2 * scores.height,
         ),
-        *([Part("Cautions", Text(list(map(_for_readers, doubts))))] if doubts else []),
+        *([Part("Cautions", Text(cautions))] if cautions else []),
         Part("Quality", Text(checks)),
     ]
-    if strides is not None and "muscle" in (own := as_frame(strides).filter(subject=subject)).columns:
+    if strides is not None and "muscle" in (own := own_rows(strides, frame, "frame of stride checks")).columns:
         own = own.join(frame.select("side").unique(), on="side", how="semi") if "side" in own.columns and leg else own
         parts += [_figure(None, plot_quality(own), 2.4)] if own["flagged"].any() else []
     ratio = "The variance ratio is 0 for identical strides, and about 1 for strides with nothing in common."
+    ratio += "" if timing is None else " A period such as 97 to 54 runs over the heel strike."
     with gathering():  # the table has warned of the same cycles
         curves = plot_cycles(frame, color=apart, corridors=corridors)
     parts += [Part("Muscles", PlainTable(muscles, [ratio])), _figure("Cycles", curves, 1.1 + 1.2 * n_rows)]

@@ -39,13 +39,13 @@ def _cells(fit: pl.DataFrame, digits: int, conf_level: float, against: dict[str,
         }
     flat = fit.drop("coefficients", "observations", "random_effects").row(0, named=True)
     foot: Cells = {
-        ("", label): {"b": str(flat[name]) if name == "n" else plain(flat[name])}
+        ("", label): {"b": str(flat[name]) if name == "n" else Decimals(digits)(flat[name])}
         for name, label in _FOOT.items()
         if flat[name] is not None
     }
     if flat["statistic"] is not None:
         df = ", ".join(degrees(flat[name]) for name in ("df", "df_residual") if flat[name] is not None)
-        test = {"b": f"{plain(flat['statistic'])} ({df})", "p": p_number(flat["p_value"])}
+        test = {"b": f"{Decimals(digits)(flat['statistic'])} ({df})", "p": p_number(flat["p_value"])}
         foot["", f"Model {statistic_symbol(flat)} (df)"] = test
     return body, foot
 
@@ -82,5 +82,5 @@ def side_by_side(models: Mapping[str, Frame] | Sequence[Frame], digits: int, con
         described.setdefault(model_notes(fit)[0], []).append(name)
     notes = [f"{', '.join(names)}: {text}." for text, names in described.items()]
     if any(column.heading in ("OR", "Ratio") for column in columns):
-        notes.append("Where there is a ratio or an odds ratio (OR), the interval is of that.")
+        notes.append("Each interval is of the ratio or odds ratio (OR) beside it, and otherwise of b.")
     return Layout(columns, notes + reference_note(common) + why)

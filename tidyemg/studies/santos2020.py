@@ -205,9 +205,9 @@ def recipe(emg: Frame, force: Frame, *, pairs: Pairs = PAIRS, n_strides: int = 1
         ... )
         >>> _ = te.show(result, rows=3, digits=2)
         Pair   Window        Outcome  Term                F    df     p  n       ηp² [95% CI]
-        BF-ST  early_stance  Area     Group            0.75  1, 2  .477  4  0.27 [0.00, 0.81]
-        BF-ST  early_stance  Area     Session          4.06  1, 2  .181  4  0.67 [0.00, 0.91]
-        BF-ST  early_stance  Area     Group × Session  0.74  1, 2  .480  4  0.27 [0.00, 0.81]
+        BF-ST  early stance  Area     Group            0.75  1, 2  .477  4  0.27 [0.00, 0.81]
+        BF-ST  early stance  Area     Session          4.06  1, 2  .181  4  0.67 [0.00, 0.91]
+        BF-ST  early stance  Area     Group × Session  0.74  1, 2  .480  4  0.27 [0.00, 0.81]
         ANOVA, type III. ηp²: partial eta squared.
         … and 33 more rows.
     """

@@ -44,7 +44,7 @@ def _from_warning(text: str) -> Loss:
     reason = found["reason"].removesuffix(" in").strip(" ,")
     reason = re.sub(r"^(altogether, since|since|that|who|which) |; .*", "", reason)
     if found["action"] == "Left" and reason.startswith("out "):
-        reason = f"left {reason}"
+        reason = "lack a muscle, so left out of the others' reference" if "they lack" in reason else f"left {reason}"
     elif found["action"] not in _REMOVALS:
         action = "padding cut off" if found["action"].startswith("Cut") else found["action"].removesuffix(" for")
         reason = ": ".join(filter(None, (action.lower(), reason)))
@@ -102,8 +102,11 @@ def report_exclusions(steps: Steps | pl.DataFrame) -> pl.DataFrame:
         for loss in losses(step):
             row = (number, step.verb, loss.what, loss.reason, loss.n, None if left is None else len(left), loss.which)
             rows.setdefault((step.verb, *astuple(loss)), row)  # a loop over settings loses the same data each time
-    if unexplained := people.unexplained():
-        n_left = sum(len(cohort.analysed) for cohort in people.cohorts)
-        reason = "left out outside the recorded steps"
-        rows[()] = (None, None, "people", reason, len(unexplained), n_left, "; ".join(sorted(unexplained)))
+    n_left = sum(len(cohort.analysed) for cohort in people.cohorts)
+    for reason, labels, n in (
+        ("left out outside the recorded steps", people.unexplained(), n_left),
+        ("left out of every test, outside the recorded steps", people.untested(), n_left - len(people.untested())),
+    ):
+        if labels:
+            rows[reason,] = (None, None, "people", reason, len(labels), n, "; ".join(sorted(labels)))
     return pl.DataFrame(list(rows.values()), _SCHEMA, orient="row")

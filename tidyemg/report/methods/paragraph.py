@@ -31,8 +31,8 @@ def _sample(people: People) -> list[str]:
     return [f"The EMG came from {own}" for own in sets]
 
 
-def _recordings(calls: list[Step], people: People) -> list[str]:
-    """What the EMG was, before any verb changed it."""
+def _fresh(calls: list[Step]) -> list[Step]:
+    """The steps that got EMG before any verb changed it, but for the names of its muscles."""
 
     def is_fresh(number: int | None) -> bool:
         if number is None:
@@ -40,11 +40,19 @@ def _recordings(calls: list[Step], people: People) -> list[str]:
         maker = calls[number - 1]
         return is_fresh(maker.after) if maker.verb == "standardize_muscles" else maker.applied_to is None
 
-    fresh = [s for s in calls if "muscles" in s.found and s.verb != "standardize_muscles" and is_fresh(s.after)]
+    return [s for s in calls if "muscles" in s.found and s.verb != "standardize_muscles" and is_fresh(s.after)]
+
+
+def _muscles(steps: list[Step]) -> list[str]:
+    return list(dict.fromkeys(level(name) for step in steps for name in step.found.get("muscles", [])))
+
+
+def _recordings(calls: list[Step], people: People) -> list[str]:
+    fresh = _fresh(calls)
     found = ["The data were simulated"] if any(step.verb.startswith("simulate") for step in calls) else []
     if not fresh:
         return found
-    muscles = list(dict.fromkeys(level(name) for step in fresh for name in step.found["muscles"]))
+    muscles = _muscles(fresh)
     rates = list(dict.fromkeys(rate for s in fresh if s.verb == fresh[0].verb for rate in s.found.get("rates", [])))
     sampled = f", sampled at {joined(rates, 'or')} Hz" if rates else ""
     found += _sample(people) or [f"The EMG came from {gap('give the number of')} people"]
@@ -62,14 +70,21 @@ def _removals(calls: list[Step], people: People) -> list[str]:
     for loss in {loss for step in drops if "removed" not in step.found for loss in losses(step)}:
         if loss.what and loss.n and loss.reason.endswith("flagged") and loss.what != "people":
             gone[loss.what] = gone.get(loss.what, 0) + loss.n
-    amounts = [count(n, what.removesuffix("s")) for what, n in gone.items()]
-    found = [f"Of the flagged data, {joined(amounts)} {'was' if len(removed) == 1 else 'were'} removed"] if gone else []
+    checks = [step for step in calls if step.verb in _CHECKS and "flags" in step.found]
+    distinct = {
+        repr((s.found["people"], s.found["flags"], s.found["only"])): s for s in checks if s.verb == "check_quality"
+    }
+    n_leads = sum(step.found["n_checked"] for step in distinct.values())
+    amounts = [
+        f"{n} of {n_leads} leads" if what == "leads" and n <= n_leads else count(n, what.removesuffix("s"))
+        for what, n in gone.items()
+    ]
+    found = [f"On these grounds we removed {joined(amounts)}"] if gone else []
     lost = {label for step in drops for label, *_ in step.sources if label not in step.found.get("left", [label])}
     if found and (lost := lost & people.never_analysed()):
         found[-1] += f", which left {n_people(len(lost))} without data"
     applied = {flag for step in calls if step.verb in signals.OBEYING for flag in step.found.get("given_flags", [])}
     is_reviewed = any("reviewed" in step.found for step in drops)
-    checks = [step for step in calls if step.verb in _CHECKS and "flags" in step.found]
     for name, noun in _CHECKS.items():
         flags = {flag for step in checks if step.verb == name for flag in step.found["flags"]} - applied
         if flags and not (is_reviewed and name == "check_quality"):
@@ -82,15 +97,22 @@ def _removals(calls: list[Step], people: People) -> list[str]:
 def _section(calls: list[Step], verbs: set[str], people: People) -> list[str]:
     """A sentence for each way in which these verbs were used, in the order of their first use."""
     steps, found = repeats_as_one([step for step in calls if step.verb in verbs]), []
+    n_muscles = len(_muscles(_fresh(calls)))
+
+    def words(step: Step) -> str:
+        own, text = _muscles([step]), phrase(step)
+        is_part = text and step.verb in MEASURING and 0 < len(own) < n_muscles
+        return sentence(f"for {len(own)} of the muscles ({joined(own)})", text) if is_part else text
+
     for name in dict.fromkeys(step.verb for step in steps):
-        ways = folded([variant([text], step, people) for step in steps if step.verb == name and (text := phrase(step))])
+        ways = folded([variant([text], step, people) for step in steps if step.verb == name and (text := words(step))])
         for own, n_ways in ways:
             others = [other for other, _ in ways if other is not own]
             found.append(sentence(lead_in(own, others) if others else "", own.texts[0]) + in_turn(n_ways))
     return found
 
 
-def _statistics(calls: list[Step]) -> list[str]:
+def _statistics(calls: list[Step], people: People) -> list[str]:
     """Each test gives its own n, and names the part of the data that it had if the record knows of other parts."""
     varied, found = {name for step in calls for name in step.found.get("varied", [])}, []
     for step in repeats_as_one([step for step in calls if step.verb in statistics.PHRASES]):
@@ -98,6 +120,8 @@ def _statistics(calls: list[Step]) -> list[str]:
         leads = [f"where {joined(labels)}"] if labels else []
         leads += [f"for each {joined(list(map(variable, step.found['looped'])))}"] if step.found["looped"] else []
         found += [sentence(" and ".join(leads), text)] if (text := phrase(step)) else []
+    if untested := people.untested():
+        found.append(gap(f"no test has {len(untested)} of the people who were analysed; say why"))
     return list(dict.fromkeys(found))
 
 
@@ -148,12 +172,12 @@ def report_methods(steps: Steps | pl.DataFrame) -> str:
     sections = [
         _recordings(calls, people),
         [
-            *_section(calls, {*signals.PREPARING, *measures.OF_GAIT} - {"pool_trials"}, people),
+            *_section(calls, {*signals.PREPARING, *measures.OF_GAIT}, people),
             *_removals(calls, people),
         ],
-        [*processing(calls, people), *_section(calls, {"pool_trials"}, people)],
+        processing(calls, people),
         _section(calls, set(MEASURING) - set(measures.OF_GAIT), people),
-        _statistics(calls),
+        _statistics(calls, people),
     ]
     if not any(sections):
         raise TidyEMGError("No step of an analysis was recorded. Call the verbs inside `with te.record() as steps:`.")

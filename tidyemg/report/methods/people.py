@@ -6,7 +6,7 @@ from functools import cached_property
 
 from ...frames.lineage import Source
 from ...frames.steps import Step
-from .verbs import is_analysis, only_shows
+from .verbs import OF_TESTS, is_analysis, only_shows
 
 #: A cohort's number, and the person's label in it.
 Person = tuple[int, str]
@@ -101,3 +101,11 @@ class People:
             given = {source.label for source in step.sources} | set(step.found.get("began", []))
             dropped |= given - (people_left(step) or given)
         return self.never_analysed() - dropped
+
+    def untested(self) -> set[str]:
+        """Those who were analysed but given to no test, unless they are as many as served for a reference group."""
+        tested = {source.label for step in self._calls if step.verb in OF_TESTS for source in step.sources} - {""}
+        if not tested or len(self.cohorts) != 1 or not tested <= self.cohorts[0].entered:
+            return set()
+        rest = self.cohorts[0].analysed - tested
+        return set() if any([len(rest)] * 2 == step.found.get("reference_size") for step in self._calls) else rest

@@ -35,7 +35,10 @@ def _ends(calls: list[Step]) -> dict[Chain, dict[str, set[str]]]:
     @cache
     def given(number: int, label: str) -> tuple[Chain, ...]:
         own = makers(number).get(label) or dict.fromkeys(step for steps in makers(number).values() for step in steps)
-        return tuple(dict.fromkeys(chain for step in own for chain in made(step, label)))
+        chains = [chain for step in own for chain in made(step, label)]
+        if calls[number - 1].found.get("has_trials"):  # pooling changes no value, so marks cannot show it
+            chains = [tuple(n for n in chain if calls[n - 1].settings.get("trial") != "trial") for chain in chains]
+        return tuple(dict.fromkeys(chains))
 
     def made(number: int | None, label: str) -> tuple[Chain, ...]:
         if number is None or is_analysis(calls[number - 1]):

@@ -55,7 +55,7 @@ def _markers(s: Settings) -> str:
         "position": "the position of the feet relative to the pelvis (Zeni et al. 2008)",
     }
     method = (
-        methods.get(s["method"]) or f"{methods['velocity']} or, where a foot did not suit that, {methods['position']}"
+        methods.get(s["method"]) or f"{methods['velocity']} or, where that velocity was unclear, {methods['position']}"
     )
     return f"Gait events were found from markers, low-pass filtered at {s['lowpass']} Hz, by {method}"
 
@@ -69,13 +69,13 @@ def _screening(max_hum: float, max_clipped: float | None) -> str:
     """A record of release 0.1 has no ``max_clipped``, and its checks knew neither artefact nor copies."""
     faults = ["flat or missing signal", "noise", f"mains hum above {percent(max_hum)} of their power"]
     if max_clipped is None:
-        return f"Leads were screened for {joined([*faults, 'clipping'])}"
+        return f"Each lead (one muscle in one trial) was screened for {joined([*faults, 'clipping'])}"
     faults += [
         f"clipping of over {percent(max_clipped)} of their samples",
         "movement artefact",
         "copies of other leads",
     ]
-    return f"Leads were screened for {joined(faults)}"
+    return f"Each lead (one muscle in one trial) was screened for {joined(faults)}"
 
 
 def _dropping(s: Settings) -> str:
@@ -114,6 +114,7 @@ PROCESSING: dict[str, Phrase] = {
     "fill_gaps": lambda s: f"bridged across gaps of up to {s['max_gap']} s by a shape-preserving cubic",
     "normalize_time": _normalize_time,
     "cut_windows": _windows,
+    "pool_trials": lambda s: f"pooled over each person's {variable(joined(s['trial'] or 'trial'))}s",
     "normalize_amplitude": _normalize_amplitude,
 }
 #: Sentences on events, strides and checks.
@@ -134,7 +135,6 @@ PREPARING: dict[str, Phrase] = {
         + (", and where any muscle's signal failed" if s["x"] else "")
     ),
     "drop_flagged": _dropping,
-    "pool_trials": lambda s: f"The strides of each person were pooled over {variable(joined(s['trial'] or 'trial'))}s",
     "stride_measures": lambda s: (
         "The times of each stride were taken from its events, and any lengths from the heel markers"
     ),

@@ -6,7 +6,7 @@ from ...frames.errors import TidyEMGError
 from ...stats.formulas.formula import Formula, Terms, parse
 from ...stats.inference.adjust import ADJUSTED, ADJUSTMENTS
 from ..symbols import EFFECTS
-from .phrases import Phrase, Settings, apart, joined, lowered, percent, span, variable
+from .phrases import Phrase, Settings, apart, gap, joined, lowered, percent, span, variable
 
 #: How each test's sentence opens, and the word between its outcomes and its factors.
 _OPENINGS = {
@@ -25,7 +25,7 @@ _COMPARISONS = "t_test t_test_summary wilcox_test anova_test contrast_test krusk
 
 def _parsed(formula: str) -> Formula | None:
     try:
-        return parse(formula)
+        return parse(formula, offsets=True)
     except TidyEMGError:
         return None
 
@@ -143,6 +143,13 @@ def _coefficients(s: Settings) -> str:
     return f"The coefficients of {_fitted(s)} got robust standard errors (HC3)" if s["robust"] else ""
 
 
+def _adjusting(s: Settings) -> str:
+    outcomes, methods = list(map(variable, s.found.get("outcomes", []))), _methods(s)
+    which = f"the tests of {joined(outcomes)}" if outcomes else gap("say which tests")
+    which += f" ({methods})" if methods else ""
+    return f"The p-values of {which} were adjusted by {adjustment(s['method'])}{apart(s)}"
+
+
 def _first_table(s: Settings) -> str:
     s.skip("formula", "summary", "digits", "overall", "tests")
     methods = [method.partition(", of ")[0] for method in s.found.get("method", [])]
@@ -162,7 +169,7 @@ PHRASES: dict[str, Phrase] = {
     "prediction_interval": lambda s: (
         f"The predictions of {_fitted(s)} got {percent(s['conf_level'])} {s['kind']} intervals"
     ),
-    "adjust_p": lambda s: f"P-values were adjusted by {adjustment(s['method'])}{apart(s)}",
+    "adjust_p": _adjusting,
     "tidy": _coefficients,
     "table_one": _first_table,
 }

@@ -8,6 +8,7 @@ from .phrases import Settings
 
 MEASURING = analyses.PHRASES | clinic.PHRASES | measures.PHRASES
 PHRASES = signals.PROCESSING | signals.PREPARING | MEASURING | statistics.PHRASES
+OF_TESTS = set(statistics.PHRASES) - {"table_one"}
 #: Verbs that only show, store or rearrange what others computed.
 NO_METHOD = re.compile(
     r"(plot|report|save|theme)_\w+|\w+_rule|show|glance|augment|weights|activations|vaf_curve|describe|make_norms|"

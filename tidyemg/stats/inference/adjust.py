@@ -59,7 +59,7 @@ def with_adjustment(name: str, method: str, size: int) -> str:
 def as_family(rows: list[Row], method: str) -> list[Row]:
     """Give these rows ``p_adjusted``, as one family in each group."""
     p = np.array(np.broadcast_arrays(*(row["p_value"] for row in rows)), float)
-    named = [{"method": with_adjustment(row["method"], method, len(rows))} for row in rows]
+    named = [{"method": with_adjustment(row["method"], method, len(rows))} if "method" in row else {} for row in rows]
     return [row | name | {"p_adjusted": own} for row, name, own in zip(rows, named, adjusted(p, method))]
 
 

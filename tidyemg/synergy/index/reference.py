@@ -123,8 +123,9 @@ def _from_cohort(
     if muscles is None:
         _note_muscles([frame] if source is scores else [frame, source.frame], notes)
     usable = source.frame[members].drop_nulls("vaf1")
-    if "subject" in usable.columns:
-        tell(reference_size=[usable["subject"].n_unique()] * 2)
+    if "subject" in usable.columns and usable.height and set(keys) <= set(usable.columns):
+        sizes = usable.group_by(keys or pl.lit(0)).agg(__n__=pl.col("subject").n_unique())["__n__"]
+        tell(reference_size=[sizes.min(), sizes.max()])
     people = frame["subject"].to_numpy() if "subject" in frame.columns else np.arange(frame.height)
     runs, out = (
         split(frame.select(*keys, pl.int_range(pl.len()).alias("__row__")), keys),
