@@ -65,7 +65,7 @@ te.save_plot(figure, FIGURES / "2.png", caption=SOURCE)
 # %% [markdown]
 # ## Clusters (Figures 3 to 5)
 #
-# Each speed is clustered apart. `doubled` shows who has two synergies in one cluster. Figure 3 has a row for each
+# Each speed is clustered apart. `doubled` shows who has two synergies in one cluster. Figure 3 has every
 # speed, and a star where a muscle's weight differs between the groups.
 
 # %%

@@ -69,7 +69,7 @@ class Thresholds:
     )
     max_spike_share: float = _set(
         0.5,
-        "So is a lead that has a larger share of its energy in spikes.",
+        "So is a lead with a larger share of its energy in spikes. The two shares of their limits add as squares.",
         "A burst lasts longer than a spike. Good leads had at most 0.4.",
     )
     max_correlation: float = _set(

@@ -89,8 +89,8 @@ def judge_alone(lead: Lead, limits: Thresholds, is_faint: bool = False) -> Verdi
         (verdict.faults if is_noise else verdict.doubts).append(NOISE)
     if not {NOISE, HUM} & set(verdict.faults):  # either would pass for the faults below
         verdict.weigh(NOISE_BURSTS, lead.noise_share(limits.min_tilt) / limits.max_fault_share, limits)
-        excess = np.fmax(lead.slow_ratio / limits.max_slow_ratio, lead.spike_share / limits.max_spike_share)
-        verdict.weigh(ARTEFACT, excess, limits)
+        traces = np.nan_to_num([lead.slow_ratio / limits.max_slow_ratio, lead.spike_share / limits.max_spike_share])
+        verdict.weigh(ARTEFACT, float(np.hypot(*traces)), limits)  # movement may leave some of each
     if lead.modulation > limits.max_modulation and not lead.is_envelope:
         verdict.doubts.append("silent between bursts")
     _judge_dead_end(lead, verdict, limits)
