@@ -221,3 +221,11 @@ def test_the_synergy_verbs_warn_of_the_real_dead_legs(children):
         ("HC036A", "Straight", "right", False, None)
     ]
     assert not legs.filter("wired", pl.col("subject") != "HC050A")["warned"].any()
+
+
+def test_steady_hum_flags_its_lead_and_none_of_the_strides():
+    sim = te.simulate_cohort(1, muscles=["SO"], n_strides=10)
+    hum = 1.5 * pl.col("value").std() * (2 * np.pi * 50 * pl.col("time")).sin()
+    emg = sim.emg.with_columns(pl.col("value") + hum)
+    assert te.check_quality(emg)["reason"].item() == "hum"
+    assert not te.flag_strides(te.make_strides(sim.events), emg)["flagged"].any()

@@ -27,7 +27,8 @@ def _noisy(lead: Lead, edges: np.ndarray, depths: np.ndarray, limits: Thresholds
     is_steady = depths < np.where(is_level, limits.min_modulation**2, limits.min_modulation)
     has_bursts = ~is_steady & ~is_level
     if not has_bursts.any():
-        return is_steady & is_level
+        # Hum in every stride is a fault of the whole lead, which a filter may cure.
+        return is_steady & (tilts < limits.min_tilt if lead.hum_share > limits.max_hum else is_level)
     is_changed = limits.min_modulation * depths < typical(depths[has_bursts])
     usual_tilt = np.median(tilts[has_bursts])
     turned_level = (tilts < limits.doubt_margin * limits.min_tilt) & (limits.tonic_tilt * tilts < usual_tilt)
