@@ -65,7 +65,7 @@ def test_the_paragraph_tells_the_whole_analysis():
 @pytest.mark.parametrize(
     ("verb", "change", "words"),
     [
-        ("check_quality", {"max_hum": 0.3}, "30% of their power"),
+        ("check_quality", {"max_hum": 0.3}, "30% of its power"),
         ("bandpass", {"order": 2}, "order 4, run forward and backward; effective order 8). It was then high"),
         ("envelope", {"lowpass": 6.5}, "low-pass filtered at 6.5 Hz"),
         ("envelope", {"highpass": 30}, "high-pass filtered at 30 Hz"),

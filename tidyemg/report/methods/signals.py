@@ -67,11 +67,11 @@ def _force(s: Settings) -> str:
 
 def _screening(max_hum: float, max_clipped: float | None) -> str:
     """A record of release 0.1 has no ``max_clipped``, and its checks knew neither artefact nor copies."""
-    faults = ["flat or missing signal", "noise", f"mains hum above {percent(max_hum)} of their power"]
+    faults = ["flat or missing signal", "noise", f"mains hum above {percent(max_hum)} of its power"]
     if max_clipped is None:
         return f"Each lead (one muscle in one trial) was screened for {joined([*faults, 'clipping'])}"
     faults += [
-        f"clipping of over {percent(max_clipped)} of their samples",
+        f"clipping of over {percent(max_clipped)} of its samples",
         "movement artefact",
         "copies of other leads",
     ]
