@@ -77,7 +77,7 @@ def _of_result(result: pl.DataFrame) -> dict[str, Any]:
         if result.schema.get(name) == pl.String and (name != "event" or "formula" in result.columns):
             found[name] = result[name].drop_nulls().unique(maintain_order=True)
     if "subject" in result.columns:
-        scored = result.drop_nulls([name for name in ("vaf1", "dmc") if name in result.columns] or [])
+        scored = result.drop_nulls([name for name in ("vaf1", "dmc") if name in result.columns])
         found["left"] = _first_rows(scored)["subject"].cast(pl.String).unique(maintain_order=True).drop_nulls()
     if {"stride", "start", "end"} <= set(result.columns) and result.height:
         found["per_recording"] = _strides_per_recording(result)

@@ -5,12 +5,11 @@ import polars as pl
 from scipy import stats
 
 from ..frames.columns import identifiers
-from ..frames.errors import TidyEMGError, place
 from ..frames.words import in_words
 from ..stats.formulas.formula import factor
 from ..stats.running.results import VOCABULARY
 from .layout import Column, Layout
-from .summaries import tested_rows
+from .summaries import other_rows_error, tested_rows
 from .symbols import Row
 
 OF_COUNTS = "chi-squared|Fisher exact|McNemar"
@@ -36,8 +35,7 @@ def _counts(data: pl.DataFrame, row: Row, keys: list[str]) -> pl.DataFrame:
         table = cells.pivot("group", index="level", values="n").drop("level").fill_null(0).to_numpy()
         if table.size > 1 and _agrees(table, row):
             return cells
-    where = place({name: row[name] for name in (*keys, "outcome")})
-    raise TidyEMGError(f"`data` are not the rows that were tested, for {where}. Pass the frame that the test got.")
+    raise other_rows_error(row, keys)
 
 
 def add_counts(layout: Layout, tests: pl.DataFrame, data: pl.DataFrame) -> None:

@@ -5,18 +5,17 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
-from ..frames.errors import count, place
-from ..frames.numbers import degrees, number, p_clause, p_number
+from ..frames.numbers import degrees, p_number
 from ..frames.remarks import remarks_on
 from ..frames.words import in_words, level_in_words
 from ..stats.inference.adjust import ADJUSTED
 from ..stats.models.restore import is_fit
 from ..stats.models.row_scales import BASELINE, LOG, LOG_ODDS, ODDS_RATIO, RATIO, rows_and_scales
 from ..stats.models.term_words import factor_levels, reference_note, references, term_in_words
-from ..stats.models.tidiers import tidy
 from ..stats.running.results import VOCABULARY
 from .aic import aic_marks
 from .decimals import Decimals, decimals
+from .model_notes import model_name, model_notes
 from .symbols import (
     EFFECTS,
     Row,
@@ -97,11 +96,12 @@ def _interval_heading(rows: list[Row], conf_level: float | None) -> tuple[str, l
     if len(known) > 1:
         return "CI", [f" ({100 * level:g}%)" if level else "" for level in levels]
     level = known.pop() if known else conf_level
-    if level is None and len(kinds := set(remarks_on(rows, ("conf_low", "conf_high")))) > 1:
-        return "Interval", [f" ({kind})" if kind else "" for kind in remarks_on(rows, ("conf_low", "conf_high"))]
-    if level is None and any(kinds):
-        return kinds.pop(), [""] * len(rows)
-    return "Interval" if level is None else f"{100 * level:g}% CI", [""] * len(rows)
+    if level is not None:
+        return f"{100 * level:g}% CI", [""] * len(rows)
+    kinds = remarks_on(rows, ("conf_low", "conf_high"))
+    if len(set(kinds)) > 1:
+        return "Interval", [f" ({kind})" if kind else "" for kind in kinds]
+    return kinds[0] if any(kinds) else "Interval", [""] * len(rows)
 
 
 def _with_scales(frame: pl.DataFrame, scales: pl.Series) -> tuple[pl.DataFrame, dict[str, str], list[str]]:
@@ -124,47 +124,6 @@ def _with_scales(frame: pl.DataFrame, scales: pl.Series) -> tuple[pl.DataFrame, 
         for end in ("low", "high")
     }
     return frame.with_columns(**ends).drop("conf_low", "conf_high"), {"estimate": heading}, notes
-
-
-def model_name(method: str) -> str:
-    """Write "Linear mixed model (REML)" for "linear mixed, REML"."""
-    kind, _, detail = method.partition(", ")
-    name = f"{kind[0].upper()}{kind[1:]} model"
-    return f"{name} ({detail})" if detail else name
-
-
-def model_notes(fit: pl.DataFrame, with_tests: bool = False) -> list[str]:
-    """What each row of a fit is a model of."""
-    texts = []
-    for i, (method, outcome, event, reference) in enumerate(fit["method", "outcome", "event", "reference"].rows()):
-        text = f"{model_name(method)} of {in_words(outcome)}"
-        text += f" = {event}" if event and event != "TRUE" else ""
-        text += f", against {reference}" if reference and event != "TRUE" else ""
-        texts.append(text + (_random_part(fit[i]) or (_whole_model(fit[i]) if with_tests else "")))
-    return texts
-
-
-def _whole_model(fit: pl.DataFrame) -> str:
-    """The size of a fit without random effects, its test against the empty model, and its R²."""
-    row = fit.select(column for column in fit if not column.dtype.is_nested()).row(0, named=True)
-    parts = [f"n = {row['n']}"]
-    if row["statistic"] is not None:
-        df = ", ".join(degrees(row[name]) for name in ("df", "df_residual") if row[name] is not None)
-        parts.append(f"model {statistic_symbol(row)}({df}) = {row['statistic']:.2f}, {p_clause(row['p_value'])}")
-    measures = (("r2", "R²"), ("r2_nagelkerke", "Nagelkerke R²"))
-    parts += [f"{name} = {Decimals(2)(row[column])}" for column, name in measures if row[column] is not None]
-    keys = place({name: row[name] for name in fit.columns[: fit.columns.index("outcome")] if name in row})
-    return f"{f' ({keys})' if keys else ''}: {'; '.join(parts)}"
-
-
-def _random_part(fit: pl.DataFrame) -> str:
-    """A mixed model's numbers of rows and people, and the spreads of its random effects."""
-    if not fit["random_effects"].list.len()[0]:
-        return ""
-    rows = fit["observations"][0].struct.unnest()
-    people = f" of {count(rows['subject'].n_unique(), 'subject')}" if "subject" in rows.columns else ""
-    spreads = tidy(fit, effects="random").select("term", "estimate").rows()
-    return f", fitted to {fit['n'][0]} rows{people}: " + "; ".join(f"{t} = {number(sd, 2)}" for t, sd in spreads)
 
 
 def _without_rounding_noise(frame: pl.DataFrame) -> pl.DataFrame:

@@ -12,7 +12,8 @@ from ..frames.verbs import verb
 from ..stats.models.restore import is_fit
 from ..stats.models.tidiers import tidy
 from .console import for_console
-from .layout import Column, Layout, cells_of, model_name
+from .layout import Column, Layout, cells_of
+from .model_notes import model_name
 from .sentences import report_text
 from .tables import layout_of
 

@@ -18,6 +18,7 @@ from .decimals import decimals
 from .spm import NO_CLUSTER, spm_sentences
 from .symbols import (
     adjustments,
+    degrees_of,
     effect_symbol,
     estimate_name,
     interval_level,
@@ -36,9 +37,9 @@ _MEASURES = {
 def _statistic(row: dict[str, Any]) -> str:
     if row.get("statistic") is None:
         return ""
-    method, df = row.get("method"), [degrees(row[c]) for c in ("df", "df_residual") if row.get(c) is not None]
+    method, df = row.get("method"), degrees_of(row)
     symbol = statistic_symbol(row)
-    brackets = f"({', '.join(df)})" if df and symbol != "S" else ""
+    brackets = f"({df})" if df and symbol != "S" else ""
     value = (
         degrees(row["statistic"]) if symbol in "WVUST" and "Shapiro" not in str(method) else f"{row['statistic']:.2f}"
     )

@@ -7,15 +7,16 @@ import polars as pl
 
 from ..frames.checks import Frame, as_frame
 from ..frames.errors import TidyEMGError
-from ..frames.numbers import degrees, p_number
+from ..frames.numbers import p_number
 from ..stats.models.restore import is_fit
 from ..stats.models.row_scales import LOG, LOG_ODDS, is_threshold, rows_and_scales
 from ..stats.models.term_words import factor_levels, reference_note, references, term_in_words
 from ..stats.models.tidiers import tidy
 from .aic import aic_marks
 from .decimals import Decimals, decimals
-from .layout import Column, Layout, model_notes
-from .symbols import statistic_symbol
+from .layout import Column, Layout
+from .model_notes import model_notes
+from .symbols import degrees_of, statistic_symbol
 
 _FOOT = {"n": "n", "r2": "R²", "r2_nagelkerke": "Nagelkerke R²", "aic": "AIC"}
 Cells = dict[tuple[str, str], dict[str, str]]
@@ -44,8 +45,7 @@ def _cells(fit: pl.DataFrame, digits: int, conf_level: float, against: dict[str,
         if flat[name] is not None
     }
     if flat["statistic"] is not None:
-        df = ", ".join(degrees(flat[name]) for name in ("df", "df_residual") if flat[name] is not None)
-        test = {"b": f"{Decimals(digits)(flat['statistic'])} ({df})", "p": p_number(flat["p_value"])}
+        test = {"b": f"{Decimals(digits)(flat['statistic'])} ({degrees_of(flat)})", "p": p_number(flat["p_value"])}
         foot["", f"Model {statistic_symbol(flat)} (df)"] = test
     return body, foot
 

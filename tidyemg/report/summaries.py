@@ -42,6 +42,11 @@ def tested_rows(data: pl.DataFrame, row: Row, keys: list[str]) -> pl.DataFrame:
     return rows.filter(pl.lit(True), *(pl.col(key).eq_missing(row[key]) for key in keys))
 
 
+def other_rows_error(row: Row, keys: list[str]) -> TidyEMGError:
+    where = place({name: row[name] for name in (*keys, "outcome")})
+    return TidyEMGError(f"`data` are not the rows that were tested, for {where}. Pass the frame that the test got.")
+
+
 def _tested_groups(data: pl.DataFrame, row: Row, keys: list[str]) -> dict[str, pl.Series]:
     """The values of each group that a row of a test is about, once their counts and means agree with that row."""
     names = [name for name in (row["outcome"], row.get("term")) if name is not None]
@@ -63,8 +68,7 @@ def _tested_groups(data: pl.DataFrame, row: Row, keys: list[str]) -> dict[str, p
         means = [values.to_numpy().mean() for values in found.values()]
         agrees = abs(means[0] - sum(means[1:]) - row["estimate"]) <= 1e-8 * max(map(abs, means))
     if not agrees:
-        where = place({name: row[name] for name in (*keys, "outcome")})
-        raise TidyEMGError(f"`data` are not the rows that were tested, for {where}. Pass the frame that the test got.")
+        raise other_rows_error(row, keys)
     return found
 
 

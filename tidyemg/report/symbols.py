@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from ..frames.numbers import degrees
 from ..frames.remarks import remarks_on
 from ..stats.inference.adjust import ADJUSTMENTS
 
@@ -91,6 +92,11 @@ def adjustments(rows: list[Row]) -> list[str]:
         for method in (str(row.get("method")) for row in rows)
     ]
     return [own[1] if own else remark for own, remark in zip(found, remarks_on(rows, ("p_value", "p_adjusted")))]
+
+
+def degrees_of(row: Row) -> str:
+    """Write "2, 33" for a row's degrees of freedom, or nothing if it has none."""
+    return ", ".join(degrees(row[name]) for name in ("df", "df_residual") if row.get(name) is not None)
 
 
 def statistic_symbol(row: Row) -> str:
