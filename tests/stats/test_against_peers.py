@@ -98,7 +98,7 @@ def test_random_slopes_equal_statsmodels():
     assert te.tidy(fit, effects="random")["estimate"][:2].to_list() == pytest.approx(
         np.diag(theirs.cov_re) ** 0.5, rel=1e-3
     )
-    with warns(r"Add the term that is named: \(x \| subject\)"):
+    with warns(r"make the term for subject \(x \| subject\)"):
         assert te.compare_models(te.fit_mixed(d, "y ~ x + (1 | subject)"), fit)["df"].item() == 2
 
 

@@ -143,7 +143,7 @@ LOOSER = dict.fromkeys(["firth", "multinomial", "mixed_uncorrelated", *(f"mixed_
 LOOSER |= dict.fromkeys(["fisher_2x2", "cramers_v", "anova_effect", "t_effect", "t_paired_effect"], 1e-3)
 
 
-@pytest.mark.filterwarnings("ignore:.*(missing value|expected counts|singular)")
+@pytest.mark.filterwarnings("ignore:.*(missing value|expected counts|singular|no intercept)")
 @pytest.mark.parametrize("name", EXPECTED | MORE)
 def test_agrees_with_r(name):
     theirs = pl.DataFrame((EXPECTED | MORE)[name], infer_schema_length=None)

@@ -91,13 +91,13 @@ def test_strides_are_not_subjects(name):
 @pytest.mark.parametrize("name", WITHIN)
 def test_repeated_designs_match_on_subject(name):
     hole = (pl.col("subject") == "P07") & (pl.col("time") == "after")
-    without = run(name, SLOW.filter(pl.col("subject") != "P07"))
+    without, options = run(name, SLOW.filter(pl.col("subject") != "P07")), {"complete": True} if name == "icc" else {}
     for data in (
         SLOW.filter(~hole),
         *(SLOW.with_columns(beta=pl.when(hole).then(x).otherwise("beta")) for x in (None, np.nan)),
     ):
         with warns("Dropped") as caught:
-            assert_frame_equal(run(name, data), without)
+            assert_frame_equal(run(name, data, **options), without)
         assert any("P07" in str(warning.message) for warning in caught)
     with refuses("doubled.*subject P07, time after"):
         run(name, pl.concat([SLOW, SLOW.filter(hole)]))

@@ -112,7 +112,7 @@ def _diagnostics(model: Model, seed: int) -> pl.DataFrame:
         "Residual against normal quantile": (_quantiles(residuals), residuals, "diagonal"),
         f"Cook's distance of each {plain(unit)}": (np.arange(1.0, len(first) + 1), distances, None),
     }
-    if isinstance(model, WithRandomEffects):
+    if isinstance(model, WithRandomEffects) and not model.case.formula.unstructured:
         own = model.solution.cell_effects()[0][model.random.person.columns.start, model.random.cell[first]]
         own = (own - own.mean()) / max(own.std(), 1e-300)
         points[f"Effect of {plain(unit)} against normal quantile"] = _quantiles(own), own, "diagonal"

@@ -4,14 +4,18 @@ from typing import Any
 
 import polars as pl
 
-from ..stats.formulas.formula import parse
+from ..stats.models.restore import formula_of, unweighted
 
 _OF_DENSITIES = ("linear", "gamma")
 
 
 def _basis(fit: pl.DataFrame) -> dict[str, Any]:
     """What must be the same in two fits of one row each, under the words for its being different."""
-    method, outcome, formula = fit["method"][0], fit["outcome"][0], parse(fit["formula"][0], offsets=True)
+    method, outcome, formula = (
+        fit["method"][0],
+        fit["outcome"][0],
+        formula_of(fit["method", "outcome", "formula"].row(0, named=True)),
+    )
     rows: Any = (fit["n"][0], *fit.select(fit.columns[: fit.columns.index("outcome")]).rows())
     if "observations" in fit.columns:
         data = fit["observations"][0].struct.unnest()
@@ -21,7 +25,9 @@ def _basis(fit: pl.DataFrame) -> dict[str, Any]:
     return {
         "their outcomes differ": (outcome, method.startswith(_OF_DENSITIES)),
         "they were fitted to different rows": rows,
-        "a REML fit compares only with another that has the same fixed effects": fixed if "REML" in method else None,
+        "a REML fit compares only with another that has the same fixed effects": fixed
+        if "REML" in unweighted(method)
+        else None,
     }
 
 

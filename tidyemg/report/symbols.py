@@ -77,7 +77,7 @@ def estimate_name(row: Row) -> str:
     names |= {"(odds ratio)": "odds ratio", "ratio)": "ratio", "Difference of coherence": "difference in atanh √C"}
     if name := next((name for word, name in names.items() if word in method), None):
         return name
-    if scale := re.match(r"Contrast \((.*?)\)", method):
+    if scale := re.match(r"Contrast \((.*?)\)(?:,|$)", method):
         return f"difference in {scale[1]}"
     if row.get("group2") is not None or "ermutation" in method:
         return "difference"
@@ -139,6 +139,6 @@ def interval_level(row: Row) -> float | None:
     method = str(row.get("method"))
     if stated := re.search(r"([\d.]+)% interval", method):
         return float(stated[1]) / 100
-    if "Contrast" in method and method.endswith("intervals"):  # they were widened to hold together
+    if "Contrast" in method and " intervals" in method:  # they were widened to hold together
         return 0.95
     return _implied_level(row) or (0.95 if "method" in row else None)

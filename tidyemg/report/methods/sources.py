@@ -19,9 +19,13 @@ SOURCES = {
     "Lenhoff et al. 1999": (
         "Lenhoff MW, Santner TJ, Otis JC, Peterson MGE, Williams BJ, Backus SI (1999). Gait Posture 9:10-17."
     ),
+    "Mallinckrodt et al. 2008": (
+        "Mallinckrodt CH, Lane PW, Schnell D, Peng Y, Mancuso JP (2008). Drug Inf J 42:303-319."
+    ),
     "O'Connor et al. 2007": "O'Connor CM, Thorpe SK, O'Malley MJ, Vaughan CL (2007). Gait Posture 25:469-474.",
     "Owen and Perry 2009": "Owen AB, Perry PO (2009). Ann Appl Stat 3:564-594.",
     "Pataky 2010": "Pataky TC (2010). J Biomech 43:1976-1982.",
+    "Pustejovsky and Tipton 2018": ("Pustejovsky JE, Tipton E (2018). J Bus Econ Stat 36:672-683."),
     "Rudolph et al. 2000": (
         "Rudolph KS, Axe MJ, Snyder-Mackler L (2000). Knee Surg Sports Traumatol Arthrosc 8:262-269."
     ),

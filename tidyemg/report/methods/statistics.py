@@ -34,19 +34,26 @@ def _terms(terms: Terms) -> list[str]:
     return [" × ".join(map(variable, term)) for term in terms.terms]
 
 
-def _design(formula: str, word: str = "by") -> str:
+def _design(formula: str, word: str = "by", counts: bool = False) -> str:
     """Write "DMC by group" for "dmc ~ group"."""
     if (parsed := _parsed(formula)) is None:
         return formula
     outcomes, terms = joined(list(dict.fromkeys(map(variable, parsed.outcomes)))), _terms(parsed.fixed)
+    if counts and parsed.bound and len(parsed.outcomes) == 2:
+        outcomes = "the counts of {} against {}".format(*map(variable, parsed.outcomes))
     return f"{outcomes} {word} {joined(terms)}" if terms else outcomes
 
 
-def _random_effects(formula: str) -> str:
+def _random_effects(formula: str, dropped: list[str]) -> str:
+    """``dropped`` are the groupings whose random terms repeat fixed ones, and so were not fitted."""
     parsed, parts = _parsed(formula), []
     for varying, group in parsed.random if parsed else []:
         own = ["intercept"] * varying.intercept + [f"slope of {term}" for term in _terms(varying)]
-        parts.append(f"a random {joined(own)} for each {' × '.join(map(variable, group))}")
+        each = " × ".join(map(variable, group))
+        if parsed and parsed.unstructured:
+            parts.append(f"an unstructured covariance over {_terms(varying)[0]} within each {each}")
+        elif ":".join(group) not in dropped:
+            parts.append(f"a random {joined(own)} for each {each}")
     if parsed and parsed.offsets:
         parts.append(f"the offset {joined(list(parsed.offsets))}")
     if parsed and not parsed.fixed.intercept:
@@ -56,7 +63,7 @@ def _random_effects(formula: str) -> str:
 
 def _fitted(s: Settings) -> str:
     """The model that a verb was given, since a record may hold several."""
-    designs = list(dict.fromkeys(_design(formula, "on") for formula in s.found.get("models", [])))
+    designs = list(dict.fromkeys(_design(formula, "on", counts=True) for formula in s.found.get("models", [])))
     return f"the model{'s' * (len(designs) > 1)} of {'; and of '.join(designs)}" if designs else "the model"
 
 
@@ -69,7 +76,9 @@ def _size(s: Settings) -> list[str]:
 
 def _methods(s: Settings) -> str:
     """The methods that the result names. Its intervals' level and its adjustment of p are told in words."""
-    methods = [re.sub(rf", [\d.]+% interval|{ADJUSTED}", "", method) for method in s.found.get("method", [])]
+    methods = [
+        re.sub(rf", [\d.]+% interval|, robust \w+|{ADJUSTED}", "", method) for method in s.found.get("method", [])
+    ]
     methods = [lowered(method) if method.startswith(_COMMON_WORDS) else method for method in methods]
     return joined(list(dict.fromkeys(re.sub(r" \((.*?)\)", r", \1", method) for method in methods)), "or")
 
@@ -78,22 +87,42 @@ def adjustment(method: str) -> str:
     return f"the {ADJUSTMENTS[method]} method" if method in ADJUSTMENTS else "no method"
 
 
+def _factors(given: str | list[str]) -> str:
+    """Write "visit at each group" for "visit | group"."""
+    if not isinstance(given, str):
+        return joined(given)
+    return " at each ".join(variable(part.strip()) for part in given.rpartition("~")[2].split("|")).replace("*", "×")
+
+
+def _robust_errors(s: Settings) -> str:
+    """The kind follows the model: a mixed one has a random term, or us(), in its formula."""
+    mixed = {bool((parsed := _parsed(formula)) and parsed.random) for formula in s.found.get("models", [])}
+    kinds = {True: "clustered by person (CR2; Pustejovsky and Tipton 2018)", False: "(HC3)"}
+    return f"robust standard errors {joined([kinds[kind] for kind in sorted(mixed or {False})], 'or')}"
+
+
+def _means(s: Settings) -> str:
+    factors = _factors(s["factors"] or "everyone")
+    what = f"Slopes of {variable(s['slope'])} by {factors}" if s["slope"] else f"Marginal means of {factors}"
+    return f"{what} were estimated from {_fitted(s)}" + (f", with {_robust_errors(s)}" if s["robust"] else "")
+
+
 def _tested(s: Settings) -> str:
     if "models" in s.found:
         if s.step.verb == "compare_models":
             return f"We compared {_fitted(s)} with a model that is nested in it or holds it"
         factors = s["formula"] or s["compare"]  # with a model, the factors take the formula's place
-        what = (
-            f"the levels of {joined([variable(factors)] if isinstance(factors, str) else factors)}" if factors else ""
-        )
-        return f"We compared {what} in {_fitted(s)}" if what else f"We tested the terms of {_fitted(s)}"
+        if not factors:
+            return f"We tested the terms of {_fitted(s)}"
+        slopes = f"the slope of {variable(s['slope'])} between " if s["slope"] else ""
+        return f"We compared {slopes}the levels of {_factors(factors)} in {_fitted(s)}"
     opening, word = _OPENINGS.get(s.step.verb, ("We compared", "by"))
     design = _design(s["formula"], word) if s["formula"] else "the model's terms"
     if opening == "We compared" and f" {word} " not in design:
         return f"We tested {design} against {s['mu'] or 0}"
     compared = s["compare"]
     return f"{opening} {design}" + (
-        f", contrasting the levels of {variable(compared)}" if isinstance(compared, str) else ""
+        f", contrasting the levels of {_factors(compared)}" if isinstance(compared, str) else ""
     )
 
 
@@ -102,7 +131,8 @@ def _test(s: Settings) -> str:
     text = _tested(s)
     text += f" at each {joined(s['at'])}" if s["at"] else ""
     text += f", with {joined(s['within'])} repeated within people" if s["within"] else ""
-    s.skip("paired", "equal_var", "alternative", "effect", "method", "mu", "correct", "exact", "counts")
+    text += f", using {_robust_errors(s)}" if s["robust"] else ""
+    s.skip("paired", "equal_var", "alternative", "effect", "method", "mu", "correct", "exact", "counts", "complete")
     text += f" ({'; '.join(filter(None, [_methods(s), *_size(s)]))}){apart(s)}"
     effects = [EFFECTS.get(kind, (variable(kind), None)) for kind in s.found.get("effect_type", [])]
     if names := [meaning if meaning and not meaning.startswith("the ") else symbol for symbol, meaning in effects]:
@@ -125,22 +155,23 @@ def _spm(s: Settings) -> str:
 
 
 def _model(s: Settings) -> str:
-    s.skip("reml", "family", "link", "firth", "event", "reference")
+    s.skip("reml", "family", "link", "firth", "event", "reference", "weights")
     kind, _, detail = (s.found.get("method") or ["regression"])[0].partition(", ")
-    details = [detail, "Bates et al. 2015" if "mixed" in kind else "", *_size(s)]
+    source = "Mallinckrodt et al. 2008" if "unstructured" in detail else "Bates et al. 2015" if "mixed" in kind else ""
+    details = [detail.removesuffix(", unstructured covariance"), source, *_size(s)]
     if events := s.found.get("event"):
         details += [] if events == ["TRUE"] else [f"the event was {joined(events, 'or')}"]
     elif references := s.found.get("reference"):
         details.append(f"the reference was {joined(references, 'or')}")
-    return (
-        f"We fitted {'an' if kind[0] in 'aeiou' else 'a'} {kind} model of {_design(s['formula'], 'on')}"
-        f"{_random_effects(s['formula'])} ({'; '.join(filter(None, details))}){apart(s)}"
-    )
+    design = _design(s["formula"], "on", counts="logistic" in kind)
+    design += _random_effects(s["formula"], s.found.get("dropped_groups", []))
+    article = "an" if kind[0] in "aeiou" else "a"
+    return f"We fitted {article} {kind} model of {design} ({'; '.join(filter(None, details))}){apart(s)}"
 
 
 def _coefficients(s: Settings) -> str:
     s.skip("effects", "exponentiate", "conf_level")
-    return f"The coefficients of {_fitted(s)} got robust standard errors (HC3)" if s["robust"] else ""
+    return f"The coefficients of {_fitted(s)} got {_robust_errors(s)}" if s["robust"] else ""
 
 
 def _adjusting(s: Settings) -> str:
@@ -162,10 +193,7 @@ PHRASES: dict[str, Phrase] = {
     **dict.fromkeys((*_COMPARISONS.split(), *_OPENINGS, "compare_models"), _test),
     "spm_test": _spm,
     **dict.fromkeys(("fit_linear", "fit_mixed", "fit_logistic", "fit_multinomial", "fit_ordinal", "fit_glm"), _model),
-    "marginal_means": lambda s: (
-        f"Marginal means of {variable(joined(s['factors'] or 'everyone')).replace('*', '×')} were estimated from "
-        f"{_fitted(s)}"
-    ),
+    "marginal_means": _means,
     "prediction_interval": lambda s: (
         f"The predictions of {_fitted(s)} got {percent(s['conf_level'])} {s['kind']} intervals"
     ),

@@ -18,7 +18,7 @@ from ..running.batch import Batch
 from ..running.cases import run_test
 from ..running.cells import within_contrast
 from ..running.results import Row, with_options
-from .factorial import OWN_SPREADS, fit_factorial, parse_factors, refuse_for_fit, unequal_groups
+from .factorial import OWN_SPREADS, fit_factorial, parse_factors, refuse_for_data, refuse_for_fit, unequal_groups
 
 _SPHERICITY = "{n} terms are far from spherical, so their `p_value` is too small. Report `p_gg`: {where}."
 _FEW = "In {n} tests a group has fewer than five people, where Welch's p for several groups is too small: {where}."
@@ -103,6 +103,7 @@ def anova_test(
     subject: str | None = "subject",
     equal_var: bool = True,
     effect: str = "partial_eta_squared",
+    robust: bool = False,
 ) -> pl.DataFrame:
     """Type III tests of each term, from data and a formula or from a model fit. ``n`` counts subjects.
 
@@ -126,6 +127,8 @@ def anova_test(
         effect: "partial_eta_squared", or "generalized_eta_squared" (Olejnik and Algina 2003), which sets a term
             against all the error and so compares across designs. As in afex, every factor counts as manipulated.
             In a repeated design it has no interval.
+        robust: For a fit, tests that hold where groups differ in spread; see :func:`tidy`. A mixed fit gets the F test
+            that R's clubSandwich calls HTZ. The effect size stays that of the plain test, and has no interval.
 
     Returns:
         A row for each outcome and term.
@@ -148,7 +151,8 @@ def anova_test(
     if is_fit(d):
         unused = {"formula": formula, "within": within, "covariates": covariates, "by": by}
         refuse_for_fit(unused, equal_var=not equal_var, effect=effect != "partial_eta_squared")
-        return with_options(run_models(d, lambda model: term_tests(model, conf_level)), conf_level)
+        return with_options(run_models(d, lambda model: term_tests(model, conf_level, robust)), conf_level)
+    refuse_for_data(robust=robust)
     frame, parsed, repeated, numeric = parse_factors(d, formula, within, covariates, equal_var)
 
     def test(batch: Batch) -> list[Row]:

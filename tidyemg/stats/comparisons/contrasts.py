@@ -1,6 +1,7 @@
 """Contrasts after an ANOVA, or of a model fit."""
 
 from collections.abc import Mapping
+from functools import partial
 from itertools import combinations, product
 from typing import Any
 
@@ -8,33 +9,54 @@ import numpy as np
 import polars as pl
 
 from ...frames.checks import Columns, Frame, as_names, check_choice
-from ...frames.errors import TidyEMGError, listing, warn
+from ...frames.errors import listing, warn
 from ...frames.verbs import verb
 from ..inference.doubts import mean_is_skewed, note_skew, note_spreads
 from ..inference.effects import effect
 from ..inference.families import COLUMNS, Family
-from ..models.grid import Values
+from ..models.errors import standard_errors
+from ..models.grid import Values, split_bar
 from ..models.means import model_contrasts
 from ..models.restore import is_fit, run_models
-from ..running.batch import Batch
+from ..running.batch import Batch, is_constant
 from ..running.cases import run_test
 from ..running.results import Row, with_options
-from .factorial import OWN_SPREADS, fit_factorial, marginal, parse_factors, refuse_for_fit, unequal_groups
+from .factorial import (
+    OWN_SPREADS,
+    Factorial,
+    fit_factorial,
+    marginal,
+    parse_factors,
+    refuse_for_data,
+    refuse_for_fit,
+    unequal_groups,
+)
+
+_CONSTANT = "In {n} tests two groups are both constant, so their difference has no error and its test is null: {where}."
 
 
 def _own_variances(batch: Batch, compare: str, family: Family) -> list[Row]:
-    groups = unequal_groups(batch)
+    groups = unequal_groups(batch, constant=True)
     contrasts = family.contrasts(list(groups), {compare: batch.table.schema[compare]}, batch.notes)
     note_skew(batch, np.any([mean_is_skewed(x, y) for x, y in combinations(groups.values(), 2)], axis=0))
     means, variances = np.array([(x.mean(axis=1), x.var(axis=1, ddof=1)) for x in groups.values()]).transpose(1, 0, 2)
     sizes, weights = np.array([x.shape[1] for x in groups.values()]), np.array([own.weights for own in contrasts])
     error, used = weights**2 / sizes @ variances, (weights != 0) * (sizes - 1)
+    varies = (weights != 0) @ np.array([~is_constant(x) for x in groups.values()])
+    batch.note(_CONSTANT, ~varies.all(axis=0))
+    error = np.where(varies, error, np.nan)
     dfs = error**2 / (weights**4 / sizes**2 / (sizes - 1) @ variances**2)
-    rows = family.rows(contrasts, weights @ means, np.sqrt(error), dfs)
+    rows = family.rows(
+        contrasts, weights @ means, np.sqrt(error), dfs, lambda: weights[:, None] * weights / sizes @ variances
+    )
     name = "Contrast, Games-Howell" if family.adjust == "tukey" else "Contrast, Welch"
     for row, contrast, variance in zip(rows, contrasts, used / used.sum(axis=1, keepdims=True) @ variances):
         row |= {"term": compare, "n": batch.n, "method": family.method(name, len(rows))}
-        row |= effect("cohens_d", row["estimate"] / np.sqrt(variance)) if contrast.is_difference else {}
+        row |= (
+            effect("cohens_d", row["estimate"] / np.sqrt(np.where(variance > 0, variance, np.nan)))
+            if contrast.is_difference
+            else {}
+        )
     return rows
 
 
@@ -42,6 +64,13 @@ def _row_at(batch: Batch, name: str, level: str) -> int:
     """A row of the table that has this level."""
     codes, found = batch.table.codes(name)
     return int(batch.rows[0, (codes[batch.rows[0]] == found.index(level)).argmax()])
+
+
+def _covariance(model: Factorial, sides: list[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
+    """Contrasts × contrasts × groups, for contrasts that are given as weights of the columns and of the cells."""
+    weights, cells = (np.array(side) for side in zip(*sides))
+    residuals = model.residuals @ cells.T
+    return (weights @ model.unscaled @ weights.T * (residuals.mT @ residuals)).T
 
 
 def _pooled(
@@ -54,11 +83,11 @@ def _pooled(
         means = [marginal(model, dict(zip(at, key)) | {compare: level}, covariates) for level in levels[compare]]
         between, repeated = (np.array(side) for side in zip(*means))
         gaps, errors, sds = np.empty((3, len(contrasts), len(batch.rows)))
-        for i, contrast in enumerate(contrasts):
-            if compare in within:
-                weights, cells = between[0], contrast.weights @ repeated
-            else:
-                weights, cells = contrast.weights @ between, repeated[0]
+        sides = [
+            (between[0], own.weights @ repeated) if compare in within else (own.weights @ between, repeated[0])
+            for own in contrasts
+        ]
+        for i, (contrast, (weights, cells)) in enumerate(zip(contrasts, sides)):
             residuals = model.residuals @ cells
             batch.refuse(
                 model.is_exact(residuals), f"`{batch.outcome}` has no residual variance to test {contrast.name} on."
@@ -66,7 +95,9 @@ def _pooled(
             note_spreads(batch, model.misleads(weights, cells, len(contrasts)), OWN_SPREADS)
             gaps[i], sds[i] = weights @ model.coefficients @ cells, np.sqrt((residuals**2).sum(axis=1) / model.df)
             errors[i] = sds[i] * np.sqrt(weights @ model.unscaled @ weights)
-        rows = family.rows(contrasts, gaps, errors, np.full(gaps.shape, float(model.df)))
+        rows = family.rows(
+            contrasts, gaps, errors, np.full(gaps.shape, float(model.df)), partial(_covariance, model, sides)
+        )
         for row, contrast, size in zip(rows, contrasts, gaps / sds):
             row |= {"term": compare, "n": len(model.cells.x), "method": family.method("Contrast", len(rows))}
             row |= {f"row of {name}": _row_at(batch, name, level) for name, level in zip(at, key)}
@@ -101,6 +132,9 @@ def contrast_test(
     equal_var: bool = True,
     scale: str = "link",
     values: Values = None,
+    slope: str | None = None,
+    alternative: str = "two-sided",
+    robust: bool = False,
 ) -> pl.DataFrame:
     """Compare marginal means, as R's ``emmeans`` and SPSS's EMMEANS: of a model fit, or after :func:`anova_test`.
 
@@ -114,21 +148,28 @@ def contrast_test(
         d: A model fit, or data as for :func:`anova_test`, with its ``formula``, ``within`` and ``covariates``.
         formula: With data, the design, such as "y ~ group * time".
         compare: The factor whose levels are compared. For a fit, "group * visit" compares the cells of several.
+            "visit | group" means ``compare="visit", at="group"``.
         at: Compare within each level of these factors (simple effects), which become columns. The means are
             averaged over any other factor.
         within: With data, the factors that are repeated in each subject.
         covariates: With data, the variables that are numbers and not factors.
-        adjust: A method of :func:`adjust_p`, or "tukey". The family is the contrasts at one level of ``at``.
+        adjust: A method of :func:`adjust_p`, "tukey" for all pairs, or "dunnett" for ``contrasts="control"``. The
+            family is the contrasts at one level of ``at``. Dunnett's (1955) p comes from the multivariate t of the
+            estimates, as with emmeans' "mvt", and is good to about three decimals.
         contrasts: "pairs"; "control", each level less the first; "consecutive", each less the one before; "trend",
             polynomials over equally spaced levels; or planned weights by name, each a list in the levels' order or
             a dict, as ``{"later": {"pre": -1, "post": 0.5, "follow-up": 0.5}}``.
-        adjust_intervals: Widen the intervals so that they hold together: by Tukey's method or else, as emmeans does,
-            by Bonferroni's. It is the default for a fit and with ``equal_var=False``, and otherwise not.
+        adjust_intervals: Widen the intervals so that they hold together: by Tukey's or Dunnett's method or else, as
+            emmeans does, by Bonferroni's. It is the default for a fit and with ``equal_var=False``, and otherwise not.
         equal_var: False gives each group of one factor its own variance. With ``adjust="tukey"`` that is the test
             of Games and Howell (1976).
         scale: For a fit, "response" gives ratios or odds ratios in place of differences of logs, and for an ordinal
             model differences in each ``level``'s probability.
         values: For a fit, where to hold some predictors, as in :func:`marginal_means`.
+        slope: For a fit, compare the slopes in this number, as R's ``emtrends``. They have no effect size.
+        alternative: "less" or "greater" tests whether the estimate lies below or above zero, with an interval that is
+            open on that side.
+        robust: For a fit, errors that hold where groups differ in spread; see :func:`tidy`.
 
     Returns:
         A row for each contrast, at each level of ``at``.
@@ -149,17 +190,19 @@ def contrast_test(
     """
     check_choice("scale", scale, ("link", "response"))
     joint = is_fit(d) or not equal_var if adjust_intervals is None else adjust_intervals
-    family = Family(contrasts, adjust, joint, conf_level)
+    family = Family(contrasts, adjust, joint, conf_level, alternative)
     if is_fit(d):
         if compare is None:  # with no formula to give, the factor may stand in its place
             formula, compare = None, formula
         unused = {"formula": formula, "within": within, "covariates": covariates, "by": by}
         refuse_for_fit(unused, equal_var=not equal_var)
-        found = run_models(d, lambda model: model_contrasts(model, compare, at, family, scale, values))
-        return with_options(_same_control(found, family), conf_level)
-    if scale != "link" or values is not None:
-        raise TidyEMGError("scale= and values= are for a model fit. Pass one from fit_linear() or fit_mixed().")
+        found = run_models(
+            d, lambda model: model_contrasts(standard_errors(model, robust), compare, at, family, scale, values, slope)
+        )
+        return with_options(_same_control(found, family), conf_level, alternative)
+    refuse_for_data(scale=scale != "link", values=values is not None, slope=slope is not None, robust=robust)
     frame, parsed, repeated, numeric = parse_factors(d, formula, within, covariates, equal_var)
+    compare, at = split_bar(compare, at, frame.columns)
     others = as_names(at)
     check_choice("compare", compare, [name for name in parsed.predictors if name not in numeric])
     for name in others:
@@ -171,5 +214,7 @@ def contrast_test(
         return _pooled(batch, str(compare), others, repeated, numeric, family)
 
     return with_options(
-        _same_control(run_test(frame, parsed, by, subject, test, COLUMNS, carried=others), family), conf_level
+        _same_control(run_test(frame, parsed, by, subject, test, COLUMNS, carried=others), family),
+        conf_level,
+        alternative,
     )

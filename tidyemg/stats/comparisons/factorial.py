@@ -16,7 +16,7 @@ from ..running.batch import Batch, is_constant
 from ..running.cells import Cells, between_design, kronecker
 
 _WITHIN = "name the repeated factors with within=, "
-OWN_SPREADS = "For one factor pass equal_var=False, or compare the groups with t_test()."
+OWN_SPREADS = "For one factor pass equal_var=False, or test a fit_linear() or fit_mixed() with robust=True."
 
 
 @dataclass(frozen=True)
@@ -89,12 +89,12 @@ def marginal(model: Factorial, fixed: dict[str, str], covariates: list[str]) -> 
     return model.cells.design.matrix(pl.DataFrame(grid))[0].mean(axis=0), cells / cells.sum()
 
 
-def unequal_groups(batch: Batch) -> dict[str, np.ndarray]:
-    """The samples of a test that gives each group a variance of its own."""
+def unequal_groups(batch: Batch, constant: bool = False) -> dict[str, np.ndarray]:
+    """The samples of a test that gives each group a variance of its own, which with ``constant`` may be zero."""
     term = batch.formula.predictors[0]
     groups = batch.groups(term)
     for level, sample in groups.items():
-        if batch.agree(is_constant(sample)):
+        if (not constant or sample.shape[1] < 2) and batch.agree(is_constant(sample)):
             raise TidyEMGError(
                 f"`{batch.outcome}` does not vary where {term} is {level} (n = {sample.shape[1]}), so that group has "
                 "no variance of its own. Merge or drop it."
@@ -107,3 +107,9 @@ def refuse_for_fit(arguments: dict[str, Any], **changed: bool) -> None:
     given = [name for name, value in arguments.items() if value is not None] + [n for n in changed if changed[n]]
     if given:
         raise TidyEMGError(f"A fit has its model and its groups already, so it takes no `{given[0]}`. Leave that out.")
+
+
+def refuse_for_data(**changed: bool) -> None:
+    """Refuse the options that only a fit takes."""
+    if given := [name for name in changed if changed[name]]:
+        raise TidyEMGError(f"{given[0]}= is for a model fit. Pass one from fit_linear() or fit_mixed().")

@@ -59,14 +59,14 @@ class _Parser:
         self.at = found.end()
         return token
 
-    def chain(self, operators: tuple[str, str], part: Callable[[], Node]) -> Node:
+    def chain(self, operators: tuple[str, ...], part: Callable[[], Node]) -> Node:
         node = part()
         while self.peek() in operators:
             node = Call(self.take(), (node, part()))
         return node
 
-    def sum(self) -> Node:
-        return self.chain(("+", "-"), lambda: self.chain(("*", "/"), self.signed))
+    def sum(self, operators: tuple[str, ...] = ("+", "-")) -> Node:
+        return self.chain(operators, lambda: self.chain(("*", "/"), self.signed))
 
     def signed(self) -> Node:
         if self.peek() in ("+", "-"):
@@ -87,6 +87,8 @@ class _Parser:
         return self.call(_ALIASES.get(token, token)) if self.text.startswith("(", self.at) else token.strip("`")
 
     def call(self, function: str) -> Call:
+        if function in ("ar1", "cs", "toep", "ad", "diag"):
+            raise TidyEMGError(f"There is no covariance {function}(). Use us(visit | subject), which holds it.")
         if function not in (*_OPERATIONS, *_OPTIONS, "factor") or function == "negative":
             raise TidyEMGError(f"`{function}()` is not available in formulas. Make that column with .with_columns().")
         self.take("(")
@@ -114,6 +116,49 @@ def read(text: str, at: int) -> tuple[Node, int]:
         return parser.atom(), parser.at
     except RecursionError:
         raise Unreadable from None
+
+
+def read_outcomes(text: str) -> tuple[dict[str, Node], bool, str]:
+    """The expressions on the left of a formula by name, whether cbind() holds them, and the right side.
+
+    A comma parts two outcomes. So does a plus, except inside cbind(), where it adds as it does in R.
+    """
+    wrapper = re.match(r"\s*(c|cbind)\(", text)
+    parser, bound = _Parser(text, wrapper.end() if wrapper else 0), wrapper is not None and wrapper[1] == "cbind"
+    outcomes: dict[str, Node] = {}
+    while not outcomes or (parser.peek() in ("+", ",") and parser.take()):
+        start = parser.at
+        try:
+            node = parser.sum(("+", "-") if bound else ("-",))
+        except RecursionError:
+            raise Unreadable from None
+        outcomes[node if isinstance(node, str) else text[start : parser.at].strip().replace("`", "")] = node
+    subtracts = any(isinstance(node, Call) and node.function == "-" for node in outcomes.values())
+    if subtracts and len(outcomes) > 1 and not bound:  # "a + b - c" may mean one outcome or two
+        raise Unreadable
+    if wrapper:
+        parser.take(")")
+    if parser.peek():
+        parser.take("~")
+    return outcomes, bound, text[parser.at :]
+
+
+def written(node: Node, quote: bool = False) -> str:
+    """An expression as text. With ``quote``, a name that needs backticks in a formula gets them."""
+    if isinstance(node, float):
+        return f"{node:.10g}"
+    if isinstance(node, str):
+        return f"`{node}`" if quote and not re.fullmatch(NAME, node) else node
+    parts = [written(argument, quote) for argument in node.arguments]
+    if node.function.isalnum() and node.function != "negative":
+        defaults = _OPTIONS.get(node.function, {})
+        parts += [f"{name} = {value:g}" for name, value in node.options if value != defaults[name]]
+        return f"{node.function}({', '.join(parts)})"
+    parts = [
+        f"({part})" if isinstance(argument, Call) and len(argument.arguments) > 1 else part
+        for part, argument in zip(parts, node.arguments)
+    ]
+    return f"-{parts[0]}" if node.function == "negative" else f" {node.function} ".join(parts)
 
 
 def walk(node: Node) -> Iterator[Node]:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -10,7 +10,7 @@ import polars as pl
 
 from ...frames.checks import Frame, as_frame, require
 from ...frames.errors import TidyEMGError
-from .expressions import NAME, Call, Node, Unreadable, evaluate, polynomials, read, walk
+from .expressions import NAME, Call, Node, Unreadable, evaluate, polynomials, read, read_outcomes, walk
 
 Term = tuple[str, ...]
 
@@ -37,7 +37,8 @@ class Variable:
 
     @property
     def parts(self) -> list[str]:
-        return [f"{self.name}{i + 1}" for i in range(self.degree)]
+        """The columns of a polynomial's degrees, or of the successes and the failures in cbind()."""
+        return [f"{self.name}{i + 1}" for i in range(2 if self.function == "cbind" else self.degree)]
 
     @property
     def learns(self) -> bool:
@@ -59,8 +60,13 @@ class Variable:
             return []
         inner, options = self.node.arguments[0], dict(self.node.options)
         if self.function == "factor":
-            values = frame[inner] if isinstance(inner, str) else pl.Series(self._finite(inner, frame))
-            return [factor(values).alias(self.name)]
+            column = frame[inner] if isinstance(inner, str) else pl.Series(self._finite(inner, frame))
+            return [factor(column).alias(self.name)]
+        if self.function == "cbind":
+            counts = [self._finite(argument, frame) for argument in self.node.arguments]
+            with np.errstate(all="ignore"):
+                values = (counts[0] / (np.abs(counts[0]) + np.abs(counts[1])), *counts)
+            return [pl.Series(name, v, nan_to_null=True) for name, v in zip((self.name, *self.parts), values)]
         if fitted is not None and self.learns:
             if Variable("", inner).learns:
                 raise TidyEMGError(f"`{self.name}` cannot be carried to new rows. Make that column before the fit.")
@@ -84,7 +90,10 @@ class Terms:
 
 @dataclass(frozen=True)
 class Formula:
-    """``random`` pairs the terms that vary with the variables that group them."""
+    """``random`` pairs the terms that vary with the variables that group them.
+
+    If ``unstructured``, the one such pair is the visit and the subject of us(). ``bound`` outcomes stand in cbind().
+    """
 
     text: str
     outcomes: list[str]
@@ -92,6 +101,16 @@ class Formula:
     random: list[tuple[Terms, Term]]
     variables: dict[str, Variable]
     offsets: Term = ()
+    unstructured: bool = False
+    bound: bool = False
+    weights: str | None = None
+
+    def as_counts(self) -> "Formula":
+        """The formula whose one outcome is the share of successes in "cbind(successes, failures)"."""
+        node = Call("cbind", tuple(self.variables[name].node for name in self.outcomes))
+        share = Variable(f"cbind({', '.join(self.outcomes)})", node)
+        others = {name: variable for name, variable in self.variables.items() if name not in self.outcomes}
+        return replace(self, outcomes=[share.name], variables={share.name: share} | others, bound=False)
 
     @cached_property
     def predictors(self) -> list[str]:
@@ -106,15 +125,15 @@ class Formula:
     def columns(self) -> list[str]:
         """Every column that it reads or makes."""
         own = [*self.variables, *(c for v in self.variables.values() for c in (*v.columns, *v.parts))]
-        return list(dict.fromkeys(own))
+        return list(dict.fromkeys([*own, *([self.weights] if self.weights else [])]))
 
     def prepare(
         self, frame: pl.DataFrame, names: list[str] | None = None, fitted: pl.DataFrame | None = None
     ) -> pl.DataFrame:
         """Add the variables that are expressions."""
         variables = [self.variables[name] for name in (self.variables if names is None else names)]
-        for column in (column for variable in variables for column in variable.columns):
-            if column not in frame.columns and (near := [c for c in frame.columns if column in c.split()]):
+        for name, column in ((variable.name, column) for variable in variables for column in variable.columns):
+            if column not in frame.columns and (near := [c for c in frame.columns if column in c.split() or c == name]):
                 raise TidyEMGError(f"There is no column `{column}`. Write `{near[0]}` in backticks.")
             require(frame, [column])
         parts = [part for variable in variables for part in variable.compute(frame, fitted)]
@@ -219,20 +238,23 @@ def _parse(text: str) -> Formula:
         f'Cannot read the formula `{text}`. Write it like "y ~ a * b", with arithmetic inside I() and a name with '
         "spaces or symbols in backticks. Compute a comparison, such as x > 50, as a column first."
     )
-    rest, coded = re.sub(r"^\s*(?:c|cbind)\((.*?)\)\s*(?=~|$)", r"\1", text), ""
-    while found := re.search(NAME, rest):
-        try:
+    coded, unstructured = "", False
+    try:
+        left, bound, rest = read_outcomes(text)
+        variables |= {name: Variable(name, node) for name, node in left.items()}
+        while found := re.search(NAME, rest):
+            if rest.startswith("us(", found.start()):
+                coded, rest, unstructured = coded + rest[: found.start()], rest[found.end() :], True
+                continue
             node, end = read(rest, found.start())
-        except Unreadable:
-            raise unreadable from None
-        variable = Variable(rest[found.start() : end].replace("`", ""), node)
-        if not variable.columns or (variable.function == "poly" and not 1 <= variable.degree <= 20):
-            raise unreadable
-        variables.setdefault(variable.name, variable)
-        coded, rest = f"{coded}{rest[: found.start()]}v{list(variables).index(variable.name)}", rest[end:]
-    left, _, right = (coded + rest).partition("~")
-    names = list(variables)
-    if not re.fullmatch(r"\s*v\d+(\s*[+,]\s*v\d+)*\s*", left) or re.search(r"[^v\d\s+\-*:/^()|]|\d\s+v", right):
+            variable = Variable(rest[found.start() : end].replace("`", ""), node)
+            variables.setdefault(variable.name, variable)
+            coded, rest = f"{coded}{rest[: found.start()]}v{list(variables).index(variable.name)}", rest[end:]
+    except Unreadable:
+        raise unreadable from None
+    right, names, outcomes = coded + rest, list(variables), list(left)
+    empty = any(not v.columns or (v.function == "poly" and not 1 <= v.degree <= 20) for v in variables.values())
+    if empty or re.search(r"[^v\d\s+\-*:/^()|]|\d\s+v", right):
         raise unreadable
     bars = re.compile(r"\+?\s*\(([^()|]*)(\|\|?)([^()|]*)\)")
     try:
@@ -245,12 +267,16 @@ def _parse(text: str) -> Formula:
         fixed = _expand(bars.sub("", right).strip() or "1", names)
     except Exception as error:
         raise unreadable from error
-    outcomes = [names[int(i)] for i in dict.fromkeys(re.findall(r"\d+", left))]
+    if unstructured and (len(random) != 1 or len(random[0][0].terms) != 1):
+        raise TidyEMGError(
+            f'us() takes one factor and the subject, as in "y ~ group * visit + us(visit | subject)", and no random '
+            f"term beside it, but the formula is `{text}`. Where groups differ in spread, test with robust=True."
+        )
     offsets = tuple(name for name, variable in variables.items() if variable.function == "offset")
     fixed = Terms(tuple(term for term in fixed.terms if len(term) > 1 or term[0] not in offsets), fixed.intercept)
     if set(offsets) & {*outcomes, *Formula(text, outcomes, fixed, random, variables).predictors}:
         raise TidyEMGError(f"An offset must be a term of its own on the right of `{text}`.")
-    formula = Formula(text, outcomes, fixed, random, variables, offsets)
+    formula = Formula(text, outcomes, fixed, random, variables, offsets, unstructured, bound)
     if both := [name for name in outcomes if name in formula.predictors]:
         raise TidyEMGError(f"`{both[0]}` is on both sides of `{text}`. Remove it from one.")
     return formula

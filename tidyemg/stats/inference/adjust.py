@@ -12,7 +12,7 @@ from ..running.results import Row
 METHODS = ("holm", "bonferroni", "hochberg", "hommel", "BH", "fdr", "BY", "none")
 
 #: Each method's name in print, and the pattern of that name in a result's ``method``.
-ADJUSTMENTS = {name: name.capitalize() for name in ("holm", "bonferroni", "hochberg", "hommel", "tukey")}
+ADJUSTMENTS = {name: name.capitalize() for name in ("holm", "bonferroni", "hochberg", "hommel", "tukey", "dunnett")}
 ADJUSTMENTS |= {"BH": "Benjamini-Hochberg", "fdr": "Benjamini-Hochberg", "BY": "Benjamini-Yekutieli"}
 ADJUSTED = rf", ({'|'.join(ADJUSTMENTS.values())}) p\b"
 

@@ -2,21 +2,25 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cache, partial
 from itertools import combinations, pairwise
 from typing import Any
 
 import numpy as np
 import polars as pl
+from scipy import special
 
 from ...frames.checks import check_choice, check_number
 from ...frames.errors import Notes, TidyEMGError, listing
 from ..formulas.formula import labels
 from ..running.results import ESTIMATE, PAIRS, Row
-from .adjust import METHODS, adjusted, with_adjustment
-from .laws import t_critical, t_p, tukey_critical, tukey_p
+from .adjust import ADJUSTMENTS, METHODS, adjusted, with_adjustment
+from .dunnett import LargestT
+from .laws import t_critical, tukey_critical, tukey_p
+from .pairs import ALTERNATIVES, tail_p
 
 #: The columns of ``contrast_test``, beside those of every test.
 COLUMNS = ("term", *PAIRS, *ESTIMATE, "std_error")
@@ -99,14 +103,23 @@ class Family:
     adjust: str
     joint: bool
     conf_level: float
+    alternative: str = "two-sided"
 
     def __post_init__(self) -> None:
-        check_choice("adjust", self.adjust, [*METHODS, "tukey"])
+        check_choice("adjust", self.adjust, [*METHODS, "tukey", "dunnett"])
+        check_choice("alternative", self.alternative, ALTERNATIVES)
         check_number("conf_level", self.conf_level, 0, 1)
         if not isinstance(self.kind, Mapping) or not self.kind:
             check_choice("contrasts", self.kind, ("pairs", "control", "consecutive", "trend"))
-        if self.adjust == "tukey" and self.kind != "pairs":
-            raise TidyEMGError('Tukey\'s adjustment is for all pairs. Use adjust="holm" for other contrasts.')
+        if self.adjust == "tukey" and (self.kind != "pairs" or self.side):
+            raise TidyEMGError('Tukey\'s adjustment is for all pairs, on two sides. Use adjust="holm" for other tests.')
+        if self.adjust == "dunnett" and self.kind != "control":
+            raise TidyEMGError('Dunnett\'s adjustment is for each level against the first. Pass contrasts="control".')
+
+    @property
+    def side(self) -> int:
+        """The sign of the differences that are tested for, or 0 for both."""
+        return {"less": -1, "greater": 1}.get(self.alternative, 0)
 
     def contrasts(self, levels: list[str], columns: Mapping[str, pl.DataType], notes: Notes) -> list[Contrast]:
         """``levels`` name the cells of the ``columns`` that are compared."""
@@ -134,30 +147,58 @@ class Family:
     def method(self, name: str, size: int) -> str:
         if not self.joint or self.adjust == "none" or size == 1:
             return with_adjustment(name, self.adjust, size)
-        if self.adjust not in ("tukey", "bonferroni"):  # p is adjusted otherwise than the intervals are
-            name = with_adjustment(name, self.adjust, size)
-        return f"{name}, {'Tukey' if self.adjust == 'tukey' else 'Bonferroni'} intervals"
+        if self.adjust not in ("tukey", "dunnett", "bonferroni"):  # p is adjusted otherwise than the intervals are
+            return f"{with_adjustment(name, self.adjust, size)}, Bonferroni intervals"
+        return f"{name}, {ADJUSTMENTS[self.adjust]} intervals"
 
-    def rows(self, contrasts: list[Contrast], estimates: np.ndarray, errors: np.ndarray, dfs: np.ndarray) -> list[Row]:
-        """The tests of some contrasts. As in emmeans, those that are NaN count towards Tukey's family alone."""
+    def _critical(self, dfs: np.ndarray, size: Any = 1) -> np.ndarray:
+        """The t that each of ``size`` intervals needs by Bonferroni's rule."""
+        return t_critical(dfs, 1 - (1 - self.conf_level) / size * (2 if self.side else 1))
+
+    def _dunnett(self, t: np.ndarray, dfs: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+        """The adjusted p and the critical t of each contrast, in each group of a batch."""
+        shape, k = t.shape, len(t)
+        t, dfs, covariance = t.reshape(k, -1), dfs.reshape(k, -1), covariance.reshape(k, k, -1)
+        found = np.full((2, *t.shape), np.nan)
+        for group in np.flatnonzero(~np.isnan(t).all(axis=0)):
+            known = np.flatnonzero(~np.isnan(t[:, group]))
+            law = LargestT(covariance[:, :, group][np.ix_(known, known)], two_sided=not self.side)
+            critical = cache(partial(law.critical, 1 - self.conf_level))
+            for i, own, df in zip(known, t[known, group], dfs[known, group]):
+                found[:, i, group] = law.p(self.side * own if self.side else abs(own), df), critical(df)
+        return found.reshape(2, *shape)
+
+    def rows(
+        self,
+        contrasts: list[Contrast],
+        estimates: np.ndarray,
+        errors: np.ndarray,
+        dfs: np.ndarray,
+        covariance: Callable[[], np.ndarray],
+    ) -> list[Row]:
+        """The tests of some contrasts. As in emmeans, those that are NaN count towards Tukey's family alone.
+
+        Only Dunnett's adjustment asks for the ``covariance`` of the estimates, which may be in any unit.
+        """
         with np.errstate(all="ignore"):
             t = estimates / errors
-        p, known = t_p(t, dfs), ~np.isnan(t)
-        critical = t_critical(dfs, self.conf_level)
+        dfs_or_infinite = np.where(np.isnan(dfs), np.inf, dfs)
+        p = tail_p(special.stdtr(dfs_or_infinite, t), special.stdtr(dfs_or_infinite, -t), self.alternative)
         if self.adjust == "tukey":
             k = len(contrasts[0].weights)
             p_adjusted = np.vectorize(tukey_p, [float])(t, k, dfs)
-            if self.joint:
-                critical = np.vectorize(tukey_critical, [float])(k, dfs, self.conf_level)
+            joint = np.vectorize(tukey_critical, [float])(k, dfs, self.conf_level) if self.joint else None
+        elif self.adjust == "dunnett":
+            p_adjusted, joint = self._dunnett(t, dfs_or_infinite, covariance())
         else:
             p_adjusted = adjusted(p, self.adjust)
-            if self.joint and self.adjust != "none":
-                critical = t_critical(dfs, 1 - (1 - self.conf_level) / np.maximum(known.sum(axis=0), 1))
+            joint = self._critical(dfs, np.maximum((~np.isnan(t)).sum(axis=0), 1))
+        half = errors * (joint if self.joint and self.adjust != "none" else self._critical(dfs))
         columns = {"estimate": estimates, "std_error": errors, "statistic": t, "df": dfs, "p_value": p}
         columns |= {
             "p_adjusted": p_adjusted,
-            "conf_low": estimates - critical * errors,
-            "conf_high": estimates + critical * errors,
+            "conf_low": estimates - half - (np.inf if self.side < 0 else 0),
+            "conf_high": estimates + half + (np.inf if self.side > 0 else 0),
         }
         return [
             {"group1": contrast.group1, "group2": contrast.group2}

@@ -16,6 +16,10 @@ from ..running.results import Row
 from .variances import Regression
 
 _WALD = "{n} models have too few people for their z tests, so p is too small and intervals are too short: {where}."
+_OVERDISPERSED = (
+    "In {n} LAW models the counts vary more than a LAW law allows, so p is too small and intervals are too "
+    "short. CURE: {where}."
+)
 
 
 @dataclass
@@ -35,13 +39,15 @@ class Estimate:
 class Model(ABC):
     """A model of one case. A subclass sets ``method``, and ``y`` with a column for each ``predicted`` level.
 
-    ``x`` has the columns that can be estimated. Those that an empty cell leaves out are ``x`` times ``aliases``.
+    ``x`` has the columns that can be estimated. Those that are left out are ``x`` times ``aliases``. A row's variance
+    is inversely proportional to its entry in ``weights``.
     """
 
     method: str
     y: np.ndarray
     link = "identity"
     repeated_hint = ""  # how to model several rows of one subject
+    constant = 0.0  # the part of a count's log-likelihood that no coefficient changes
     event: str | None = None
     reference: str | None = None
 
@@ -53,6 +59,7 @@ class Model(ABC):
         self.x, self.left_out = every[:, self.kept], list(compress(names, ~self.kept))
         self.names, self.assign = list(compress(names, self.kept)), list(compress(assign, self.kept))
         self.offset = sum((case.numbers(name) for name in case.formula.offsets), np.zeros(len(every)))
+        self.weights = case.numbers(case.formula.weights) if case.formula.weights else np.ones(len(every))
         self.levels: list[Any] = [None]
         self.predicted: list[Any] = [None]
 
@@ -86,6 +93,17 @@ class Model(ABC):
         """Each row's independent unit, as a number from 0."""
         return np.arange(len(self.x))
 
+    @property
+    def subject_terms(self) -> list[Term]:
+        """The fixed terms that read the column of people."""
+        formula, person = self.case.formula, self.case.person_column
+        return [term for term in formula.fixed.terms if any(person in formula.variables[n].columns for n in term)]
+
+    @property
+    def n_people(self) -> int:
+        subjects = self.case.subjects if self.subject_terms else None
+        return int((self.people if subjects is None else subjects).max()) + 1
+
     def summary(self) -> Row:
         """The test of the whole model, and its R²."""
         return self.ratio_test(self.x[:, self.null])
@@ -116,7 +134,7 @@ class Model(ABC):
 
     def variance(self, mean: np.ndarray) -> np.ndarray:
         """The outcome's variance at a mean, apart from a dispersion that the model estimates."""
-        return np.ones_like(mean)
+        return np.ones_like(mean) / self.weights
 
     def pearson_residuals(self) -> np.ndarray:
         mean = self.found.fitted[:, 0]
@@ -158,16 +176,24 @@ class Model(ABC):
         return bool(size > 0.1 or (size > 0.06 and ((special.chdtrc(df, statistic) <= 0.05) & (cautious > 0.05)).any()))
 
     def check_wald(self) -> None:
-        squares = self.found.coefficients**2 / np.diag(self.found.covariance)
-        self.note_wald(squares[~self.null])
+        rows = self.on_parameters(np.eye(len(self.names))[~self.null])
+        self.note_wald((rows @ self.found.coefficients) ** 2 / (rows @ self.found.covariance * rows).sum(axis=1))
 
     def note_wald(self, statistic: np.ndarray, df: np.ndarray | float = 1.0) -> None:
         if self.wald_is_bold(statistic, df):
             self.case.notes.add_once(_WALD, self.case.where)
 
     def check_subjects(self) -> None:
-        if self.case.subject not in self.case.formula.predictors:
+        if not self.subject_terms or self.case.subject != self.case.person_column:
             self.case.batch.independent(self.repeated_hint)
+
+    def note_overdispersion(self, law: str, cure: str) -> None:
+        """Warn where counts vary more than their ``law`` allows."""
+        if (df := len(self.x) - len(self.names)) > 0:
+            ratio = (self.pearson_residuals() ** 2).sum() / df
+            if ratio > 1.2 and special.chdtrc(df, ratio * df) < 0.1:
+                text = _OVERDISPERSED.replace("LAW", law).replace("CURE", cure)
+                self.case.notes.add(text, f"{self.case.where} ({ratio:.2g} times)")
 
     def check(self) -> None:  # noqa: B027
         """Warn of what makes the estimates' tests doubtful."""

@@ -1,10 +1,10 @@
 """Likelihood-ratio tests of terms, and comparisons of nested models."""
 
-from itertools import pairwise
+from itertools import combinations_with_replacement, compress, pairwise
 
 import numpy as np
 import polars as pl
-from scipy import special
+from scipy import linalg, special
 
 from ...frames.checks import Frame, check_choice
 from ...frames.errors import Notes, TidyEMGError
@@ -13,6 +13,7 @@ from ...frames.verbs import verb
 from ..inference.effects import effect
 from ..running.results import Row, result
 from .base import Model
+from .design_checks import note_zero_means
 from .linear import Linear
 from .logistic import Firth
 from .mixed.people import WithRandomEffects
@@ -22,6 +23,10 @@ from .restore import restore
 _SMALL = (
     "{n} models have too few people or events for a likelihood-ratio test, whose p is then too small. Prefer "
     "anova_test() on a linear or mixed fit, or fit_logistic(firth=True): {where}."
+)
+_BOUNDARY = (
+    "{n} tests of a random term just miss .05, but their p is up to twice too large, since a variance cannot fall "
+    "below zero. Keep the term: {where}."
 )
 _INTERACTION = (
     "lr_test() drops a term while its interaction stays, so it tests it only at the first level, or at zero, of the "
@@ -33,7 +38,7 @@ def ratio_row(model: Model, terms: list[str], test: Row) -> Row:
     """The effect size is the likelihood-ratio R² of Cox and Snell: for a linear model, the partial R²."""
     method = "Penalised likelihood-ratio test" if isinstance(model, Firth) else "Likelihood-ratio test"
     size = model.sample_size([term for term in model.case.formula.fixed.terms if ":".join(term) in terms])
-    row = {"term": " + ".join(terms) or "correlations", "n": len(model.x), "method": method}
+    row = {"term": " + ".join(terms), "n": len(model.x), "method": method}
     return test | row | effect("partial_r2", -np.expm1(-test["statistic"] / size))
 
 
@@ -97,71 +102,91 @@ def lr_test(fit: Frame) -> pl.DataFrame:
             for row in rows:
                 note_small(model, row)
             _note_interactions(model)
+            note_zero_means(model)
             parts.append(result(rows, ["term"], model.case.outcome))
     return stack(keys.drop("outcome"), parts)
 
 
-def _random_terms(model: Model) -> tuple[set[str], int]:
-    """The names of the random effects, and the count of their variances and correlations."""
-    if not isinstance(model, WithRandomEffects):
-        return set(), 0
-    return {f"({name} | {term.label})" for term in model.random.terms for name in term.names}, len(model.random.start)
-
-
 def _beyond(x: np.ndarray, other: np.ndarray) -> np.ndarray:
     """Which columns of ``x`` reach outside the span of the other's."""
-    basis = np.linalg.qr(other)[0]
+    basis = linalg.orth(other / np.maximum(np.linalg.norm(other, axis=0), 1e-300), 1e-10) if other.size else other
     return np.linalg.norm(x - basis @ (basis.T @ x), axis=0) > 1e-8 * np.linalg.norm(x, axis=0)
 
 
-def _compare(small: Model, large: Model, largest: Model | None) -> Row:
-    """Linear models take their error from ``largest``, if it is given."""
-    kinds = {model.method.partition(" mixed")[0] for model in (small, large)}
-    if len(kinds) > 1:
-        raise TidyEMGError(
-            f"A {small.method} model cannot be compared with a {large.method} one. Fit both alike, or see `aic`."
-        )
+def _variances(model: Model, order: np.ndarray) -> tuple[list[str], np.ndarray]:
+    """The name of each variance and covariance, and a column that stands for what it adds to the rows' covariance.
+
+    The column is that addition times a few fixed random vectors, so it does not depend on how the term is written.
+    """
+    probes = np.random.default_rng(0).normal(size=(3, len(order)))
+    names, columns = (["residual"], [probes.ravel()]) if isinstance(model, Linear) else ([], [])
+    for term in model.random.terms if isinstance(model, WithRandomEffects) else []:
+        z, codes = term.design.matrix(model.case)[0][:, term.kept][order].T, term.codes[order]
+        sums = np.array([[np.bincount(codes, column * probe)[codes] for probe in probes] for column in z])
+        for a, b in combinations_with_replacement(range(len(z)), 2):
+            names.append(f"({term.names[a]} | {term.label})" if a == b else "correlations")
+            columns.append((z[a] * sums[b] + z[b] * sums[a]).ravel())
+            if model.case.formula.unstructured:
+                names[-1] = f"us({':'.join(term.design.terms.terms[0])} | {term.label})"
+    return names, np.array(columns).reshape(len(columns), probes.size).T
+
+
+def _common_order(small: Model, large: Model) -> list[np.ndarray]:
+    """The order of each model's rows in which the two line up."""
     shared = [c for c in small.case.data.columns if c in large.case.data.columns]
-    rows = [model.case.data.select(shared).sort(shared) for model in (small, large)]
-    if not rows[0].equals(rows[1]):
+    rows = [model.case.data[shared].with_row_index("__row__").sort(shared) for model in (small, large)]
+    if not rows[0][shared].equals(rows[1][shared]):
         raise TidyEMGError(
             f"The models were fitted to different rows ({len(small.x)} and {len(large.x)}). Drop the rows that either "
             "one lacks, then fit both again."
         )
-    (few, fewer), (many, more) = _random_terms(small), _random_terms(large)
-    inner, variances = _on_rows_of(large, small), more - fewer
-    df = (large.x.shape[1] - small.x.shape[1]) * len(large.levels) + variances
-    same_offsets = small.case.formula.offsets == large.case.formula.offsets
-    nested = inner is not None and not _beyond(inner, large.x).any() and few <= many and same_offsets
-    if inner is None or not nested or variances < 0 or not df:
+    orders = [own["__row__"].to_numpy() for own in rows]
+    if not np.array_equal(small.weights[orders[0]], large.weights[orders[1]]):
+        raise TidyEMGError("The models have different weights. Fit both with the same weights=.")
+    return orders
+
+
+def _added(small: Model, large: Model) -> tuple[list[str], list[str]]:
+    """The fixed and the random terms that the larger model adds, which must hold the smaller one."""
+    first, second = _common_order(small, large)
+    inner, outer = small.x[first], large.x[second]
+    few, (names, many) = _variances(small, first)[1], _variances(large, second)
+    holds = np.allclose(small.offset[first], large.offset[second]) and not _beyond(inner, outer).any()
+    if not holds or _beyond(few, many).any() or large.found.n_parameters <= small.found.n_parameters:
+        by_reml = any("REML" in model.method for model in (small, large))
         raise TidyEMGError(
             f"`{small.case.formula.text}` is not nested in `{large.case.formula.text}`. Give the smaller model first, "
-            "or compare their `aic`."
+            f"or {'fit both with reml=False and ' * by_reml}compare their `aic`."
         )
-    terms = [*dict.fromkeys(np.array(large.assign)[_beyond(large.x, inner)]), *sorted(many - few)]
+    random = set(compress(names, _beyond(many, few)))
+    return list(dict.fromkeys(compress(large.assign, _beyond(outer, inner)))), sorted(
+        random - {"correlations"} or random
+    )
+
+
+def _compare(small: Model, large: Model, largest: Model | None) -> Row:
+    """Linear models take their error from ``largest``, if it is given."""
+    if len({model.method.partition(" mixed")[0] for model in (small, large)}) > 1:
+        raise TidyEMGError(f"A {small.method} model cannot be compared with a {large.method} one. Fit both alike.")
+    (fixed, random), df = _added(small, large), large.found.n_parameters - small.found.n_parameters
     if isinstance(large, Firth):
         if not set(small.names) <= set(large.names):
             raise TidyEMGError("Firth's test holds coefficients at zero, so write the terms of both models alike.")
-        return ratio_row(large, terms, large.ratio_test(large.x[:, np.isin(large.names, small.names)]))
+        return ratio_row(large, fixed, large.ratio_test(large.x[:, np.isin(large.names, small.names)]))
     chi2 = large.ratio(small.log_likelihood)
-    row = ratio_row(large, terms, {"statistic": chi2, "df": df, "p_value": special.chdtrc(df, chi2)})
+    row = ratio_row(large, fixed + random, {"statistic": chi2, "df": df, "p_value": special.chdtrc(df, chi2)})
     if type(small) is Linear and type(large) is Linear:
         if type(largest) is not Linear or largest is large:
             return row | large.f_test(small.squares - large.squares, df) | {"method": "F test"}
         return (
             row | largest.f_test(small.squares - large.squares, df) | {"method": "F test, on the largest model's error"}
         )
-    note_small(large, row)
-    return row
-
-
-def _on_rows_of(large: Model, small: Model) -> np.ndarray | None:
-    """The smaller model's matrix in the larger one's order of rows, if that has the columns for it."""
-    names = list(dict.fromkeys(name for term in small.case.formula.fixed.terms for name in term))
-    try:
-        return small.design.matrix(small.case.formula.prepare(large.case.data, names))[0][:, small.kept]
-    except TidyEMGError:
-        return None
+    if fixed:
+        note_small(large, row)
+    elif any(name.startswith("(") for name in random):
+        mixture = (row["p_value"] + (special.chdtrc(df - 1, chi2) if df > 1 else 0)) / 2
+        large.case.notes.add(_BOUNDARY, large.case.where, int(mixture <= 0.05 < row["p_value"]))
+    return {name: value for name, value in row.items() if not (random and name.startswith("effect"))}
 
 
 @verb
@@ -169,7 +194,8 @@ def compare_models(fit: Frame, *larger: Frame, error: str = "each") -> pl.DataFr
     """Test each model against the one before, as the blocks of SPSS do, or as R's ``anova``.
 
     ``term`` names what was added. Linear models get an F test and others a likelihood ratio, mixed ones after
-    refitting by maximum likelihood. The models must be nested and fitted to the same rows.
+    refitting by maximum likelihood. The models must be nested and fitted to the same rows. A step that adds a
+    random term has no effect size, and its p errs on the large side (Stram and Lee 1994).
 
     Args:
         fit: The smallest model.

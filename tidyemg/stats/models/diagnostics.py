@@ -9,7 +9,7 @@ from .base import Model
 from .glm import NegativeBinomial, Reweighted
 from .influence import cooks_distances
 from .linear import Linear
-from .logistic import Categorical, Multinomial
+from .logistic import Categorical, Logistic, Multinomial
 from .mixed.people import WithRandomEffects
 from .restore import run_models
 
@@ -18,10 +18,11 @@ Measure = tuple[str, str | None, float]
 
 def _explained(model: Model) -> list[Measure]:
     if isinstance(model, WithRandomEffects):
-        fixed, random = (model.x @ model.found.coefficients).var(ddof=1), model.random_variance
+        fixed, random = (model.on_parameters(model.x) @ model.found.coefficients).var(ddof=1), model.random_variance
         total = fixed + random + model.noise
         shares = {"r2_marginal": fixed / total, "r2_conditional": (fixed + random) / total}
-        return [(name, None, value) for name, value in (shares | {"icc": random / (random + model.noise)}).items()]
+        found = [(name, None, value) for name, value in (shares | {"icc": random / (random + model.noise)}).items()]
+        return [*found[:1]] if model.case.formula.unstructured else [*found]
     if isinstance(model, Linear):
         r2 = model.summary()["r2"]
         adjusted = 1 - (1 - r2) * (len(model.x) - model.null.sum()) / model.df_residual
@@ -52,7 +53,7 @@ def _inflation(model: Model) -> list[Measure]:
 
 def _measures(model: Model) -> pl.DataFrame:
     rows = _explained(model) + _inflation(model)
-    if isinstance(model, Reweighted):
+    if isinstance(model, Reweighted) or (isinstance(model, Logistic) and model.event is None):
         estimated = model.found.n_parameters if isinstance(model, WithRandomEffects) else len(model.names)
         rows.append(("dispersion", None, (model.pearson_residuals() ** 2).sum() / max(len(model.x) - estimated, 1)))
     if isinstance(model, NegativeBinomial):
@@ -69,7 +70,8 @@ def check_model(fit: Frame) -> pl.DataFrame:
     - ``r2`` and ``r2_adjusted`` for a linear model, and ``r2_nagelkerke`` for a logistic or ordinal one.
     - For a mixed model, the share of variance that the fixed effects explain (``r2_marginal``), that with the random
       ones (``r2_conditional``), and the random effects' share of what the fixed ones leave (``icc``). They follow
-      Nakagawa et al. (2017, doi:10.1098/rsif.2017.0213), as R's ``performance::r2`` does.
+      Nakagawa et al. (2017, doi:10.1098/rsif.2017.0213), as R's ``performance::r2`` does. With us() there is
+      only the first.
     - ``vif`` for each term, as ``car::vif``. It is 1 where terms do not overlap. An interaction always raises it, and
       for a factor it is the generalised one, which grows with the number of levels.
     - ``dispersion``, Pearson's χ² over its degrees of freedom. It is near 1 where counts fit their law; in a gamma

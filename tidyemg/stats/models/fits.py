@@ -1,21 +1,22 @@
 """From models to a fit: a frame with one row for each."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import polars as pl
 
 from ...frames.blas import one_blas_thread
-from ...frames.checks import Columns, Frame
-from ...frames.errors import Notes, listing
+from ...frames.checks import Columns, Frame, as_floats, as_frame
+from ...frames.errors import Notes, TidyEMGError, count, listing, warn
 from ...frames.nested import nest_parts
-from ..formulas.formula import parse, with_categories
+from ..formulas.formula import Formula, parse, with_categories
 from ..running.cases import Case, each_case
 from ..running.results import Row, assemble, beside
 from ..running.table import Table
 from .base import Estimate, Model
+from .design_checks import check_fixed_subjects, note_zero_means
 from .variances import Regression, check_variances
 
 #: The flat columns of a model fit.
@@ -27,6 +28,10 @@ GLANCE: dict[str, Any] = {
     "converged": pl.Boolean,
 }
 RESULTS, OWN = ("level", "fitted", "residual"), "_data"
+#: A field of the observations that names the column of people, unless that column is `subject`.
+SUBJECT_FIELD = "__subject__"
+#: What stands between a method and the column of its weights.
+WEIGHTED = ", weighted by "
 COEFFICIENTS = {"level": pl.String, "term": pl.String} | dict.fromkeys(("estimate", "std_error", "df"), pl.Float64)
 NOT_CONVERGED = "{n} models did not converge, so do not trust them: {where}."
 _BOLD = "{n} models have too few people or events for their likelihood-ratio p below .05 to be trusted: {where}."
@@ -75,8 +80,10 @@ class _Fitted:
 
 def _fit(model: Model) -> _Fitted:
     model.check_subjects()
+    check_fixed_subjects(model)
+    note_zero_means(model)
     found, case, n, test = model.found, model.case, len(model.x), model.summary()
-    if model.left_out:
+    if model.empty_cells:
         cells, lost = listing(model.empty_cells, sep=" and "), listing(f"`{name}`" for name in model.left_out)
         case.notes.add(_EMPTY, f"{case.where} has no rows at {cells}, and so no {lost}")
     explained = model.explain_failure()
@@ -88,7 +95,8 @@ def _fit(model: Model) -> _Fitted:
     by_ratio = "df_residual" not in test and converged
     if by_ratio and test.get("p_value", 1) <= 0.05 < model.cautious_p(test["statistic"], test["df"]):
         case.notes.add(_BOLD, case.where)
-    flat = {"outcome": case.outcome, "formula": case.formula.text, "method": model.method, "n": n, "sigma": found.sigma}
+    method = model.method + (WEIGHTED + case.formula.weights if case.formula.weights else "")
+    flat = {"outcome": case.outcome, "formula": case.formula.text, "method": method, "n": n, "sigma": found.sigma}
     flat |= {"event": model.event, "reference": model.reference, "log_likelihood": found.log_likelihood}
     deviance, k = -2 * found.log_likelihood, found.n_parameters
     flat |= {"aic": deviance + 2 * k, "bic": deviance + k * np.log(n), "converged": converged} | test
@@ -107,9 +115,11 @@ def _fit(model: Model) -> _Fitted:
     )
 
 
-def _observations(fits: list[_Fitted]) -> pl.DataFrame:
+def _observations(fits: list[_Fitted], subject: str | None) -> pl.DataFrame:
     table = fits[0].table
     data = table.frame[list(table.kept)][np.concatenate([np.repeat(fit.rows, len(fit.predicted)) for fit in fits])]
+    if subject != "subject" and subject in data.columns:
+        data = data.with_columns(pl.lit(subject).alias(SUBJECT_FIELD))
     levels = pl.Series("level", [level for fit in fits for level in fit.predicted * len(fit.rows)], pl.String)
     fitted = np.concatenate([fit.found.fitted.ravel() for fit in fits])
     return _beside_results(
@@ -117,7 +127,7 @@ def _observations(fits: list[_Fitted]) -> pl.DataFrame:
     )
 
 
-def _as_frame(fits: list[_Fitted]) -> pl.DataFrame:
+def _as_frame(fits: list[_Fitted], subject: str | None) -> pl.DataFrame:
     """The details of all models are built as one long frame each, and then cut into their cells."""
     parameters = [parameter for fit in fits for parameter in fit.parameters]
     coefficients = coefficient_table(parameters, *np.hstack([fit.coefficients for fit in fits]))
@@ -130,26 +140,52 @@ def _as_frame(fits: list[_Fitted]) -> pl.DataFrame:
         [
             nest_parts("coefficients", coefficients, [len(fit.parameters) for fit in fits]),
             nest_parts("random_effects", spreads, [len(fit.found.spreads) for fit in fits]),
-            nest_parts("observations", _observations(fits), [fit.residuals.size for fit in fits]),
+            nest_parts("observations", _observations(fits, subject), [fit.residuals.size for fit in fits]),
         ]
     )
 
 
+def _with_weight(d: Frame, weights: str) -> pl.DataFrame:
+    """The rows that have a weight other than zero."""
+    if not isinstance(weights, str):
+        raise TidyEMGError('`weights` must name a column, as in weights="n". Add the weights with .with_columns().')
+    frame = as_frame(d, weights)
+    values = as_floats(frame, weights)[weights]
+    if (values < 0).any():
+        raise TidyEMGError(f"`{weights}` goes down to {values.min()!s}, but a weight cannot be negative.")
+    if zero := int((values == 0).sum()):
+        warn(f"Dropped {count(zero, 'row')} whose `{weights}` is 0.")
+    return frame.filter(values.ne_missing(0))
+
+
 def fit_models(
     d: Frame,
-    formula: str,
+    formula: str | Formula,
     by: Columns,
     subject: str | None,
     make: Callable[[Case], Model],
     *,
     mixed: bool = False,
     offsets: bool = False,
+    weights: str | None = None,
 ) -> pl.DataFrame:
     """One row of a fit for each outcome in each group of ``by``."""
-    parsed = parse(formula, offsets)
+    parsed = formula if isinstance(formula, Formula) else parse(formula, offsets)
+    frame, needed = with_categories(d, parsed), parsed.predictors
+    if weights is not None:
+        frame, parsed, needed = _with_weight(frame, weights), replace(parsed, weights=weights), [*needed, weights]
+
+    def fit(case: Case) -> _Fitted:
+        try:
+            return _fit(make(case))
+        except np.linalg.LinAlgError:
+            raise TidyEMGError(
+                f"the terms fit `{case.outcome}` so nearly exactly that their variances cannot be estimated. Drop a "
+                "random term, or average to one row per subject."
+            ) from None
+
     with Notes() as notes, one_blas_thread():
-        frame = with_categories(d, parsed)
-        keys, fits = each_case(frame, parsed, by, subject, lambda case: _fit(make(case)), notes, mixed=mixed)
+        keys, fits = each_case(frame, parsed, by, subject, fit, notes, needed=needed, mixed=mixed)
         check_variances([fit.regression for fit in fits if fit.regression is not None])
-    body = _as_frame(fits)
+    body = _as_frame(fits, subject)
     return pl.DataFrame([*beside(keys, body.columns), *body])

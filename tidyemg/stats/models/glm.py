@@ -18,10 +18,6 @@ from .fits import fit_models
 from .mixed.laplace import Generalised
 from .separation import has_free_direction, note_separation, unit_basis
 
-_OVERDISPERSED = (
-    "In {n} Poisson models the counts vary more than a Poisson law allows, so p is too small and intervals are too "
-    "short. CURE: {where}."
-)
 _LEAST_THETA = 1e-11
 _MOST_THETA = 1e6  # from where a negative binomial is a Poisson law
 
@@ -107,6 +103,7 @@ class Poisson(Reweighted):
                 'with offset(log(time)); for positive amounts, use family="gamma".'
             )
         self.y = self.y.round()
+        self.constant = -float(special.gammaln(self.y + 1).sum())
         self.tolerance += 1e-14 * self.y.sum()  # the deviance's own rounding grows with the counts
         super().__init__(case)
 
@@ -161,11 +158,7 @@ class Poisson(Reweighted):
         )
 
     def check(self) -> None:
-        df = len(self.x) - len(self.names)
-        ratio = (self.pearson_residuals() ** 2).sum() / df
-        doubtful = ratio > 1.2 and special.chdtrc(df, ratio * df) < 0.1
-        if doubtful:
-            self.case.notes.add(_OVERDISPERSED.replace("CURE", self.cure), f"{self.case.where} ({ratio:.2g} times)")
+        self.note_overdispersion("Poisson", self.cure)
 
 
 class MixedPoisson(Generalised, Poisson):
@@ -263,6 +256,11 @@ class Gamma(Reweighted):
 
 
 def _model(case: Case, family: str, link: str) -> Model:
+    if case.formula.bound and len(case.formula.outcomes) == 2:
+        raise TidyEMGError(
+            "cbind() holds counts of successes and failures, which fit_logistic() takes. For a model of each "
+            f'outcome, write "{" + ".join(case.formula.outcomes)} ~ …".'
+        )
     if family == "poisson":
         return MixedPoisson(case) if case.formula.random else Poisson(case)
     if case.formula.random:

@@ -35,9 +35,11 @@ def hypotheses(model: Model) -> dict[Term, np.ndarray]:
     return {term: functions[assign == ":".join(term)] for term in terms}
 
 
-def wald(model: Model, rows: np.ndarray) -> tuple[float, np.ndarray]:
-    """The χ² of some combinations, and the same hypothesis as uncorrelated ones."""
-    covariance = rows @ model.found.covariance @ rows.T
-    errors = np.sqrt(np.diag(covariance))
+def wald(model: Model, rows: np.ndarray, covariance: np.ndarray | None = None) -> tuple[float, np.ndarray]:
+    """The χ² of some combinations of the coefficients, and the same hypothesis as uncorrelated ones."""
+    own = rows @ (model.found.covariance if covariance is None else covariance) @ rows.T
+    if np.isnan(own).any():
+        return np.nan, rows
+    errors = np.sqrt(np.diag(own))
     z = rows @ model.found.coefficients / errors
-    return float(z @ np.linalg.solve(covariance / errors / errors[:, None], z)), np.linalg.eigh(covariance)[1].T @ rows
+    return float(z @ np.linalg.solve(own / errors / errors[:, None], z)), np.linalg.eigh(own)[1].T @ rows

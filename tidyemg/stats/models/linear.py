@@ -29,15 +29,28 @@ class Linear(Model):
     def __init__(self, case: Case) -> None:
         self.y = case.varying()[:, None]
         super().__init__(case)
-        self.basis, self.r = np.linalg.qr(self.x)
-        self.projected = self.basis @ (self.basis.T @ self.y)
-        self.squares, self.df_residual = float(((self.y - self.projected) ** 2).sum()), len(self.x) - len(self.names)
-        if self.squares <= 1e-24 * (self.y**2).sum():
+        self.roots = np.sqrt(self.weights)[:, None]
+        self.basis, self.r = np.linalg.qr(self.x * self.roots)
+        self.projected = self.basis @ (self.basis.T @ (self.y * self.roots)) / self.roots
+        self.squares = float(self.weights @ (self.y - self.projected)[:, 0] ** 2)
+        self.df_residual = len(self.x) - len(self.names)
+        if self.squares <= 1e-24 * self.weights @ self.y[:, 0] ** 2:
             raise TidyEMGError(f"the terms fit `{case.outcome}` exactly, so there is no variance to test against.")
 
+    def _squares_with(self, x: np.ndarray) -> float:
+        return self.squares if x is self.x else residual_squares(x * self.roots, self.y * self.roots)
+
     def profile(self, x: np.ndarray) -> float:
-        n, squares = len(self.y), self.squares if x is self.x else residual_squares(x, self.y)
-        return -n / 2 * (math.log(2 * math.pi * squares / n) + 1)
+        n = len(self.y)
+        return float(np.log(self.roots).sum()) - n / 2 * (math.log(2 * math.pi * self._squares_with(x) / n) + 1)
+
+    @property
+    def row_variance(self) -> float:
+        """That of one row among people who are treated alike, on average over the rows."""
+        return float(self.squares / self.df_residual * np.mean(1 / self.weights))
+
+    def standard_residuals(self) -> np.ndarray:
+        return self.pearson_residuals() / self.found.sigma
 
     def df_of(self, rows: np.ndarray) -> np.ndarray:
         return np.full(len(rows), float(self.df_residual))
@@ -49,22 +62,23 @@ class Linear(Model):
         return {"statistic": f, "df": df, "df_residual": self.df_residual, "p_value": p}
 
     def regression(self) -> Regression | None:
-        return Regression(
-            self.case.batch, self.x, self.y[:, 0], self.case.groups_of(list(self.design.levels)), ~self.null
-        )
+        cells = self.case.groups_of(list(self.design.levels))
+        return Regression(self.case.batch, self.x * self.roots, (self.y * self.roots)[:, 0], cells, ~self.null)
 
     def estimate(self) -> Estimate:
         inverse, variance = lapack.dtrtri(self.r)[0], self.squares / self.df_residual
-        beta, covariance = inverse @ (self.y[:, 0] @ self.basis), variance * inverse @ inverse.T
+        beta, covariance = inverse @ ((self.y * self.roots)[:, 0] @ self.basis), variance * inverse @ inverse.T
         return Estimate(beta, covariance, self.projected, self.log_likelihood, len(beta) + 1, sigma=math.sqrt(variance))
 
     def summary(self) -> Row:
-        total = residual_squares(self.x[:, self.null], self.y)
+        total = self._squares_with(self.x[:, self.null])
         return self.f_test(total - self.squares, int((~self.null).sum())) | {"r2": max(1 - self.squares / total, 0)}
 
 
 @verb
-def fit_linear(d: Frame, formula: str, *, by: Columns = None, subject: str | None = "subject") -> pl.DataFrame:
+def fit_linear(
+    d: Frame, formula: str, *, by: Columns = None, subject: str | None = "subject", weights: str | None = None
+) -> pl.DataFrame:
     """Fit a linear model by least squares, as R's ``lm``. Read it with :func:`tidy`, :func:`glance`, :func:`augment`.
 
     Formulas take ``+ - * : / ^``, ``0`` for no intercept, and the functions ``log``, ``log2``, ``log10``, ``log1p``,
@@ -75,7 +89,9 @@ def fit_linear(d: Frame, formula: str, *, by: Columns = None, subject: str | Non
     Args:
         d: One row per subject.
         formula: Such as "y ~ group + age", or "y ~ group * age" with their interaction. "y1 + y2 ~ group" fits a model
-            to each outcome.
+            to each outcome, and "1 / y ~ group" to its reciprocal.
+        weights: A column of weights, each inversely proportional to its row's variance, such as the number of strides
+            behind a mean. They are not counts of people: ``n`` and the degrees of freedom count rows, as in R.
 
     Returns:
         {model fit}
@@ -92,4 +108,4 @@ def fit_linear(d: Frame, formula: str, *, by: Columns = None, subject: str | Non
         Reference: Sex (F).
         n = 36, F(2, 33) = 2.41, p = .106, R² = 0.13, AIC = 274.5
     """
-    return fit_models(d, formula, by, subject, Linear)
+    return fit_models(d, formula, by, subject, Linear, weights=weights)

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 import polars as pl
-from scipy import special
+from scipy import special, stats
 
-from ...frames.checks import Columns, Frame
+from ...frames.checks import Columns, Frame, as_frame
 from ...frames.errors import TidyEMGError, listing
 from ...frames.verbs import verb
-from ..formulas.formula import labels
+from ..formulas.formula import Term, labels, parse
 from ..running.batch import Batch
 from ..running.cases import Case
 from ..running.results import Row
@@ -68,15 +68,17 @@ def newton(
 
 
 class Categorical(Model):
-    codes: np.ndarray  # 0 is the reference
+    """``counts`` is rows × levels, with the reference first. A row is one trial unless it holds counts of successes."""
+
+    counts: np.ndarray
     link = "logit"
     cure = "Merge levels or drop a term; for two levels, fit_logistic() has firth=True."
 
     def separates(self, x: np.ndarray) -> bool:
         """Whether some direction never ranks a row's own class below another."""
-        basis, codes, k = unit_basis(x), self.codes, self.codes.max() + 1
-        gaps = [(np.eye(k)[codes] - np.eye(k)[(codes + shift) % k])[:, 1:] for shift in range(1, k)]
-        return has_free_direction(np.vstack([(gap[:, :, None] * basis[:, None]).reshape(len(x), -1) for gap in gaps]))
+        (rows, codes), k = np.nonzero(self.counts), self.counts.shape[1]
+        basis, gaps = unit_basis(x)[rows], [(np.eye(k)[codes] - np.eye(k)[(codes + s) % k])[:, 1:] for s in range(1, k)]
+        return has_free_direction(np.vstack([(g[:, :, None] * basis[:, None]).reshape(len(rows), -1) for g in gaps]))
 
     def explain_failure(self) -> bool:
         """Under separation some probability is fitted as all but 0, so the costly search is needed only then."""
@@ -86,54 +88,114 @@ class Categorical(Model):
         return note_separation(self, self.separates, "a level", self.cure)
 
     def units(self) -> tuple[int, int]:
-        counts = np.bincount(self.codes)
-        return len(counts) * int(counts.min()), self.x.shape[1]
+        return self.counts.shape[1] * round(self.counts.sum(axis=0).min()), self.x.shape[1]
+
+    def sample_size(self, terms: list[Term]) -> int:
+        return round(self.counts.sum())
 
     def is_intercept(self, x: np.ndarray) -> bool:
         return x.shape[1] == 1 and bool((x == 1).all())
 
     def null_likelihood(self) -> float:
         """That of the levels' own shares."""
-        counts = np.bincount(self.codes)
-        return float(counts @ np.log(counts / len(self.x)))
+        totals = self.counts.sum(axis=0)
+        return float(totals @ np.log(totals / totals.sum())) + self.constant
 
     def summary(self) -> Row:
-        n = len(self.x)
-        null = self.null_likelihood() if self.null.any() else -n * np.log(self.codes.max() + 1)
-        r2 = np.expm1(2 * (null - self.found.log_likelihood) / n) / np.expm1(2 * null / n)
+        n = self.counts.sum()
+        null = self.null_likelihood() - self.constant if self.null.any() else -n * np.log(self.counts.shape[1])
+        r2 = np.expm1(2 * (null + self.constant - self.found.log_likelihood) / n) / np.expm1(2 * null / n)
         return super().summary() | {"r2_nagelkerke": r2}
+
+    def chances_around(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each row's fitted chance of an outcome below its own, and of one up to its own."""
+        fitted = self.found.fitted
+        high = (fitted.cumsum(axis=1) * self.y).sum(axis=1)
+        return high - (fitted * self.y).sum(axis=1), high
+
+
+def _binomial_counts(case: Case, event: Any) -> tuple[np.ndarray, str | None, str | None]:
+    """Each row's failures and successes, the event's level and the other level. Counts have no levels."""
+    variable, weights = case.formula.variables[case.outcome], case.formula.weights
+    repeats = case.numbers(weights)[:, None] if weights else 1.0
+    shares = weights and case.schema[case.outcome].is_float() and (case.numbers() % 1).any()
+    if variable.function != "cbind" and not shares:
+        happened, level, other = binary_outcome(case, event)
+        counts, names = np.c_[~happened, happened] * repeats, (level, other)
+    elif event is not None:
+        raise TidyEMGError(f"`{case.outcome}` counts successes, so it has no level to choose. Leave event= out.")
+    else:
+        own = [1 - case.numbers(), case.numbers()] if shares and not variable.parts else []
+        counts = np.column_stack(own or [case.numbers(part) for part in reversed(variable.parts)]) * repeats
+        return _whole(case, counts), None, None
+    return _whole(case, counts), *names
+
+
+def _whole(case: Case, counts: np.ndarray) -> np.ndarray:
+    if (counts < 0).any() or (np.abs(counts - counts.round()) > 1e-3).any() or not counts.any(axis=0).all():
+        what = f"`{case.outcome}`" + (f" times `{case.formula.weights}`" if case.formula.weights else "")
+        raise TidyEMGError(
+            f"{what} must give counts of successes and failures: whole numbers from 0, with some of each. From a "
+            'total, write "cbind(successes, total - successes) ~ …".'
+        )
+    return counts.round()
 
 
 class Logistic(Categorical):
+    """``y`` is each row's share of successes, and ``weights`` its number of trials."""
+
     method = "logistic"
     repeated_hint = "add (1 | subject) to the formula, "
     cure = "Pass firth=True for finite estimates."
+    wider = "Add (1 | subject) to the formula, or test with robust=True"  # the cure for overdispersion
 
     def __init__(self, case: Case, event: Any = None) -> None:
-        happened, self.event, self.reference = binary_outcome(case, event)
-        self.codes, self.y = happened.astype(int), happened.astype(float)[:, None]
+        self.counts, self.event, self.reference = _binomial_counts(case, event)
         super().__init__(case)
-        self.predicted = [self.event]
+        self.predicted, self.weights = [self.event], self.counts.sum(axis=1)
+        self.y = self.counts[:, 1:] / self.weights[:, None]
+        if self.event is None:
+            repeats = case.numbers(case.formula.weights) if case.formula.weights and self.is_bound else 1.0
+            own = self.counts.T / repeats
+            self.constant = float(
+                np.sum(repeats * (special.gammaln(own.sum(axis=0) + 1) - special.gammaln(own + 1).sum(axis=0)))
+            )
+
+    @property
+    def is_bound(self) -> bool:
+        return self.case.formula.variables[self.case.outcome].function == "cbind"
 
     def variance(self, mean: np.ndarray) -> np.ndarray:
-        return mean * (1 - mean)
+        return mean * (1 - mean) / self.weights
 
     def likelihood(self, eta: np.ndarray) -> float:
-        return float(-np.logaddexp(0, np.where(self.codes, -eta, eta)).sum())
+        return self.constant - float(
+            self.counts[:, 0] @ np.logaddexp(0, eta) + self.counts[:, 1] @ np.logaddexp(0, -eta)
+        )
+
+    def chances_around(self) -> tuple[np.ndarray, np.ndarray]:
+        trials = self.weights if self.event is None else 1.0
+        law, successes = stats.binom(trials, self.found.fitted[:, 0]), np.round(self.y[:, 0] * trials)
+        return law.cdf(successes - 1), law.cdf(successes)
+
+    def check(self) -> None:
+        if self.event is None and self.weights.max() > 1:
+            self.note_overdispersion("binomial", self.wider)
 
     def solve(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, bool]:
         """Coefficients, the R factor of the weighted design, and convergence.
 
         This is IRLS with the start and the stopping rule of R's glm, whose standard errors depend on both.
         """
-        eta = special.logit((self.codes + 0.5) / 2)
+        eta = special.logit((self.counts[:, 1] + 0.5) / (self.weights + 1))
+        saturated = self.constant + special.xlogy(self.counts, self.counts / self.weights[:, None]).sum()
         for _ in range(100):
             mu, before = special.expit(eta), self.likelihood(eta)
-            root = np.sqrt(np.maximum(mu * (1 - mu), np.finfo(float).eps))
+            root = np.sqrt(self.weights * np.maximum(mu * (1 - mu), np.finfo(float).eps))
             q, r = np.linalg.qr(x * root[:, None])
-            beta = np.linalg.solve(r, q.T @ (eta * root + (self.codes - mu) / root))
+            beta = np.linalg.solve(r, q.T @ (eta * root + (self.counts[:, 1] - self.weights * mu) / root))
             eta = x @ beta
-            if abs(self.likelihood(eta) - before) < 1e-8 * (abs(self.likelihood(eta)) + 0.05):
+            if abs((value := self.likelihood(eta)) - before) < 1e-8 * (abs(saturated - value) + 0.05):
                 return beta, r, True
         return beta, r, False
 
@@ -158,6 +220,7 @@ class Logistic(Categorical):
 class MixedLogistic(Generalised, Logistic):
     method = "logistic mixed, Laplace"
     cure = "Merge levels or drop a term."
+    wider = "Give each row a random intercept of its own"
 
 
 class Firth(Logistic):
@@ -174,11 +237,11 @@ class Firth(Logistic):
     def _state(self, eta: np.ndarray) -> tuple[float, np.ndarray, np.ndarray, np.ndarray]:
         """The penalised log-likelihood, the adjusted residuals, their weights, and the R factor."""
         mu = special.expit(eta)
-        weight = np.maximum(mu * special.expit(-eta), 1e-300)
+        weight = np.maximum(self.weights * mu * special.expit(-eta), 1e-300)
         q, r = np.linalg.qr(self.x * np.sqrt(weight)[:, None])
         leverage = (q**2).sum(axis=1)
         value = self.likelihood(eta) + np.log(np.maximum(np.abs(np.diag(r)), 1e-300)).sum()
-        return value, self.codes - mu + leverage * (0.5 - mu), weight, r
+        return value, self.counts[:, 1] - self.weights * mu + leverage * (0.5 - mu), weight, r
 
     def solve(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, bool]:
         beta = np.zeros(x.shape[1])
@@ -212,8 +275,7 @@ class Multinomial(Categorical):
         super().__init__(case)
         self.reference, self.levels = found[which], found[:which] + found[which + 1 :]
         self.predicted = [self.reference, *self.levels]
-        self.codes = np.where(codes == which, 0, codes + (codes < which))
-        self.y = np.eye(len(found))[self.codes]
+        self.counts = self.y = np.eye(len(found))[np.where(codes == which, 0, codes + (codes < which))]
 
     def _solve(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, float, bool]:
         """Coefficients, their covariance, log-likelihood and convergence, on an orthogonal basis."""
@@ -259,6 +321,7 @@ def fit_logistic(
     firth: bool = False,
     by: Columns = None,
     subject: str | None = "subject",
+    weights: str | None = None,
 ) -> pl.DataFrame:
     """Fit a logistic regression by maximum likelihood, as R's ``glm(family = binomial)``.
 
@@ -269,10 +332,13 @@ def fit_logistic(
 
     Args:
         d: One row per subject, or several with a random effect.
-        formula: Such as "ill ~ group + age". The outcome has two levels.
+        formula: Such as "ill ~ group + age". The outcome has two levels, or is "cbind(successes, failures)".
+            Counts that vary more than a binomial law allows give a warning.
         event: The level whose odds are modelled; by default the second (True).
         firth: Penalise as Firth (1993, doi:10.1093/biomet/80.1.27) does, which gives finite estimates under
             separation and less bias in small samples. Estimates equal brglm2's; :func:`lr_test` is then penalised.
+        weights: A column of whole numbers: how many trials each row stands for. The outcome may then be their share
+            of successes.
 
     Returns:
         {model fit}
@@ -296,7 +362,11 @@ def fit_logistic(
             raise TidyEMGError("Firth's penalty takes no random effect. Leave firth=True out.")
         return MixedLogistic(case, event)
 
-    return fit_models(d, formula, by, subject, make, mixed=True)
+    parsed = parse(formula)
+    if parsed.bound and len(parsed.outcomes) == 2:
+        schema = parsed.prepare(as_frame(d), parsed.outcomes).schema
+        parsed = parsed.as_counts() if all(schema[name].is_numeric() for name in parsed.outcomes) else parsed
+    return fit_models(d, parsed, by, subject, make, mixed=True, weights=weights)
 
 
 @verb

@@ -14,6 +14,7 @@ from ..running.cases import Case
 from .base import Estimate
 from .fits import fit_models
 from .logistic import Categorical, newton
+from .mixed.laplace import Generalised, Parts
 from .separation import has_free_direction, unit_basis
 
 _MOST_LEVELS = 30
@@ -23,6 +24,7 @@ class Ordinal(Categorical):
     """The coefficients are the slopes and then the thresholds, which stand in for the intercept of ``x``."""
 
     method = "ordinal"
+    repeated_hint = "add (1 | subject) to the formula, "
     cure = "Merge groups or drop a term, or see wilcox_test()."
 
     def __init__(self, case: Case) -> None:
@@ -38,6 +40,7 @@ class Ordinal(Categorical):
             raise TidyEMGError("an ordinal model's thresholds are its intercept. Leave the 0 or -1 out of the formula.")
         super().__init__(case)
         self.predicted, self.y = found, np.eye(len(found))[self.codes]
+        self.counts = self.y
 
     @property
     def parameters(self) -> list[tuple[str | None, str]]:
@@ -50,7 +53,14 @@ class Ordinal(Categorical):
 
     def predict(self, x: np.ndarray, offset: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
         slopes, thresholds = np.split(coefficients, [x.shape[1] - 1])
-        return np.diff(special.expit(np.r_[-np.inf, thresholds, np.inf] - (x[:, 1:] @ slopes)[:, None]), axis=1)
+        latent = x[:, 1:] @ slopes + offset
+        return np.diff(special.expit(np.r_[-np.inf, thresholds, np.inf] - latent[:, None]), axis=1)
+
+    def pearson_residuals(self) -> np.ndarray:
+        """Those of the levels' ranks."""
+        fitted, ranks = self.found.fitted, np.arange(len(self.predicted))
+        mean = fitted @ ranks
+        return (self.codes - mean) / np.sqrt(np.maximum(fitted @ ranks**2 - mean**2, 1e-12))
 
     def _solve(self, basis: np.ndarray) -> tuple[np.ndarray, float, np.ndarray, bool]:
         """:func:`newton` on centred orthogonal columns."""
@@ -85,13 +95,17 @@ class Ordinal(Categorical):
         cuts = np.eye(len(self.predicted) + 1)[:, 1:-1]
         return np.c_[-slopes, cuts[self.codes]], np.c_[-slopes, cuts[self.codes + 1]]
 
-    def estimate(self) -> Estimate:
-        basis, k = self._basis(self.x), len(self.predicted) - 1
-        own, value, covariance, converged = self._solve(basis)
-        centres = self.x[:, 1:].mean(axis=0)
+    def _back(self, basis: np.ndarray) -> np.ndarray:
+        """The matrix that turns the coefficients of the basis of ``x`` into the model's."""
+        centres, k = self.x[:, 1:].mean(axis=0), len(self.predicted) - 1
         turn = np.linalg.inv(basis.T @ (self.x[:, 1:] - centres) / len(basis))
         back = linalg.block_diag(turn, np.eye(k)) if len(turn) else np.eye(k)
         back[len(turn) :, : len(turn)] = centres @ turn
+        return back
+
+    def estimate(self) -> Estimate:
+        basis = self._basis(self.x)
+        (own, value, covariance, converged), back = self._solve(basis), self._back(basis)
         covariance = back @ covariance @ back.T
         return Estimate(
             back @ own, covariance, self.predict(self.x, self.offset, back @ own), value, len(own), converged
@@ -107,6 +121,21 @@ class Ordinal(Categorical):
         return min(len(self.x), 2 * others), self.x.shape[1]
 
 
+class MixedOrdinal(Generalised, Ordinal):
+    method = "ordinal mixed, Laplace"
+    cure = "Merge levels or drop a term."
+
+    def parts(self, x: np.ndarray) -> Parts:
+        """A level's chance is that of lying above its lower threshold, times that of lying below its upper one, times
+        a factor that depends only on the gap between the two."""
+        basis, totals = self._basis(x), self.counts.sum(axis=0)
+        trials = np.array([self.codes > 0, self.codes < len(totals) - 1], float)
+        start = np.r_[np.zeros(basis.shape[1]), special.logit(totals.cumsum()[:-1] / totals.sum())]
+        gaps = np.diff(np.eye(len(start))[basis.shape[1] :], axis=0)
+        back = self._back(basis) if x is self.x else np.eye(len(start))
+        return Parts(-np.array(self._bounds(basis)), back, start, trials * [[1], [0]], trials, gaps, totals[1:-1])
+
+
 @verb
 def fit_ordinal(d: Frame, formula: str, *, by: Columns = None, subject: str | None = "subject") -> pl.DataFrame:
     """Fit a proportional-odds model (McCullagh 1980) to ordered levels, as R's ``MASS::polr``.
@@ -116,8 +145,11 @@ def fit_ordinal(d: Frame, formula: str, *, by: Columns = None, subject: str | No
     :func:`augment` and :func:`predict` give the probability of each level. To see whether one odds ratio will do for
     all cuts, compare the fit's ``aic`` with that of :func:`fit_multinomial`.
 
+    With random effects, written as in :func:`fit_mixed`, it is R's ``ordinal::clmm`` by Laplace's approximation. Its
+    odds ratios then compare people who have the same random effects.
+
     Args:
-        d: One row per subject.
+        d: One row per subject, or several with a random effect.
         formula: As in :func:`fit_linear`. The outcome holds numbers, or is an Enum from lowest to highest.
 
     Returns:
@@ -136,4 +168,5 @@ def fit_ordinal(d: Frame, formula: str, *, by: Columns = None, subject: str | No
     """
     parsed = parse(formula)
     require_order(d, parsed.outcomes)
-    return fit_models(with_categories(d, parsed, others=parsed.outcomes), formula, by, subject, Ordinal)
+    frame = with_categories(d, parsed, others=parsed.outcomes)
+    return fit_models(frame, parsed, by, subject, MixedOrdinal if parsed.random else Ordinal, mixed=True)

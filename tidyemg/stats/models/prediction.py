@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from ...frames.checks import Frame, as_frame, check_choice, check_number
+from ...frames.checks import Frame, as_floats, as_frame, check_choice, check_number
 from ...frames.errors import Notes, TidyEMGError
 from ...frames.remarks import remark
 from ...frames.runs import match_rows, stack
@@ -36,16 +36,15 @@ class _Rows:
     z: np.ndarray
     effects: np.ndarray
 
-    def linear(self, coefficients: np.ndarray) -> np.ndarray:
-        """The linear predictor of a model that has one."""
+    @property
+    def shift(self) -> np.ndarray:
+        """The offset, and the random effects that are known."""
         if isinstance(self.model, WithRandomEffects) and (self.effects >= 0).any():
-            return self.model.solution.predict(self.x, self.z, self.effects) + self.offset
-        return self.x @ coefficients + self.offset
+            return self.offset + self.model.solution.own_effects(self.z, self.effects)
+        return self.offset
 
     def fitted(self, coefficients: np.ndarray) -> np.ndarray:
-        if self.model.y.shape[1] > 1:
-            return self.model.predict(self.x, self.offset, coefficients)
-        return self.model.response(self.linear(coefficients))[:, None]
+        return self.model.predict(self.x, self.shift, coefficients)
 
 
 def _rows(model: Model, data: pl.DataFrame, own: bool, spread: bool) -> _Rows:
@@ -57,9 +56,9 @@ def _rows(model: Model, data: pl.DataFrame, own: bool, spread: bool) -> _Rows:
     every = model.design.matrix(data)[0]
     x, offset = model.reduce(every), sum((data[name].to_numpy() for name in formula.offsets), np.zeros(data.height))
     model.case.notes.add(_EMPTY, model.case.where, int((np.isnan(x).any(axis=1) & ~np.isnan(every).any(axis=1)).sum()))
+    if own and (formula.unstructured or not formula.random):
+        raise TidyEMGError(f"A {model.method} model has no random effects. Leave random=True out.")
     if not isinstance(model, WithRandomEffects):
-        if own:
-            raise TidyEMGError(f"A {model.method} model has no random effects. Leave random=True out.")
         return _Rows(model, x, offset, x[:, :0], np.empty((len(x), 0), int))
     effects = np.full((len(x), model.random.z.shape[1]), -1)
     if own:
@@ -124,12 +123,23 @@ def predict(fit: Frame, new: Frame, *, random: bool = False) -> pl.DataFrame:
     return _for_new_rows(fit, new, lambda model, data, beta: {"fitted": _rows(model, data, random, False).fitted(beta)})
 
 
-def _error(rows: _Rows, observation: bool) -> tuple[np.ndarray, np.ndarray]:
+def _weights(model: Model, data: pl.DataFrame) -> np.ndarray | float:
+    """The weights of some new observations."""
+    if (name := model.case.formula.weights) is None:
+        return 1.0
+    if name not in data.columns or (as_floats(data, name)[name] <= 0).any():
+        raise TidyEMGError(f"A new row's spread depends on its weight. Give the new rows a positive `{name}`.")
+    return as_floats(data, name)[name].to_numpy()
+
+
+def _error(rows: _Rows, observation: bool, weights: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
     """The standard error of each linear predictor, or of a new observation about it, and its degrees of freedom."""
     model = rows.model
     if not isinstance(model, WithRandomEffects):
         variance = (rows.x @ model.found.covariance * rows.x).sum(axis=1)
-        return np.sqrt(variance + (np.square(model.found.sigma or 0) if observation else 0)), model.df_of(rows.x)
+        return np.sqrt(variance + (np.square(model.found.sigma or 0) / weights if observation else 0)), model.df_of(
+            rows.x
+        )
 
     def variances(solution: Solution) -> np.ndarray:
         return solution.error_variance(rows.x, rows.z, rows.effects) + (solution.sigma**2 if observation else 0)
@@ -179,6 +189,8 @@ def prediction_interval(
         rows = _rows(model, data, random, observation)
         fitted = rows.fitted(beta)
         if model.y.shape[1] > 1:  # the delta method on the logit of each probability
+            if random:
+                raise TidyEMGError("An ordinal model has intervals only for a typical person. Leave random=True out.")
             slopes = chance_slopes(model, rows.x)
             error = np.sqrt(np.einsum("pnk,pq,qnk->nk", slopes, model.found.covariance, slopes))
             inside = np.clip(fitted, 1e-15, 1 - 1e-15)
@@ -187,8 +199,8 @@ def prediction_interval(
                 t_critical(np.nan, conf_level) * error / (inside * (1 - inside)),
             )
         else:
-            error, df = _error(rows, observation)
-            centre, half = rows.linear(beta), t_critical(df, conf_level) * error
+            error, df = _error(rows, observation, _weights(model, data) if observation else 1.0)
+            centre, half = rows.x @ beta + rows.shift, t_critical(df, conf_level) * error
         low, high = model.response(centre - half), model.response(centre + half)
         if model.link == "inverse":
             low, high = high, np.where(low > 0, low, np.inf)

@@ -1,6 +1,7 @@
 """From a fit's row back to its model. A fit holds its own rows, so every release's fits serve every verb."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import polars as pl
 
@@ -10,18 +11,18 @@ from ...frames.columns import identifiers
 from ...frames.errors import Notes, TidyEMGError, located, place
 from ...frames.nested import first_detail
 from ...frames.runs import stack
-from ..formulas.formula import parse
+from ..formulas.formula import Formula, parse
 from ..running.cases import Case
 from ..running.results import Row, beside
 from .base import Model
-from .fits import GLANCE, NOT_CONVERGED, OWN, RESULTS
+from .fits import GLANCE, NOT_CONVERGED, OWN, RESULTS, SUBJECT_FIELD, WEIGHTED
 from .glm import Gamma, MixedPoisson, NegativeBinomial, Poisson
 from .linear import Linear
 from .logistic import Firth, Logistic, MixedLogistic, Multinomial
-from .mixed.linear import Mixed
-from .ordinal import Ordinal
+from .mixed.linear import Mixed, Unstructured
+from .ordinal import MixedOrdinal, Ordinal
 
-_OF_ODDS: tuple[type[Model], ...] = (Logistic, Firth, MixedLogistic, Multinomial, Ordinal)
+_OF_ODDS: tuple[type[Model], ...] = (Logistic, Firth, MixedLogistic, Multinomial, Ordinal, MixedOrdinal)
 #: The methods whose coefficients are log-odds.
 LOGIT = tuple(model.method for model in _OF_ODDS)
 
@@ -31,12 +32,23 @@ def is_fit(d: Frame) -> bool:
     return "coefficients" in columns and "observations" in columns
 
 
+def unweighted(method: str) -> str:
+    """A fit's method without the column of its weights."""
+    return method.partition(WEIGHTED)[0]
+
+
+def formula_of(row: Row) -> Formula:
+    """The formula of one row of a fit, as its verb read it."""
+    formula = replace(parse(row["formula"], offsets=True), weights=row["method"].partition(WEIGHTED)[2] or None)
+    return formula.as_counts() if formula.bound and row["outcome"] not in formula.outcomes else formula
+
+
 def _model(case: Case, row: Row) -> Model:
-    method = row["method"]
+    method = unweighted(row["method"])
     for binary in (Logistic, Firth, MixedLogistic):
         if method == binary.method:
             return binary(case, row["event"])
-    for plain in (Linear, Ordinal, Poisson, MixedPoisson, NegativeBinomial):
+    for plain in (Linear, Ordinal, MixedOrdinal, Poisson, MixedPoisson, NegativeBinomial):
         if method == plain.method:
             return plain(case)
     if method == Multinomial.method:
@@ -44,7 +56,7 @@ def _model(case: Case, row: Row) -> Model:
     if method.startswith("gamma"):
         return Gamma(case, "log" if "log" in method else "inverse")
     if method.startswith("linear mixed"):
-        return Mixed(case, "REML" in method)
+        return (Unstructured if case.formula.unstructured else Mixed)(case, "REML" in method)
     raise TidyEMGError(f"This release knows no model whose `method` is {method!r}. Leave that column as it was.")
 
 
@@ -54,11 +66,14 @@ def restore(fit: Frame, notes: Notes | None = None) -> tuple[pl.DataFrame, list[
     first_detail(frame, ["observations"], "Pass the whole result of fit_logistic(), fit_linear() or their like.")
     keys, models = frame.select(identifiers(frame, tuple(GLANCE)[1:])), []
     for i, row in enumerate(as_frame(frame, *GLANCE, what="fit").select(list(GLANCE)).iter_rows(named=True)):
-        data, formula = frame["observations"][i].struct.unnest().drop(RESULTS), parse(row["formula"], offsets=True)
-        data = data.rename({name + OWN: name for name in RESULTS if name in formula.columns})
+        data, formula = frame["observations"][i].struct.unnest().drop(RESULTS), formula_of(row)
+        subject = data[SUBJECT_FIELD][0] if SUBJECT_FIELD in data.columns else "subject"
+        data = data.drop(SUBJECT_FIELD, strict=False).rename(
+            {name + OWN: name for name in RESULTS if name in formula.columns}
+        )
         at = place(keys.drop("outcome").row(i, named=True)) if keys.width > 1 else ""
-        case = Case.of(data.gather_every(data.height // row["n"]), row["outcome"], formula, None, at, notes or Notes())
-        models.append(_model(case, row))
+        data = data.gather_every(data.height // row["n"])
+        models.append(_model(Case.of(data, row["outcome"], formula, subject, at, notes or Notes()), row))
     return keys, models
 
 

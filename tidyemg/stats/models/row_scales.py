@@ -32,7 +32,7 @@ def _is_exponentiated(row: dict[str, Any]) -> bool:
 def row_scale(row: dict[str, Any]) -> str:
     """The scale of one row's ``estimate``, as far as the row itself tells."""
     if "odds_ratio" not in row:
-        named = re.match(r"Contrast \((.*)\)", str(row.get("method")))
+        named = re.match(r"Contrast \((.*?)\)(?:,|$)", str(row.get("method")))
         return named[1] if named else PLAIN
     if not _is_exponentiated(row):
         return LOG_ODDS if row["odds_ratio"] is not None or is_threshold(row) else PLAIN

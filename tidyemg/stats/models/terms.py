@@ -9,8 +9,9 @@ from ..inference.effects import effect, eta_squared
 from ..running.results import EFFECT, Row, result
 from .base import Model
 from .comparison import is_centred, note_small, ratio_row
+from .design_checks import note_shared_factors, note_zero_means
+from .errors import StandardErrors, standard_errors
 from .hypotheses import hypotheses, wald
-from .linear import Linear
 from .mixed.people import WithRandomEffects
 
 #: The columns of ``anova_test``, beside those of every test.
@@ -23,31 +24,24 @@ _UNTESTED = "{n} terms cannot be estimated, for lack of rows in a cell, and are 
 _PARTIAL = "{n} models have an empty cell, so their tests cover only the cells that have data: {where}."
 
 
-def _f_test(model: Model, rows: np.ndarray, conf_level: float) -> Row:
-    """The denominator's df give F the mean of its independent parts (Fai and Cornelius 1996)."""
-    chi2, parts = wald(model, rows)
-    each, df = model.df_of(parts), len(rows)
-    if np.ptp(each) < 1e-6:
-        df_residual = each.mean()
-    elif each.min() <= 2:
-        df_residual = 2.0
-    else:
-        expected = (each / (each - 2)).sum()
-        df_residual = 2 * expected / (expected - df)
-    method = "F test, type III, Satterthwaite" if isinstance(model, WithRandomEffects) else "F test, type III"
-    row = {"statistic": chi2 / df, "df": df, "df_residual": df_residual, "method": method}
-    return (
-        row
-        | {"p_value": special.fdtrc(df, df_residual, chi2 / df)}
-        | eta_squared(chi2 / df, df, df_residual, conf_level)
-    )
+def _f_test(errors: StandardErrors, rows: np.ndarray, conf_level: float) -> Row:
+    """A robust test leaves the effect's size as it is. That size's interval needs equal variances, and is left out."""
+    model, df = errors.model, len(rows)
+    f, df_residual = errors.f_test(rows)
+    row = {"statistic": f, "df": df, "df_residual": df_residual, "p_value": special.fdtrc(df, df_residual, f)}
+    if not errors.name:
+        method = "F test, type III, Satterthwaite" if isinstance(model, WithRandomEffects) else "F test, type III"
+        return row | eta_squared(f, df, df_residual, conf_level) | {"method": method}
+    f, df_residual = StandardErrors(model).f_test(rows)
+    return row | effect("partial_eta_squared", f * df / (f * df + df_residual)) | {"method": "F test, type III"}
 
 
-def _test(model: Model, term: Term, rows: np.ndarray, conf_level: float) -> Row:
-    if isinstance(model, Linear) or model.found.sigma is not None:
-        return _f_test(model, rows, conf_level)
-    if isinstance(model, WithRandomEffects):
-        chi2 = wald(model, rows)[0]
+def _test(errors: StandardErrors, term: Term, rows: np.ndarray, conf_level: float) -> Row:
+    model = errors.model
+    if model.found.sigma is not None:
+        return _f_test(errors, rows, conf_level)
+    if isinstance(model, WithRandomEffects) or errors.name:
+        chi2 = wald(model, model.on_parameters(rows), errors.covariance)[0]
         model.note_wald(np.array(chi2), len(rows))
         row = {"statistic": chi2, "df": len(rows), "p_value": special.chdtrc(len(rows), chi2)}
         size = effect("partial_r2", chi2 / (chi2 + model.sample_size([term])))
@@ -60,10 +54,12 @@ def _test(model: Model, term: Term, rows: np.ndarray, conf_level: float) -> Row:
     return row | {"method": row["method"] + ", type III"}
 
 
-def term_tests(model: Model, conf_level: float) -> pl.DataFrame:
-    case, rows = model.case, []
+def term_tests(model: Model, conf_level: float, robust: bool) -> pl.DataFrame:
+    case, rows, errors = model.case, [], standard_errors(model, robust)
+    note_zero_means(model)
+    note_shared_factors(model)
     terms = case.formula.fixed.terms
-    if model.left_out:
+    if model.empty_cells:
         case.notes.add(_PARTIAL, f"{case.where} at {' and '.join(model.empty_cells[:4])}")
     for term, combinations in hypotheses(model).items():
         name = ":".join(term)
@@ -75,6 +71,7 @@ def term_tests(model: Model, conf_level: float) -> pl.DataFrame:
             case.notes.add(_AT_ZERO, f"{name} at {far[0]} = 0 in {case.where}")
         if not len(combinations):
             case.notes.add(_UNTESTED, f"{name} in {case.where}")
-        row = _test(model, term, combinations, conf_level) if len(combinations) else {}
-        rows.append(row | {"term": name, "n": model.people.max() + 1})
+        row = _test(errors, term, combinations, conf_level) if len(combinations) else {}
+        row |= {"method": errors.named(row["method"])} if row else {}
+        rows.append(row | {"term": name, "n": model.n_people})
     return result(rows, COLUMNS, case.outcome)

@@ -10,11 +10,13 @@ from ...frames.nested import first_detail, nest, unnest
 from ...frames.remarks import remark
 from ...frames.verbs import verb
 from ..inference.laws import t_critical, t_p
+from ..running.results import Row
 from .base import Model
-from .fits import GLANCE, coefficient_table
-from .influence import robust_covariance
+from .errors import standard_errors
+from .fits import GLANCE, SUBJECT_FIELD, coefficient_table
 from .mixed.people import WithRandomEffects
-from .restore import LOGIT, restore
+from .restore import LOGIT, formula_of, restore, unweighted
+from .scales import log_of_base
 
 _HINT = "Pass the whole result of a fit_ verb or spm_test(); a test's result is tidy already."
 _OWN = {
@@ -62,14 +64,23 @@ def _adjusted_clusters(tests: pl.DataFrame) -> pl.DataFrame:
 
 
 def _robust(model: Model) -> pl.DataFrame:
-    coefficients = model.found.coefficients
-    errors = np.sqrt(np.diag(robust_covariance(model)))
-    return coefficient_table(model.parameters, coefficients, errors, model.df_of(np.eye(len(coefficients))))
+    errors, each = standard_errors(model, robust=True), np.eye(len(model.parameters))
+    return coefficient_table(model.parameters, model.found.coefficients, errors.errors_of(each), errors.df_of(each))
+
+
+def _to_natural_log(row: Row) -> float:
+    """What turns the coefficients of one row of a fit into natural logs of ratios or of odds."""
+    method = unweighted(row["method"])
+    if not method.startswith("linear") and "inverse" not in method:
+        return 1.0
+    if method.startswith("linear") and (base := log_of_base(formula_of(row).variables[row["outcome"]].node)):
+        return base
+    raise TidyEMGError(f"The coefficients of this {method} model are not logs of ratios or odds.")
 
 
 def _own_effects(model: Model) -> pl.DataFrame:
     """Each level's random effects. ``__wide__`` is the error that also counts that of the fixed effects."""
-    if not isinstance(model, WithRandomEffects):
+    if not isinstance(model, WithRandomEffects) or model.case.formula.unstructured:
         raise TidyEMGError(f'A {model.method} model has no random effects. Add one, such as "(1 | subject)".')
     values, given, wide = model.solution.cell_effects()
     parts = []
@@ -102,8 +113,8 @@ def _are_log_odds(frame: pl.DataFrame, rows: pl.DataFrame, counts: pl.Series) ->
         return rows["df"].is_null().to_numpy()
     marked = []
     for i, (method, n) in enumerate(zip(frame["method"], counts)):
-        cuts = frame["observations"][i].struct.field("level").n_unique() - 1 if method == "ordinal" else 0
-        marked += [method in LOGIT] * (n - cuts) + [False] * cuts
+        cuts = frame["observations"][i].struct.field("level").n_unique() - 1 if method.startswith("ordinal") else 0
+        marked += [unweighted(method) in LOGIT] * (n - cuts) + [False] * cuts
     return np.array(marked, bool)
 
 
@@ -125,10 +136,13 @@ def tidy(
             effects, as R's ``ranef``, with the person in ``level``. Their ``std_error`` is lme4's, which takes the
             fixed effects as known, and their interval allows for the error of those too.
         conf_level: The coverage of the intervals.
-        exponentiate: Give the estimate and its interval as odds ratios or, under a log link, as ratios. As in broom,
-            ``std_error`` and ``statistic`` stay those of the logarithm.
-        robust: Errors that allow each row its own variance, as R's ``sandwich::vcovHC``: the HC3 of MacKinnon and
-            White (1985). They are for linear, binary logistic and generalised linear models without random effects.
+        exponentiate: Give the estimate and its interval as odds ratios or, under a log link or for an outcome that is a
+            log to any base, as ratios. ``std_error`` and ``statistic`` are those of the natural logarithm.
+        robust: Errors that hold where groups differ in spread. A linear mixed model gives each subject a covariance of
+            their own, as R's clubSandwich: the CR2 of Pustejovsky and Tipton (2018,
+            doi:10.1080/07350015.2016.1247004), with its Satterthwaite df. Without random effects, a linear, binary
+            logistic or generalised linear model gives each row its own variance, as R's ``sandwich::vcovHC``: the HC3
+            of MacKinnon and White (1985).
 
     Returns:
         For a model, a row for each ``outcome`` and coefficient, with the columns above. For an SPM, a row for each
@@ -154,11 +168,11 @@ def tidy(
         return _adjusted_clusters(frame)
     if name != "coefficients":
         return unnest(frame, name, _OWN[name])
-    if exponentiate:
-        for method, outcome in as_frame(frame, "method", "outcome", what="fit").select("method", "outcome").rows():
-            if "inverse" in method or (method.startswith("linear") and not outcome.startswith("log(")):
-                raise TidyEMGError(f"The coefficients of this {method} model are not natural logs of ratios or odds.")
     rows, counts = _coefficients(frame, effects, robust)
+    if exponentiate:
+        fits = as_frame(frame, "method", "outcome", "formula", what="fit").select("method", "outcome", "formula")
+        units = np.repeat([_to_natural_log(row) for row in fits.iter_rows(named=True)], counts)
+        rows = rows.with_columns(rows["estimate"] * units, rows["std_error"] * np.abs(units))
     estimate, error, df = (rows[c].to_numpy() for c in ("estimate", "std_error", "df"))
     half = t_critical(df, conf_level) * (rows["__wide__"].to_numpy() if effects == "subjects" else error)
     new = {"statistic": np.nan * estimate, "df": df, "p_value": np.nan * estimate}
@@ -177,7 +191,11 @@ def tidy(
     if effects == "subjects":
         del columns["__wide__"]
     table = pl.DataFrame(columns | {name: pl.Series(values, nan_to_null=True) for name, values in new.items()})
-    return remark(table, ("std_error",), "robust (HC3)") if robust else table
+    if robust:
+        mixed = np.repeat(frame["method"].str.starts_with("linear mixed").to_numpy(), counts)
+        for name, own in (("CR2", mixed), ("HC3", ~mixed)):
+            remark(table.filter(own), ("std_error",), f"robust ({name})")
+    return table
 
 
 @verb
@@ -185,8 +203,8 @@ def augment(fit: Frame) -> pl.DataFrame:
     """A model's rows with ``fitted`` and ``residual``, an SPM's curve, or a synergy fit's activations.
 
     Both are on the scale of the response. For logistic models ``fitted`` is the probability of ``level``, and a
-    multinomial or ordinal model has a row for each level. A mixed model's values include the random effects. A column
-    of the data with one of these three names gets "_data" after it.
+    multinomial or ordinal model has a row for each level. A mixed model's values include the random effects, of
+    which us() has none. A column of the data with one of these three names gets "_data" after it.
 
     Args:
         fit: The result of a ``fit_`` verb, or of :func:`spm_test`.
@@ -208,4 +226,4 @@ def augment(fit: Frame) -> pl.DataFrame:
     """
     frame = as_frame(fit, what="fit")
     name = first_detail(frame, ("observations", "curve", "activations"), _HINT)
-    return unnest(frame, name, _OWN[name])
+    return unnest(frame, name, _OWN[name]).drop(SUBJECT_FIELD, strict=False)

@@ -9,6 +9,7 @@ from ..inference.doubts import TREND, note_spreads
 from ..inference.spreads import Spreads, spread_trends
 from ..running.batch import Batch
 
+_CURE = "Pass robust=True to tidy(), anova_test(), marginal_means() and contrast_test()."
 _MOST = 12  # coefficients that are each looked at
 
 
@@ -34,12 +35,15 @@ def _check_alike(alike: list[Regression]) -> None:
         each = [np.arange(x.shape[2]) == column for column in columns] if len(columns) > 1 else []
         spreads = Spreads(x, y, np.sort(first.cells))
         misleads = np.any([spreads.mislead(tested) for tested in (first.effects, *each)], axis=0)
-        note_spreads(batch, misleads, "Transform the outcome or, for two plain groups, use t_test().")
+        note_spreads(batch, misleads, _CURE)
     for column in columns:
         values = np.sort(x[:, :, column])
         is_slope = (np.diff(values) > 1e-12 * np.abs(values).max(axis=1, keepdims=True)).sum(axis=1) > 2
         if is_slope.any():
-            batch.note(TREND, is_slope & spread_trends(x, column, y))
+            batch.note(
+                TREND.replace("Try the log", "Pass robust=True to the tests, or try the log"),
+                is_slope & spread_trends(x, column, y),
+            )
 
 
 def check_variances(regressions: list[Regression]) -> None:

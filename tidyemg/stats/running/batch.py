@@ -225,15 +225,14 @@ class Batch:
         ordered, samples = self.samples([name], hint)
         return dict(zip(ordered.codes(name)[1], samples))
 
-    def crossed(self, within: Sequence[str], least: int = 2) -> tuple["Batch", list[list[str]]]:
-        """The rows of the subjects who have every cell, by subject and then by cell, and each factor's levels."""
+    def repeated(self, within: Sequence[str]) -> tuple["Batch", np.ndarray]:
+        """The rows by subject and then by cell, none of them doubled, and each row's subject as a number from 0."""
         if self.subject is None:
             raise TidyEMGError("a repeated design matches rows on `subject`, so subject=None cannot be used.")
         if self.subject not in self.table.kept:
             require(self.first().select(self.table.kept), [self.subject])
         ordered = self.complete([self.subject]).order_by(self.subject, *within)
-        people, names = self.table.codes(self.subject)
-        people = people[ordered.rows]
+        people = self.table.codes(self.subject)[0][ordered.rows]
         person = self.agree(np.diff(people, prepend=-1) != 0).cumsum() - 1
         codes = np.array([person, *(self.agree(self.table.codes(name)[0][ordered.rows]) for name in within)])
         if (again := (np.diff(codes) == 0).all(axis=0)).any():
@@ -246,6 +245,12 @@ class Batch:
                 f"several rows each (the first is {place(first)}). Average to one row per subject and cell first, or "
                 + (f"pass by={self._with_keys(apart)!r}." if apart else "see by=.")
             )
+        return ordered, person
+
+    def crossed(self, within: Sequence[str], least: int = 2) -> tuple["Batch", list[list[str]]]:
+        """The rows of the subjects who have every cell, by subject and then by cell, and each factor's levels."""
+        ordered, person = self.repeated(within)
+        people, names = self.table.codes(str(self.subject))
         found = [ordered.codes(name)[1] for name in within]
         size = math.prod(map(len, found))
         whole = np.bincount(person)[person] == size
@@ -254,7 +259,7 @@ class Batch:
                 f"fewer than two subjects have every level of {listing(within)}. If different people are in each "
                 "level, the factor is between subjects, not paired or within."
             )
-        for i, dropped in enumerate([] if whole.all() else people[:, ~whole].tolist()):
+        for i, dropped in enumerate([] if whole.all() else people[ordered.rows[:, ~whole]].tolist()):
             for code in dict.fromkeys(dropped):
                 template = "Dropped {n} subjects who lack a cell of the design: {where}."
                 self.notes.add_named(template, str(names[code]), self.where(i))

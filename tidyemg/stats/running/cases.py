@@ -66,6 +66,29 @@ class Case:
     def groups_of(self, names: Sequence[str]) -> np.ndarray:
         return cell_numbers([self.codes(name) for name in names], self.n)
 
+    @cached_property
+    def person_column(self) -> str | None:
+        """The column that names people: ``subject`` or, without that, one in the formula with a name such as "id"."""
+        if self.subject in self.batch.table.kept:
+            return self.subject
+        read = (column for name in self.formula.predictors for column in self.formula.variables[name].columns)
+        return min(filter(PERSON.fullmatch, read), default=None)
+
+    @cached_property
+    def subjects(self) -> np.ndarray | None:
+        """Each row's person as a number from 0, if a column names them. A row with no name is a person of its own."""
+        if self.person_column is None:
+            return None
+        codes = self.batch.table.codes(self.person_column)[0][self.batch.rows[0]]
+        return np.unique(np.where(codes < 0, -1 - np.arange(self.n), codes), return_inverse=True)[1]
+
+
+def lies_within(fine: np.ndarray, coarse: np.ndarray) -> bool:
+    """Whether rows that share a code of ``fine`` always share one of ``coarse``."""
+    owner = np.empty(fine.max() + 1, coarse.dtype)
+    owner[fine] = coarse
+    return bool((owner[fine] == coarse).all())
+
 
 def alone(batch: Batch) -> Case:
     """Part a batch into its groups, for a test that takes one at a time."""
@@ -86,7 +109,8 @@ def _split(
     """With ``ordered``, each group's rows are in an order that the input's does not affect."""
     if formula.random and not mixed:
         raise TidyEMGError(
-            f"`{formula.text}` has a random effect, which only fit_mixed(), fit_logistic() and fit_glm() take."
+            f"`{formula.text}` has a random effect, which only fit_mixed(), fit_logistic(), fit_ordinal() and "
+            "fit_glm() take."
         )
     frame = formula.prepare(as_frame(d))
     if subject not in (None, "subject"):

@@ -1,8 +1,9 @@
 """Model matrices, coded and named as in R."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import reduce
+from functools import cached_property, reduce
 from itertools import compress, count, product, takewhile
 
 import numpy as np
@@ -11,8 +12,8 @@ from scipy.linalg import lapack
 
 from ...frames.checks import as_floats
 from ...frames.errors import TidyEMGError, listing, place
-from ..formulas.formula import Terms, labels
-from .cases import Case
+from ..formulas.formula import Term, Terms, labels
+from .cases import Case, lies_within
 
 
 def contrast_codes(k: int) -> np.ndarray:
@@ -62,6 +63,40 @@ class Design:
             return [(name, column) for column in (dummies @ contrast_codes(len(found))).T]
         return [(name + level, column) for level, column in zip(found, dummies.T)][0 if full else 1 :]
 
+    @cached_property
+    def contrasted(self) -> dict[Term, set[str]]:
+        """Each term's factors that lose a level. By R's rule, an earlier term then holds the rest of the term."""
+        found, has_constant = {}, self.terms.intercept
+        for i, term in enumerate(self.terms.terms):
+            found[term] = {
+                name
+                for name in set(term) & set(self.levels)
+                if (any(set(term) - {name} <= set(t) for t in self.terms.terms[:i]) if len(term) > 1 else has_constant)
+            }
+            has_constant |= len(term) == 1 and term[0] in self.levels
+        return found
+
+    def repeated_columns(self) -> dict[str, int]:
+        """How many of each term's columns repeat earlier terms whatever the data, as one does in "y ~ a:b"."""
+        seen, found = {frozenset[str]()} if self.terms.intercept else set(), {}
+        for term, contrasted in self.contrasted.items():
+            whole = [name for name in term if name in self.levels and name not in contrasted]
+            effects = {frozenset(term) - set(compress(whole, out)) for out in product((0, 1), repeat=len(whole))}
+            sizes = [math.prod(len(self.levels[name]) - 1 for name in e & set(self.levels)) for e in effects & seen]
+            found[":".join(term)], seen = sum(sizes), seen | effects
+        return found
+
+    def nesting(self) -> dict[str, Term]:
+        """The factors that stand only beside certain others, as `sub` does in "group/sub", and those others."""
+        beside = {
+            name: set(self.levels).intersection(*(term for term in self.terms.terms if name in term)) - {name}
+            for name in self.levels
+        }
+        outer = {
+            name: tuple(o for o in self.levels if o in own and name not in beside[o]) for name, own in beside.items()
+        }
+        return {name: others for name, others in outer.items() if others}
+
     def matrix(
         self, data: pl.DataFrame | Case, full: bool = False, numbers: Mapping[str, np.ndarray] | None = None
     ) -> tuple[np.ndarray, list[str], list[str]]:
@@ -74,18 +109,13 @@ class Design:
             if self.terms.intercept
             else []
         )
-        has_constant = self.terms.intercept
-        for i, term in enumerate(self.terms.terms):
+        for term, contrasted in self.contrasted.items():
             parts = []
             for name in term:
-                # R's rule: a factor keeps all its levels if no earlier term holds the rest of this one.
-                rest = set(term) - {name}
-                covered = any(rest <= set(other) for other in self.terms.terms[:i]) if rest else has_constant
-                has_constant |= not rest and name in self.levels
                 if numbers and name in numbers:
                     parts.append([(name, numbers[name])])
                 else:
-                    parts.append(self._columns(data, name, full or not covered))
+                    parts.append(self._columns(data, name, full or name not in contrasted))
             for chosen in product(*reversed(parts)):
                 names, values = zip(*reversed(chosen))
                 columns.append((":".join(names), ":".join(term), reduce(np.multiply, values)))
@@ -124,33 +154,58 @@ def check_rank(x: np.ndarray, names: list[str]) -> None:
         raise TidyEMGError(f"`{names[j]}` {cause}, so its effect cannot be estimated. Drop a term, or merge levels.")
 
 
+def _missing_cells(design: Design, case: Case, term: Term) -> list[dict[str, str]]:
+    """The combinations of the levels of a term's factors that have no rows."""
+    factors = [name for name in term if name in design.levels]
+    if len(factors) < 2:
+        return []
+    seen = np.zeros([len(design.levels[name]) for name in factors], bool)
+    seen[tuple(case.codes(name)[0] for name in factors)] = True
+    return [{name: design.levels[name][i] for name, i in zip(factors, cell)} for cell in np.argwhere(~seen)]
+
+
 def empty_cells(design: Design, case: Case) -> dict[str, list[str]]:
     """For each interaction of factors that has any, the combinations of levels with no rows."""
-    found = {}
+    found = {":".join(term): _missing_cells(design, case, term) for term in design.terms.terms}
+    return {term: list(map(place, cells)) for term, cells in found.items() if cells}
+
+
+def _gaps(design: Design, case: Case) -> list[str]:
+    """The empty cells of the first term that has any. A level that belongs to another group leaves no gap."""
+    homes = []
+    for name, outer in design.nesting().items():
+        if lies_within(case.codes(name)[0], case.groups_of(outer)):
+            columns = (name, *outer)
+            homes.append((columns, set(zip(*(labels(case.data[column]) for column in columns)))))
     for term in design.terms.terms:
-        factors = [name for name in term if name in design.levels]
-        if len(factors) > 1:
-            counts = np.zeros([len(design.levels[name]) for name in factors], bool)
-            counts[tuple(case.codes(name)[0] for name in factors)] = True
-            cells = [{name: design.levels[name][i] for name, i in zip(factors, cell)} for cell in np.argwhere(~counts)]
-            if cells:
-                found[":".join(term)] = [place(cell) for cell in cells]
-    return found
+        if cells := [
+            place(cell)
+            for cell in _missing_cells(design, case, term)
+            if all(tuple(map(cell.get, columns)) in seen for columns, seen in homes if columns[0] in cell)
+        ]:
+            return cells
+    return []
 
 
 def estimable_columns(
     x: np.ndarray, names: list[str], assign: list[str], design: Design, case: Case
 ) -> tuple[np.ndarray, np.ndarray, list[str]]:
-    """The columns that empty cells leave estimable, the weights that make the others from them, and those cells.
+    """The columns that can be estimated, the weights that make the others from them, and the cells that lack rows.
 
-    As in R, a column goes if earlier ones explain it. Any other collinearity is an error.
+    As in R, a column goes if earlier ones explain it, where an empty cell or the formula itself is the cause. Any
+    other collinearity is an error.
     """
     kept, empty = np.ones(len(names), bool), empty_cells(design, case)
-    if empty:
-        unit, spare = _unit_columns(x)[0], np.isin(assign, list(empty))
-        kept = unit.any(axis=0) | ~spare
-        while (j := _first_dependent(unit[:, kept])) is not None and spare[kept][j]:
-            kept[np.flatnonzero(kept)[j]] = False
+    spare = design.repeated_columns() | dict.fromkeys(empty, len(names))
+    if any(spare.values()):
+        unit = _unit_columns(x)[0]
+        kept = unit.any(axis=0) | ~np.isin(assign, list(empty))
+        while (j := _first_dependent(unit[:, kept])) is not None:
+            column = np.flatnonzero(kept)[j]
+            if not spare.get(assign[column]):
+                break
+            spare[assign[column]] -= 1
+            kept[column] = False
     check_rank(x[:, kept], list(compress(names, kept)))
     aliases = np.empty((len(names), 0)) if kept.all() else in_terms_of(x[:, kept], x[:, ~kept])
-    return kept, aliases, next(iter(empty.values()), [])
+    return kept, aliases, _gaps(design, case) if empty and not kept.all() else []

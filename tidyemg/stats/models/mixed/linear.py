@@ -5,6 +5,7 @@ statsmodels' MixedLM tests on infinite degrees of freedom, which is too bold for
 
 from collections.abc import Callable
 from functools import cached_property
+from itertools import combinations
 
 import numpy as np
 import polars as pl
@@ -12,13 +13,13 @@ import polars as pl
 from ....frames.checks import Columns, Frame
 from ....frames.errors import TidyEMGError
 from ....frames.verbs import verb
-from ...running.cases import Case
+from ...running.cases import Case, lies_within
 from ..base import Estimate
 from ..fits import fit_models
 from ..linear import Linear
 from ..variances import Regression
 from .deviance import Deviance
-from .people import SINGULAR, WithRandomEffects
+from .people import WithRandomEffects
 from .search import Minimum, minimise, nudges
 from .structure import RandomEffects, Solution
 
@@ -29,10 +30,20 @@ class Mixed(WithRandomEffects, Linear):
             raise TidyEMGError('a mixed model needs a random effect, as in "y ~ group + (1 | subject)".')
         super().__init__(case)
         self.reml, self.method = reml, f"linear mixed, {'REML' if reml else 'ML'}"
-        self.random = RandomEffects(case)
-        self.random.check_room(residual=True)
+        self.random = RandomEffects(case, self.x)
+        self.check_room()
         self.gram = self.random.gram()
         self.deviance = Deviance(self.random, self.gram, self.x, self.y, reml)
+
+    def check_room(self) -> None:
+        """Refuse data that leave nothing to estimate the residual variance from."""
+        self.random.check_room(residual=True)
+        for term in self.random.terms:
+            if self.is_between(self.y, term.codes)[0]:
+                raise TidyEMGError(
+                    f"`{self.case.outcome}` never changes within a level of `{term.label}`, so those rows are copies "
+                    "of one measurement. Keep one row of each, and use fit_linear() or drop that random term."
+                )
 
     @cached_property
     def optimum(self) -> Minimum:
@@ -83,7 +94,7 @@ class Mixed(WithRandomEffects, Linear):
 
     def estimate(self) -> Estimate:
         found = self.solution
-        fitted = self.x @ found.coefficients + self.random.spread(found.root, found.modes)
+        fitted = self.x @ found.coefficients + self.own_effects
         return Estimate(
             found.coefficients,
             found.covariance,
@@ -99,9 +110,73 @@ class Mixed(WithRandomEffects, Linear):
         return self.ratio_test(self.x[:, self.null])
 
     def check(self) -> None:
-        if terms := self.random.singular_terms(self.optimum.at):
-            self.case.notes.add(SINGULAR, f"{self.case.where} (the term for {', '.join(terms)})")
-        self.check_responses((self.y - self.found.fitted)[:, 0])
+        self.check_random_terms(self.optimum.at, self.pearson_residuals())
+
+
+class Unstructured(Mixed):
+    """A free covariance of each person's visits, as in R's ``mmrm``.
+
+    It is fitted as a random effect for each visit plus a residual. Only the sum of their covariances is determined, so
+    nothing is reported of either alone.
+    """
+
+    def __init__(self, case: Case, reml: bool = True) -> None:
+        self.visit = case.formula.random[0][0].terms[0]
+        super().__init__(case, reml)
+        self.method += ", unstructured covariance"
+
+    def check_room(self) -> None:
+        case, term = self.case, self.random.person
+        visit = ":".join(self.visit)
+        if not lies_within(case.groups_of([*term.group, *self.visit]), np.arange(case.n)):
+            raise TidyEMGError(
+                f"us() needs one row for each `{term.label}` and `{visit}`, but some have several. Average them first, "
+                f"or write (1 | {term.label}/{visit}) in its place."
+            )
+        if term.n_levels - self.is_between(self.x).sum() < len(term.names):
+            raise TidyEMGError(
+                f"{term.n_levels} people are too few for a free covariance of {len(term.names)} levels of `{visit}`. "
+                f"Write (1 | {term.label}) in place of us()."
+            )
+        if self.is_between(self.y)[0]:
+            raise TidyEMGError(f"`{case.outcome}` never changes within `{term.label}`. Keep one row of each.")
+
+    @cached_property
+    def visit_covariance(self) -> np.ndarray:
+        root = self.random.whitening @ self.solution.root
+        return (root @ root.T + np.eye(len(root))) * self.solution.sigma**2
+
+    @cached_property
+    def _visits(self) -> np.ndarray:
+        """Rows × visits, with 1 at each row's own."""
+        return self.random.person.design.matrix(self.case)[0]
+
+    def standard_residuals(self) -> np.ndarray:
+        return self.pearson_residuals() / np.sqrt(self._visits @ np.diag(self.visit_covariance))
+
+    def estimate(self) -> Estimate:
+        """Two visits that no person has both of have no correlation to report, and no parameter."""
+        found, term = self.solution, self.random.person
+        seen = np.zeros((term.n_levels, len(term.names)))
+        np.add.at(seen, term.codes, self._visits)
+        sd, together = np.sqrt(np.diag(self.visit_covariance)), seen.T @ seen > 0
+        correlations = np.where(together, self.visit_covariance / sd / sd[:, None], np.nan)
+        spreads = {f"sd({name} | {term.label})": value for name, value in zip(term.names, sd)}
+        for (i, first), (j, second) in combinations(enumerate(term.names), 2):
+            spreads[f"cor({first}, {second} | {term.label})"] = correlations[i, j]
+        return Estimate(
+            found.coefficients,
+            found.covariance,
+            (self.x @ found.coefficients)[:, None],
+            log_likelihood=-(self.optimum.value + self.deviance.constant) / 2,
+            n_parameters=len(self.names) + int(np.tril(together).sum()),
+            converged=self.optimum.converged,
+            sigma=np.sqrt(self.row_variance),
+            spreads=spreads,
+        )
+
+    def check(self) -> None:
+        """A free covariance lacks no term."""
 
 
 @verb
@@ -117,6 +192,10 @@ def fit_mixed(
 
     With several strides at each visit, give the visit a random term too, as in ``(1 | subject/visit)``. Without one
     each stride counts as fresh evidence of a change, and a warning says so if people do differ in theirs.
+
+    With one row for each visit, ``us(visit | subject)`` in place of the random terms gives each visit its own variance
+    and each pair of visits its own correlation, as R's ``mmrm`` and ``nlme::gls`` do. That is the usual model of a
+    trial with dropouts (Mallinckrodt et al. 2008, doi:10.1177/009286150804200402).
 
     Args:
         d: Several rows for each subject, such as one per stride.
@@ -136,4 +215,8 @@ def fit_mixed(
         log(rms)  Group  0.57  1, 14  .464  16  0.04 [0.00, 0.34]
         F test, type III, Satterthwaite. ηp²: partial eta squared.
     """
-    return fit_models(d, formula, by, subject, lambda case: Mixed(case, reml), mixed=True)
+
+    def make(case: Case) -> Mixed:
+        return (Unstructured if case.formula.unstructured else Mixed)(case, reml)
+
+    return fit_models(d, formula, by, subject, make, mixed=True)

@@ -6,21 +6,27 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from ....frames.steps import tell
 from ...formulas.formula import Term
 from ...inference.spreads import responses_vary
-from ...running.batch import PERSON
+from ...running.cases import lies_within
 from ..base import Model
+from ..design_checks import in_formula
 from ..hypotheses import hypotheses, wald
 from .structure import RandomEffects, Solution
 
-SINGULAR = "{n} mixed models are singular (a variance of 0 or a correlation of ±1); simplify them: {where}."
+_SINGULAR = "{n} mixed models are singular (a variance of 0 or a correlation of ±1); simplify them: {where}."
 _NO_SUBJECT = (
     "In {n} models the random effects part each subject, but none joins the parts, so a person's legs or visits count "
-    "as different people. Add (1 | NAME): {where}."
+    "as different people. Add (1 | NAME) or, if they are different people, give each a name of their own: {where}."
+)
+_ALSO_FIXED = (
+    "In {n} models a factor is both fixed and random. The data cannot tell the two apart, so the random term is left "
+    "out. Remove it from the formula: {where}."
 )
 _UNMODELLED = (
     "In {n} models people differ in a repeated effect that has no random term, so their rows count as independent "
-    "evidence of it and its p is too small. Add the term that is named: {where}."
+    "evidence of it and its p is too small. Mend the model as follows: {where}."
 )
 
 
@@ -44,6 +50,15 @@ class WithRandomEffects(Model):
         return float(((self.random.z @ self.solution.root) ** 2).sum(axis=1).mean() * self.solution.sigma**2)
 
     @property
+    def row_variance(self) -> float:
+        return self.random_variance + self.noise
+
+    @cached_property
+    def own_effects(self) -> np.ndarray:
+        """What the random effects add to each row's prediction."""
+        return self.random.spread(self.solution.root, self.solution.modes)
+
+    @property
     def people(self) -> np.ndarray:
         return self.random.person.codes
 
@@ -52,60 +67,84 @@ class WithRandomEffects(Model):
         """Each person's first row."""
         return np.unique(self.people, return_index=True)[1]
 
-    def is_between(self, values: np.ndarray) -> np.ndarray:
-        """Which columns are constant within each person."""
-        return (values == values[self.first_rows][self.people]).all(axis=0)
+    @cached_property
+    def subjects(self) -> np.ndarray:
+        """Each row's person. Unlike ``people``, these are not the sites of a model that has a term for sites alone."""
+        named = self.case.subjects
+        return self.people if named is None or (lies_within(self.people, named) and not self.subject_terms) else named
 
-    def within(self, term: Term) -> Term:
-        """The variables of a term that change within people."""
+    @property
+    def n_people(self) -> int:
+        return int(self.subjects.max()) + 1
+
+    def is_between(self, values: np.ndarray, codes: np.ndarray | None = None) -> np.ndarray:
+        """Which columns are constant within each person, or within each level of ``codes``."""
+        first = self.first_rows[self.people] if codes is None else np.unique(codes, return_index=True)[1][codes]
+        return (values == values[first]).all(axis=0)
+
+    def within(self, term: Term, codes: np.ndarray | None = None) -> Term:
+        """The variables of a term that change within people, or within the levels of ``codes``."""
         own = {
             name: self.case.codes(name)[0] if name in self.design.levels else self.case.numbers(name) for name in term
         }
-        return tuple(name for name, values in own.items() if not self.is_between(values))
+        return tuple(name for name, values in own.items() if not self.is_between(values, codes))
 
     def units(self) -> tuple[int, int]:
-        return len(self.first_rows), int(self.is_between(self.x).sum())
+        """People, or the levels of a wider term such as sites, if a tested column is the same throughout each."""
+        found = [(len(self.first_rows), int(self.is_between(self.x).sum()))]
+        for term in self.random.terms:
+            if term.n_levels < found[0][0] and (between := self.is_between(self.x, term.codes))[~self.null].any():
+                found.append((term.n_levels, int(between.sum())))
+        return min(found, key=lambda own: own[0] - own[1])
 
     def sample_size(self, terms: list[Term]) -> int:
         """Each person counts once for each repeated contrast of a term, as in a repeated-measures ANOVA."""
+        levels = self.design.levels
         contrasts = [
-            math.prod(len(self.design.levels[name]) - 1 for name in self.within(term) if name in self.design.levels)
+            math.prod(len(levels[name]) - 1 for name in self.within(term, self.subjects) if name in levels)
             for term in terms
         ]
-        return min(len(self.first_rows) * max(contrasts, default=1), len(self.x))
+        return min(self.n_people * max(contrasts, default=1), len(self.x))
 
     def _tests_of(self, part: Term) -> list[tuple[float, int]]:
         """F and its degrees of freedom, for each term whose repeated part this is."""
         own = [rows for term, rows in hypotheses(self).items() if len(rows) and self.within(term) == part]
-        return [(wald(self, rows)[0] / len(rows), len(rows)) for rows in own]
+        return [(wald(self, self.on_parameters(rows))[0] / len(rows), len(rows)) for rows in own]
 
-    def check_responses(self, residuals: np.ndarray) -> None:
-        """Warn of a repeated effect in which people differ, though the model gives them all the same."""
-        person = self.random.person.label
+    def _cure(self, part: Term, slopes: bool) -> str:
+        """The term that lets people differ in a repeated effect. With too few rows for it, a robust test does."""
+        person, names = ":".join(in_formula(self, self.random.person.group)), in_formula(self, part)
+        if not slopes:
+            return f"add (1 | {':'.join([person, *names])})"
+        own = self.random.person
+        width = math.prod(len(self.design.levels[name]) if name in self.design.levels else 2 for name in part)
+        if (len(own.names) + width - 1) * own.n_levels >= len(self.x):
+            return "test with robust=True" if self.link == "identity" else "summarise each person in one row"
+        present = [":".join(in_formula(self, term)) for term in own.design.terms.terms]
+        return f"make the term for {own.label} ({' + '.join([*present, ' * '.join(names)])} | {person})"
+
+    def check_random_terms(self, theta: np.ndarray, residuals: np.ndarray) -> None:
+        """Warn of a term that is not needed, and of a repeated effect in which people differ without one."""
+        if terms := self.random.singular_terms(theta):
+            self.case.notes.add(_SINGULAR, f"{self.case.where} (the term for {', '.join(terms)})")
         for part in filter(None, dict.fromkeys(map(self.within, self.case.formula.fixed.terms))):
             factors = [name for name in part if name in self.design.levels]
             numbers = [self.case.numbers(name) for name in part if name not in factors]
             cells = np.unique(self.people * len(self.x) + self.case.groups_of(factors), return_inverse=True)[1]
             slope = np.prod(numbers, axis=0) if numbers else None
             if responses_vary(cells, self.people, slope, residuals, partial(self._tests_of, part)):
-                cure = f"({' * '.join(part)} | {person})" if numbers else f"(1 | {':'.join([person, *part])})"
-                self.case.notes.add(_UNMODELLED, f"{cure} for {self.case.where}")
+                self.case.notes.add(_UNMODELLED, f"{self._cure(part, bool(numbers))} for {self.case.where}")
                 return
 
     def check_subjects(self) -> None:
-        case, groups = self.case, [term.group for term in self.random.terms]
-        subject = case.subject
-        if subject is not None and subject not in case.batch.table.kept:
-            subject = next((name for group in groups for name in group if PERSON.fullmatch(name)), subject)
-        if (subject,) in groups:
+        case, named = self.case, self.case.subjects
+        if self.random.dropped:
+            case.notes.add(_ALSO_FIXED, f"{' and '.join(self.random.dropped)} in {case.where}")
+            left = {term.group for term in self.random.terms}
+            tell(dropped_groups=[":".join(group) for _, group in case.formula.random if group not in left])
+        if case.subject is None or self.subject_terms:
             return
-        inside = []  # the groupings that never join two people
-        if subject is not None and subject in case.batch.table.kept:
-            inside = [g for g in groups if case.data.n_unique(g) == case.data.n_unique([*{*g, subject}])]
-        if not inside:
-            if subject not in case.formula.predictors:
-                case.batch.independent(f"add (1 | {subject}), ")
-        elif all(case.data.n_unique(g) > case.data.n_unique([str(subject)]) for g in inside):
-            named = any(subject in term for term in case.formula.fixed.terms)
-            if not named:
-                case.notes.add(_NO_SUBJECT.replace("NAME", str(subject)), case.where)
+        if named is None or not lies_within(self.people, named):
+            case.batch.independent(f"add (1 | {case.person_column or case.subject}), ")
+        elif len(self.first_rows) > named.max() + 1:
+            case.notes.add(_NO_SUBJECT.replace("NAME", str(case.person_column)), case.where)

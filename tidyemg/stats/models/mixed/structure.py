@@ -6,29 +6,29 @@ where u is standard normal and θ lists the entries of the triangular Λ.
 """
 
 from dataclasses import dataclass
-from itertools import combinations
+from itertools import combinations, compress
 
 import numpy as np
 import polars as pl
 from scipy import linalg, sparse
 
 from ....frames.errors import TidyEMGError
-from ...formulas.formula import Term, labels
-from ...running.batch import PERSON
-from ...running.cases import Case
+from ...formulas.formula import Term, Terms, labels
+from ...running.cases import Case, lies_within
 from ...running.design import Design
 from .cholesky import Factor, Pattern
 
 
 @dataclass(frozen=True)
 class RandomTerm:
-    """``columns`` is its part of ``z``, and ``codes`` numbers each row's level."""
+    """``columns`` is its part of ``z``, made of the ``kept`` columns of its design. ``codes`` are the rows' levels."""
 
     group: Term
     design: Design
     names: list[str]
     columns: slice
     codes: np.ndarray
+    kept: np.ndarray
 
     @property
     def label(self) -> str:
@@ -56,15 +56,42 @@ def _summing(targets: np.ndarray) -> sparse.csr_array:
     return sparse.csc_array((np.ones(len(targets)), targets, np.arange(len(targets) + 1))).tocsr()
 
 
+def _design(varying: Terms, case: Case) -> Design:
+    """The visits of us() are always a factor, with a column for each level."""
+    if not case.formula.unstructured:
+        return Design.of(varying, case)
+    return Design(Terms(varying.terms, False), {name: case.codes(name)[1] for name in varying.terms[0]})
+
+
+def _are_fixed(values: np.ndarray, codes: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """Which random columns have effects that the fixed columns can mimic, so that the data say nothing of them."""
+    if codes.max() >= x.shape[1]:
+        return np.zeros(values.shape[1], bool)
+    basis, probes = np.linalg.qr(x)[0], values * np.random.default_rng(0).normal(size=codes.max() + 1)[codes, None]
+    return np.linalg.norm(probes - basis @ (basis.T @ probes), axis=0) <= 1e-8 * np.linalg.norm(probes, axis=0)
+
+
 class RandomEffects:
-    def __init__(self, case: Case) -> None:
+    """``dropped`` names the random effects that repeat the fixed columns ``x``."""
+
+    def __init__(self, case: Case, x: np.ndarray) -> None:
         self.terms: list[RandomTerm] = []
+        self.dropped: list[str] = []
         parts: list[np.ndarray] = []
         for varying, group in case.formula.random:
-            design, used = Design.of(varying, case), sum(part.shape[1] for part in parts)
+            design, used, codes = _design(varying, case), sum(part.shape[1] for part in parts), case.groups_of(group)
             values, names, _ = design.matrix(case)
-            self.terms.append(RandomTerm(group, design, names, slice(used, used + len(names)), case.groups_of(group)))
-            parts.append(values)
+            kept = ~_are_fixed(values, codes, x)
+            self.dropped += [
+                f"({name.replace('Intercept', '1')} | {':'.join(group)})" for name in compress(names, ~kept)
+            ]
+            if names := list(compress(names, kept)):
+                self.terms.append(RandomTerm(group, design, names, slice(used, used + len(names)), codes, kept))
+                parts.append(values[:, kept])
+        if not self.terms:
+            raise TidyEMGError(
+                f"{self.dropped[0]} repeats a fixed term, so its variance cannot be estimated. Keep one of the two."
+            )
         self.whitening = linalg.block_diag(*map(_whitening, parts))
         self.z = np.hstack(parts) @ self.whitening
         self.entries = np.nonzero(linalg.block_diag(*(np.tri(part.shape[1]) for part in parts)))
@@ -80,9 +107,9 @@ class RandomEffects:
             self.size += width * term.n_levels
         self.pattern = Pattern(self.effects, self.size)
         self._by_cell, self._by_effect = _summing(self.cell), _summing(self.effects.ravel())
-        named = [t for t in self.terms if len(t.group) == 1 and (t.label == case.subject or PERSON.fullmatch(t.label))]
-        #: The term whose levels are people: the subject's, or else the one with the fewest levels.
-        self.person = min(named or self.terms, key=lambda term: term.n_levels)
+        inside = [t for t in self.terms if case.subjects is not None and lies_within(t.codes, case.subjects)]
+        #: The term whose levels are people: the widest that never joins two subjects, or else the widest of all.
+        self.person = min(inside or self.terms, key=lambda term: (term.n_levels, len(term.group), sorted(term.group)))
 
     def check_room(self, residual: bool) -> None:
         """Refuse more effects than the rows can inform. With a ``residual`` variance, one row for each is too few."""
@@ -136,7 +163,7 @@ class RandomEffects:
 
     def columns_for(self, data: pl.DataFrame) -> np.ndarray:
         """``z`` for new rows."""
-        return np.hstack([term.design.matrix(data)[0] for term in self.terms]) @ self.whitening
+        return np.hstack([term.design.matrix(data)[0][:, term.kept] for term in self.terms]) @ self.whitening
 
     def effects_for(self, data: pl.DataFrame, fitted: pl.DataFrame) -> np.ndarray:
         """New rows × columns of ``z``: the effect that each multiplies, or -1 at a level that the fit has not seen."""
@@ -162,11 +189,12 @@ class Solution:
     covariance: np.ndarray
     sigma: float
 
-    def predict(self, x: np.ndarray, z: np.ndarray, effects: np.ndarray) -> np.ndarray:
-        return x @ self.coefficients + (z @ self.root * (effects >= 0) * self.modes[effects]).sum(axis=1)
+    def own_effects(self, z: np.ndarray, effects: np.ndarray) -> np.ndarray:
+        """What the known random effects add to some new rows."""
+        return (z @ self.root * (effects >= 0) * self.modes[effects]).sum(axis=1)
 
     def error_variance(self, x: np.ndarray, z: np.ndarray, effects: np.ndarray) -> np.ndarray:
-        """That of ``predict``, which counts the whole variance of the effects that it does not know."""
+        """That of a prediction, which counts the whole variance of the effects that it does not know."""
         loadings = z @ self.root
         known = loadings * (effects >= 0)
         left = x - np.einsum("na,nap->np", known, self.pull[effects])
