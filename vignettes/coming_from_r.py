@@ -25,10 +25,14 @@
 # | `anova_test(fit)` | lmerTest's `anova`, `car::Anova(type = 3)` | type III tests of `MIXED` |
 # | `marginal_means(fit, "a * b")` | `emmeans` | `/EMMEANS` |
 # | `contrast_test(compare, at=)` | `pairs(emmeans(...))` | `/EMMEANS COMPARE` |
-# | `fit_linear`, `fit_mixed` | `lm`, `lmerTest::lmer` | `REGRESSION`, `MIXED` |
+# | `contrast_test(contrasts="control", adjust="dunnett")` | emmeans' `trt.vs.ctrl` with `"mvt"` | `/POSTHOC DUNNETT` |
+# | `marginal_means(slope=)`, `contrast_test(slope=)` | `emtrends` | |
+# | `fit_linear(weights=)`, `fit_mixed` | `lm`, `lmerTest::lmer` | `REGRESSION`, `MIXED` |
+# | `fit_mixed` with `us()` | `mmrm`, `nlme::gls` | `MIXED /REPEATED COVTYPE(UN)` |
+# | `robust=True` on a mixed fit | clubSandwich's CR2, `coef_test` and `Wald_test` | |
 # | `fit_logistic(firth=)` | `glm`, `glmer`, `brglm2` | `LOGISTIC REGRESSION` |
 # | `fit_multinomial` | `nnet::multinom` | `NOMREG` |
-# | `fit_ordinal`, `fit_glm` | `MASS::polr`, `glm`, `MASS::glm.nb` | `PLUM`, `GENLIN` |
+# | `fit_ordinal`, `fit_glm` | `MASS::polr`, `ordinal::clmm`, `glm`, `MASS::glm.nb` | `PLUM`, `GENLIN` |
 # | `tidy(robust=True)`, `check_model` | `sandwich::vcovHC`, `car::vif`, `performance::r2` | |
 # | `tidy(effects="subjects")`, `prediction_interval` | `ranef`, `predict(interval=)` | `/SAVE` |
 # | `tidy`, `glance`, `augment`, `predict` | broom, `predict` | the output tables, `/SAVE` |
@@ -115,6 +119,8 @@
 # | df of marginal means | Satterthwaite's | emmeans prefers Kenward and Roger's |
 # | adjustment of contrasts | Holm | emmeans takes Tukey's for pairs: `adjust="tukey"` |
 # | intervals of contrasts from data | not adjusted | emmeans adjusts them: `adjust_intervals=True` |
+# | a factor that is both fixed and random | the random term is left out, with a warning | lmer gives it an arbitrary variance |
+# | means of `log(y * 1000)` on the response scale | those of `y` | emmeans undoes only the log |
 # | `predict` of a mixed model | for a new person | R adds known people's effects: `random=True` |
 # | logistic mixed model | at the exact mode | glmer's errors may be some percent off, unless `tolPwrss = 1e-13` |
 # | gamma model | log link | R takes the inverse: `link="inverse"` |

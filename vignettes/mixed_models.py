@@ -126,6 +126,49 @@ planned = te.contrast_test(
 te.show(planned.select(columns))
 
 # %% [markdown]
+# ## Groups that differ in spread
+#
+# Patients often vary more than controls. If they are also the smaller group, the tests above reject too often, and the
+# fit warns of it. `robust=True` keeps the estimates, and takes their errors from how much the children really differ.
+# `tidy`, `anova_test`, `marginal_means` and `contrast_test` all have that option. It costs degrees of freedom.
+#
+# To compare each later visit with the baseline, Dunnett's adjustment is less strict than Tukey's. If only a fall was
+# foreseen, the test can be one-sided. `"visit | group"` is short for `compare="visit", at="group"`.
+
+# %%
+te.show(te.report_text(te.anova_test(fit, robust=True)))
+falls = te.contrast_test(
+    fit, "visit | group", contrasts="control", adjust="dunnett", alternative="less", robust=True
+)
+te.show(falls.select("group", *columns))
+
+# %% [markdown]
+# ## One row for each visit
+#
+# A trial is often analysed from one mean for each child and visit. `us(visit | subject)` then lets each visit have its
+# own SD, and each pair of visits its own correlation. The ICC of the controls' visits uses those who dropped out, too.
+
+# %%
+by_visit = strides.group_by("subject", "group", "visit").agg(pl.col("rms").mean())
+free = te.fit_mixed(by_visit, "log(rms) ~ group * visit + us(visit | subject)")
+te.show(te.tidy(free, effects="random").select("term", "estimate"))
+te.show(te.report_text(te.anova_test(free)))
+te.show(te.report_text(te.icc(by_visit.filter(group="control"), "log(rms) ~ visit")))
+
+# %% [markdown]
+# ## Slopes by group
+#
+# Does activity drift from stride to stride, and more in one group? `slope=` gives each group's slope in place of its
+# mean, and compares the slopes. The simulated children have no drift.
+
+# %%
+drift = te.fit_mixed(
+    strides, "log(rms) ~ group * (visit + stride) + (1 | subject/visit) + (1 | subject:side)"
+)
+te.show(te.marginal_means(drift, "group", slope="stride"))
+te.show(te.report_text(te.contrast_test(drift, "group", slope="stride")))
+
+# %% [markdown]
 # ## Diagnostics
 #
 # The marginal R² is the share of variance that group, visit and side explain, and the conditional one adds the
@@ -161,17 +204,25 @@ for known in (True, False):
 # | outcome | model | `tidy(exponentiate=True)` gives |
 # |---|---|---|
 # | yes or no, once or in each stride | `fit_logistic`, with random terms if repeated | odds ratios |
-# | a grade, or the count of synergies | `fit_ordinal` | odds ratios of a higher level |
+# | so many strides out of so many | `fit_logistic("cbind(yes, no) ~ …")` | odds ratios |
+# | a grade, or the count of synergies | `fit_ordinal`, with random terms if repeated | odds ratios of a higher level |
 # | a count, such as falls | `fit_glm(family="poisson")` or `"negative_binomial"` | rate ratios |
 # | a positive amount | `fit_glm(family="gamma")` | ratios of means |
 #
-# Ordinal, negative binomial and gamma models take one row for each person. Here is whether a stride passes 45 µV:
+# Negative binomial and gamma models take one row for each person. Where each row is a mean of unequally many strides,
+# `fit_linear` takes their number as `weights=`. Here is whether a stride passes 45 µV, and then each visit's grade of
+# activity, from 0 to 2:
 
 # %%
 high = strides.with_columns(high=pl.col("rms") > 45)
 odds = te.fit_logistic(high, "high ~ group * visit + (1 | subject/visit) + (1 | subject:side)")
 te.show(te.report_text(te.anova_test(odds)))
 te.report_table(odds, title="The odds of a high stride (simulated data)")
+
+# %%
+graded = by_visit.with_columns(grade=pl.sum_horizontal(pl.col("rms") > 33, pl.col("rms") > 43))
+grades = te.fit_ordinal(graded, "grade ~ group + visit + (1 | subject)")
+te.show(te.report_text(te.anova_test(grades)))
 
 # %% [markdown]
 # ## From recordings to the model

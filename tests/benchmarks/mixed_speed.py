@@ -36,6 +36,89 @@ def ours(d, formula):
         return timed(lambda: te.tidy(te.fit_mixed(d, formula)), 7, time.process_time)
 
 
+def further_designs():
+    """60 people at four visits with dropouts, and for each model its name, our call, R's code and R's packages."""
+    rng, (who, visit) = np.random.default_rng(0), np.indices((60, 4)).reshape(2, -1)
+    y, n = rng.standard_normal(60)[who] + rng.standard_normal(240), rng.integers(5, 30, 240)
+    columns = {
+        "subject": who,
+        "g": np.array(list("abc"))[who % 3],
+        "visit": np.array(list("pqrs"))[visit],
+        "y": y,
+        "n": n,
+    }
+    columns |= {"x": rng.standard_normal(240), "grade": np.digitize(y, [-1, 0, 1]), "on": rng.binomial(n, 0.4)}
+    d = pl.DataFrame(columns).filter(visit <= 1 + who % 5)
+    mixed, plain, counts = "y ~ g * visit + (1 | subject)", "y ~ g * x", "cbind(on, n - on) ~ g * x"
+    many = pl.concat(d.with_columns(copy=i) for i in range(100))
+    free = "corSymm(form = ~ as.integer(visit) | subject), varIdent(form = ~ 1 | visit)"
+    return d, [
+        (
+            "robust errors",
+            lambda: te.tidy(te.fit_mixed(d, mixed), robust=True),
+            f"coef_test(lmer({mixed}, d), 'CR2')$SE[2]",
+            "lme4 clubSandwich",
+        ),
+        (
+            "a free covariance",
+            lambda: te.tidy(te.fit_mixed(d, "y ~ g * visit + us(visit | subject)")),
+            f"coef(summary(gls(y ~ g * visit, d, {free})))[2, 2]",
+            "nlme",
+        ),
+        (
+            "an ordinal mixed model",
+            lambda: te.tidy(te.fit_ordinal(d, "grade ~ g + x + (1 | subject)")),
+            "coef(summary(clmm(factor(grade) ~ g + x + (1 | subject), data = d)))[5, 2]",
+            "ordinal",
+        ),
+        (
+            "counts of successes, 100 fits",
+            lambda: te.tidy(te.fit_logistic(many, counts, subject=None, by="copy")),
+            f"replicate(100, coef(summary(glm({counts}, binomial, d)))[2, 2])[1]",
+            "stats",
+        ),
+        (
+            "weights, 100 fits",
+            lambda: te.tidy(te.fit_linear(many, plain, subject=None, weights="n", by="copy")),
+            f"replicate(100, coef(summary(lm({plain}, d, weights = n)))[2, 2])[1]",
+            "stats",
+        ),
+        (
+            "slopes by group",
+            lambda: te.contrast_test(te.fit_linear(d, plain, subject=None), "g", slope="x"),
+            f"summary(pairs(emtrends(lm({plain}, d), ~ g, 'x')), infer = TRUE)$SE[2]",
+            "emmeans",
+        ),
+        (
+            "Dunnett's test",
+            lambda: te.contrast_test(te.fit_mixed(d, mixed), "visit", contrasts="control", adjust="dunnett"),
+            f"summary(contrast(emmeans(lmer({mixed}, d), ~ visit, lmer.df = 'satt'), 'trt.vs.ctrl'), "
+            "adjust = 'mvt', infer = TRUE)$SE[2]",
+            "lmerTest emmeans",
+        ),
+        (
+            "the ICC with gaps",
+            lambda: te.icc(d, "y ~ visit"),
+            "ICC(tapply(d$y, d[c('subject', 'visit')], mean), missing = FALSE)$results$ICC[2]",
+            "psych lme4",
+        ),
+    ]
+
+
+def further():
+    d, designs = further_designs()
+    for name, call, code, packages in designs:
+        what = f"{name}: R's CPU time over ours"
+        if not all(map(has_r, packages.split())):
+            yield skipped(what, f"R's {packages}")
+            continue
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", te.TidyEMGWarning)
+            own = timed(call, 9, time.process_time)[0]
+        theirs = in_r(d, f"for (i in 1:10) found <- {code}; found", *packages.split(), repeats=3)[0] / 10
+        yield row(what, theirs / own, "≥ 1", theirs >= own, f"{1000 * own:.1f} ms against {1000 * theirs:.1f} ms")
+
+
 def run():
     cases = [(f"random slopes, {n} people", sloped(n), SLOPES, 3) for n in (36, 120, 360)]
     cases += [("three nested intercepts, 7,200 rows", nested(), NESTED, 1)]
@@ -53,3 +136,4 @@ def run():
     for n in (36, 360):
         ratio = ours(sloped(10 * n), SLOPES)[0] / ours(sloped(n), SLOPES)[0]
         yield row(f"random slopes: time for {10 * n} people over that for {n}", ratio, "≤ 12", ratio <= 12)
+    yield from further()

@@ -8,7 +8,7 @@ from worlds import World
 import tidyemg as te
 from tidyemg.frames.errors import gathering
 
-from .checks import MIXED, TWO, check, groups, laws, misses, rejects
+from .checks import MIXED, TWO, any_rejects, check, groups, laws, misses, rejects
 
 
 @check("linear model", "fit_linear tidy", TWO)
@@ -114,6 +114,81 @@ def robust(rng, world):
     return {"p and interval": misses(te.tidy(fit, robust=True), 0, row=1)}
 
 
+UNEQUAL = [World((8, 20), (2.5, 1)), World((8, 20), (1, 2.5)), World((6, 6)), *laws(8, 20)]
+
+
+def visits(rng, world, shift=0.0):
+    """One row for each of three visits, whose spread grows. A quarter miss the last, and an eighth the last two."""
+    people, mean = world.values(rng)
+    own = world.values(rng, 3)[0] - mean
+    y = people - mean + (own * [0.5, 0.6, 0.9]).cumsum(axis=1) + shift * np.outer(world.groups == 0, [0, 0.5, 1])
+    gone = pl.when(pl.col("subject") % 8 == 0).then(pl.col("time") != "p").otherwise(pl.col("time") == "r")
+    return world.long(y).filter(~(gone & (pl.col("subject") % 4 == 0)))
+
+
+@check("robust tests of a mixed model, with dropouts", "fit_mixed anova_test contrast_test marginal_means", UNEQUAL)
+def robust_mixed(rng, world):
+    with gathering():
+        fit = te.fit_mixed(visits(rng, world), SIMPLE)
+    return terms(te.anova_test(fit, robust=True)) | {
+        "interval of a mean": misses(te.marginal_means(fit, "g * time", robust=True), 0, row=2),
+        "interval of a contrast": misses(te.contrast_test(fit, "g | time", robust=True), 0, row=2),
+    }
+
+
+@check("free covariance, with dropouts", "fit_mixed anova_test", [World((8, 20)), World((30, 30)), UNEQUAL[0]])
+def free_covariance(rng, world):
+    fit = te.fit_mixed(visits(rng, world), "y ~ g * time + us(time | subject)")
+    return terms(te.anova_test(fit)) | {
+        "interval at the last visit": misses(te.contrast_test(fit, "g | time"), 0, row=2)
+    }
+
+
+@check("Dunnett's test", "contrast_test", [World((5, 5, 5, 5)), World((18, 13, 5))])
+def dunnett(rng, world):
+    fit = te.fit_linear(groups(rng, world), "y ~ g")
+    sides = {"any p": "two-sided", "any one-sided p": "greater"}
+    options = {"contrasts": "control", "adjust": "dunnett"}
+    return {name: any_rejects(te.contrast_test(fit, "g", alternative=side, **options)) for name, side in sides.items()}
+
+
+def sloped(rng, world, shift=0.0):
+    x = rng.standard_normal((world.n, 6))
+    slopes = 0.5 * world.values(rng)[0] + shift * (world.groups == 0)[:, None]
+    y = rng.standard_normal((world.n, 1)) + slopes * x + rng.standard_normal(x.shape)
+    return world.long(y, "stride").with_columns(x=x.ravel())
+
+
+@check("slopes by group", "contrast_test marginal_means", [World((6, 6)), World((8, 20))])
+def slopes(rng, world):
+    fit = te.fit_mixed(sloped(rng, world), "y ~ g * x + (x | subject)")
+    own = misses(te.marginal_means(fit, "g", slope="x"), 0)
+    return {"p of the difference": rejects(te.contrast_test(fit, "g", slope="x")), "interval of a slope": own}
+
+
+def means_of_strides(rng, world, shift=0.0):
+    n = rng.integers(1, 30, world.n)
+    return world.table(n=n, y=rng.standard_normal(world.n) / np.sqrt(n) + shift * (world.groups == 0))
+
+
+@check("weighted linear model", "fit_linear", [World((5, 5)), World((8, 20))])
+def weighted(rng, world):
+    return {
+        "p and interval": misses(te.tidy(te.fit_linear(means_of_strides(rng, world), "y ~ g", weights="n")), 0, row=1)
+    }
+
+
+@check("ICC of 0.8, with a quarter of the cells missing", "icc", [World((10,)), World((30,))])
+def reliability_with_gaps(rng, world):
+    d = with_gaps(rng, world)
+    return {kind: misses(te.icc(d, "y ~ time", kind=kind), 0.8) for kind in ("agreement", "consistency", "oneway")}
+
+
+def with_gaps(rng, world):
+    y = 2 * rng.standard_normal((world.n, 1)) + rng.standard_normal((world.n, 3))
+    return world.long(y).filter(rng.random(y.size) > 0.25)
+
+
 def generalised(fit, row=1):
     errors = {"Wald p and interval": misses(te.tidy(fit), 0, row=row)}
     return errors | {"p of the term": rejects(te.anova_test(fit))}
@@ -132,6 +207,28 @@ def mixed_logistic(rng, world):
 @check("Poisson mixed", "fit_glm anova_test", BINARY)
 def mixed_poisson(rng, world):
     return stride_outcomes(rng, world, te.fit_glm, lambda eta: rng.poisson(np.exp(eta)))
+
+
+def grades(rng, world, shift=0.0):
+    latent = rng.normal(0, 1.2, (world.n, 1)) + rng.logistic(size=(world.n, 4)) + shift * (world.groups == 0)[:, None]
+    return world.long(np.digitize(latent, [-1.5, 0, 1.5]))
+
+
+@check("ordinal mixed", "fit_ordinal anova_test", BINARY)
+def mixed_ordinal(rng, world):
+    return generalised(te.fit_ordinal(grades(rng, world), "y ~ g + (1 | subject)"), row=0)
+
+
+def successes(rng, world, sd=0.0, shift=0.0):
+    n = rng.integers(5, 40, world.n)
+    on = rng.binomial(n, special.expit(rng.normal(0, sd, world.n) + shift * (world.groups == 0)))
+    return world.table(on=on, off=n - on)
+
+
+for title, sd in (("counts of successes", 0), ("counts of successes, from people who differ", 0.5)):
+    check(title, "fit_logistic anova_test", BINARY)(
+        lambda rng, world, sd=sd: generalised(te.fit_logistic(successes(rng, world, sd), "cbind(on, off) ~ g"))
+    )
 
 
 @check("ordinal", "fit_ordinal anova_test", BINARY)

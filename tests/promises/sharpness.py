@@ -19,6 +19,7 @@ from tidyemg.signal.scaling import rescaled
 from tidyemg.synergy.kernel.bootstrap import StrideSums
 from tidyemg.synergy.kernel.nmf import problem
 
+from . import models
 from .clinic import in_order_of, maps_of
 from .cycles import clusters, trial, true_vaf1, walker
 
@@ -212,3 +213,66 @@ def similarity(rng):
     w /= np.linalg.norm(w, axis=1, keepdims=True)
     found = te.similarity_test(d.with_columns(weight=w.ravel()), "g", draws=199)
     return found["p_value"][0] <= 0.05, stats.ttest_ind(w[:10], w[10:]).pvalue.min() <= 0.05 / 4
+
+
+def significant(*tests):
+    return [test["p_value"][-1] <= 0.05 for test in tests]
+
+
+def mean_of(d, outcome="y"):
+    return d.group_by("subject", "g").agg(pl.col(outcome).mean())
+
+
+@comparison("robust test of groups 8 and 20, SDs 2.5 and 1", "contrast_test", FOUND, "Welch's test of those who stayed")
+def robust_power(rng):
+    d = models.visits(rng, models.UNEQUAL[0], shift=5)
+    found = te.contrast_test(te.fit_mixed(d, models.SIMPLE), "g | time", robust=True)
+    return significant(found, te.t_test(d.filter(time="r"), "y ~ g"))
+
+
+@comparison("free covariance, at the last visit", "fit_mixed", FOUND, "Student's test of those who stayed")
+def free_power(rng):
+    d = models.visits(rng, World((20, 20)), shift=1.4)
+    found = te.contrast_test(te.fit_mixed(d, "y ~ g * time + us(time | subject)"), "g | time")
+    return significant(found, te.t_test(d.filter(time="r"), "y ~ g", equal_var=True))
+
+
+@comparison("ordinal mixed model of four visits", "fit_ordinal", FOUND, "a rank test of each person's mean")
+def ordinal_power(rng):
+    d = models.grades(rng, World((20, 20)), shift=1.2)
+    found = te.anova_test(te.fit_ordinal(d, "y ~ g + (1 | subject)"))
+    return significant(found, te.wilcox_test(mean_of(d), "y ~ g"))
+
+
+@comparison("counts of successes", "fit_logistic", FOUND, "Welch's test of the shares")
+def counts_power(rng):
+    d = models.successes(rng, World((8, 20)), shift=0.45)
+    return significant(te.fit_logistic(d, "cbind(on, off) ~ g"), te.t_test(d, "on / (on + off) ~ g"))
+
+
+@comparison("means of 1 to 29 strides, weighted", "fit_linear", FOUND, "the same model without weights")
+def weighted_power(rng):
+    d = models.means_of_strides(rng, World((8, 20)), shift=0.3)
+    return significant(te.fit_linear(d, "y ~ g", weights="n"), te.fit_linear(d, "y ~ g"))
+
+
+@comparison("slopes of two groups", "contrast_test", FOUND, "Student's test of each person's slope")
+def slope_power(rng):
+    d = models.sloped(rng, World((8, 20)), shift=0.7)
+    own = d.group_by("subject", "g").agg(y=pl.cov("x", "y") / pl.col("x").var())
+    found = te.contrast_test(te.fit_mixed(d, "y ~ g * x + (x | subject)"), "g", slope="x")
+    return significant(found, te.t_test(own, "y ~ g", equal_var=True))
+
+
+@comparison("Dunnett's test of three groups against a control", "contrast_test", FOUND, "Bonferroni's adjustment")
+def dunnett_power(rng):
+    fit = te.fit_linear(models.groups(rng, World((8, 8, 8, 8)), shift=1.3), "y ~ g")
+    tests = [te.contrast_test(fit, "g", contrasts="control", adjust=adjust) for adjust in ("dunnett", "bonferroni")]
+    return [(test["p_adjusted"] <= 0.05).mean() for test in tests]
+
+
+@comparison("ICC of 30 people, a quarter of the cells missing", "icc", WIDTH, "that of the complete people")
+def icc_width(rng):
+    d = models.with_gaps(rng, World((30,)))
+    found = [te.icc(d, "y ~ time", complete=complete) for complete in (False, True)]
+    return [(own["conf_high"] - own["conf_low"]).item() for own in found]

@@ -47,11 +47,10 @@ out$free_ml <- gl(m)
 a <- anova(gls(y ~ group * visit + speed, v, corCompSymm(form = ~ 1 | subject), method = "ML"), m)
 out$free_compare <- data.frame(statistic = a$L.Ratio[2], df = diff(a$df), p_value = a$`p-value`[2])
 
-exact <- clmm.control(gradTol = 1e-9)
-m <- clmm(factor(grade) ~ group * visit + speed + (1 | subject), data = t, control = exact)
+m <- clmm(factor(grade) ~ group * visit + speed + (1 | subject), data = t, control = clmm.control(gradTol = 1e-9))
 out$clmm <- co(m)[c(4:12, 1:3), ]; out$clmm_glance <- gl(m); out$clmm_means <- mm(m, ~ group)
 out$clmm_spreads <- data.frame(estimate = sqrt(c(VarCorr(m)$subject))); out$clmm_people <- data.frame(estimate = ranef(m)$subject[[1]])
-m <- clmm(factor(grade) ~ visit + (1 | subject) + (1 | subject:side), data = t, control = exact)
+m <- clmm(factor(grade) ~ visit + (1 | subject) + (1 | subject:side), data = t)
 out$clmm_two <- co(m)[c(4:5, 1:3), ]; out$clmm_two_glance <- gl(m)
 
 m <- glm(cbind(falls, days - falls) ~ group + age, binomial, p)

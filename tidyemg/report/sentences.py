@@ -88,12 +88,13 @@ def _with_level(text: str, row: dict[str, Any]) -> str:
     return f"{text} ({100 * level:g}% intervals)"
 
 
-def _mean(row: dict[str, Any]) -> str:
+def _mean(row: dict[str, Any], errors: str) -> str:
     if row["estimate"] is None:
         return "not estimable"
     name = "M" if row["scale"] == "response" else row["scale"]
     interval = _interval(row["conf_low"], row["conf_high"])
-    return _with_level(f"{name} = {number(row['estimate'])}{interval}, SE = {number(row['std_error'])}", row)
+    error = f"{errors} SE = {number(row['std_error'])}".lstrip()
+    return _with_level(f"{name} = {number(row['estimate'])}{interval}, {error}", row)
 
 
 def _prediction(row: dict[str, Any], kind: str) -> str:
@@ -106,6 +107,8 @@ def _sentence(row: dict[str, Any], effect: bool, adjustment: str, errors: str) -
     parts = [_estimate(row), _statistic(row), p_clause(row["p_value"]) if row["p_value"] is not None else ""]
     if is_one_sided(row) and parts[-1]:
         parts[-1] += " (one-sided)"
+    if named := re.search(r", robust (\w+)", str(row.get("method"))):
+        errors = f"robust ({named[1]})"
     if errors and parts[-1]:
         parts[-1] += f", with {errors} errors"
     for column, name in (("p_adjusted", f"{adjustment}-adjusted p".lstrip("-")), ("p_gg", "Greenhouse-Geisser p")):
@@ -165,7 +168,7 @@ def report_text(results: Frame, *, effect: bool = False) -> pl.DataFrame:
             [f"{_MEASURES.get(r['measure'], r['measure'])} = {number(r['value'])}" for r in rows],
         )
     elif "p_value" not in flat.columns and set(MEANS) <= set(flat.columns):
-        numbers, texts = list(MEANS), [_mean(row) for row in rows]
+        numbers, texts = list(MEANS), list(map(_mean, rows, remarks_on(rows, ("std_error",))))
     elif {"fitted", "conf_low", "conf_high"} <= set(flat.columns):
         numbers = ["fitted", "conf_low", "conf_high"]
         texts = list(map(_prediction, rows, remarks_on(rows, ("conf_low", "conf_high"))))
