@@ -119,8 +119,9 @@
 # | df of marginal means | Satterthwaite's | emmeans prefers Kenward and Roger's |
 # | adjustment of contrasts | Holm | emmeans takes Tukey's for pairs: `adjust="tukey"` |
 # | intervals of contrasts from data | not adjusted | emmeans adjusts them: `adjust_intervals=True` |
-# | a factor that is both fixed and random | the random term is left out, with a warning | lmer gives it an arbitrary variance |
+# | a factor that is both fixed and random | fixed only, with a warning | lmer gives it an arbitrary variance |
 # | means of `log(y * 1000)` on the response scale | those of `y` | emmeans undoes only the log |
+# | robust errors of a yes or no outcome with `weights=` | as if each trial were a row | sandwich counts rows |
 # | `predict` of a mixed model | for a new person | R adds known people's effects: `random=True` |
 # | logistic mixed model | at the exact mode | glmer's errors may be some percent off, unless `tolPwrss = 1e-13` |
 # | gamma model | log link | R takes the inverse: `link="inverse"` |

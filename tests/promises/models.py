@@ -119,9 +119,8 @@ UNEQUAL = [World((8, 20), (2.5, 1)), World((8, 20), (1, 2.5)), World((6, 6)), *l
 
 def visits(rng, world, shift=0.0):
     """One row for each of three visits, whose spread grows. A quarter miss the last, and an eighth the last two."""
-    people, mean = world.values(rng)
-    own = world.values(rng, 3)[0] - mean
-    y = people - mean + (own * [0.5, 0.6, 0.9]).cumsum(axis=1) + shift * np.outer(world.groups == 0, [0, 0.5, 1])
+    values, mean = world.values(rng, 4)
+    y = ((values - mean) * [1, 0.5, 0.6, 0.9]).cumsum(axis=1)[:, 1:] + shift * np.outer(world.groups == 0, [0, 0.5, 1])
     gone = pl.when(pl.col("subject") % 8 == 0).then(pl.col("time") != "p").otherwise(pl.col("time") == "r")
     return world.long(y).filter(~(gone & (pl.col("subject") % 4 == 0)))
 

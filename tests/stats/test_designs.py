@@ -212,12 +212,38 @@ def test_counts_are_their_trials():
             long = te.fit_logistic(TRIAL, "burst ~ group", subject=None, firth=firth)
         assert_frame_equal(*(te.tidy(fit).drop("outcome") for fit in (short, long)), rel_tol=1e-3)
         assert_frame_equal(*(fit["statistic", "r2_nagelkerke"] for fit in (short, long)))
-    with warns(r"more than a binomial law.*Add \(1 \| subject\)"):
+    with warns(r"more than a binomial law.*random intercept"):
         te.fit_logistic(counts, "cbind(on, n - on) ~ group")
     with quiet():
         short = te.fit_logistic(counts, "cbind(on, n - on) ~ group + (1 | subject)")
         long = te.fit_logistic(TRIAL, "burst ~ group + (1 | subject)")
     assert_frame_equal(*(te.tidy(fit).drop("outcome") for fit in (short, long)), rel_tol=1e-3)
+
+
+def test_a_frequency_table_has_the_robust_errors_of_its_trials():
+    table = PEOPLE.group_by("ill", "group", "sex").len()
+    fits = te.fit_logistic(table, "ill ~ group + sex", weights="len"), te.fit_logistic(PEOPLE, "ill ~ group + sex")
+    assert_frame_equal(*(te.tidy(fit, robust=True) for fit in fits), rel_tol=1e-3)
+
+
+def test_two_terms_of_one_grouping_are_one():
+    with warns("group the rows alike"):
+        doubled = te.fit_mixed(MEANS, "y ~ visit + (1 | subject/group)")
+    assert_frame_equal(
+        *(te.tidy(f, effects="random") for f in (doubled, te.fit_mixed(MEANS, "y ~ visit + (1 | subject)")))
+    )
+
+
+def test_what_is_printed_is_true():
+    with te.record() as steps, quiet():
+        small, large = (te.fit_mixed(SITES, f"y ~ {terms} + (1 | site/subject)") for terms in ("1", "visit"))
+        dunnett = te.contrast_test(large, "visit", contrasts="control", adjust="dunnett", robust=True)
+        te.compare_models(small, large)
+        means = te.marginal_means(te.fit_linear(PEOPLE, "1 / rms ~ sex"), "sex", scale="response", conf_level=0.8)
+    assert re.match(r"difference = .* t\(", te.report_text(dunnett)["text"][0])
+    assert "80%" in te.report_text(means)["text"][0]
+    methods = te.report_methods(steps)
+    assert "clustered by site" in methods and "the addition of visit" in methods and "a frame" not in methods
 
 
 def test_the_advice_on_a_missing_slope_can_be_followed():

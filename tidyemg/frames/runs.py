@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, TypeVar
 
 import numpy as np
@@ -118,7 +119,8 @@ def split(frame: pl.DataFrame, keys: Sequence[str], order: str | None = None) ->
     return Runs(frame, table[moves], moved)
 
 
-def _are_long(counts: Sequence[int] | np.ndarray) -> bool:
+def are_long(counts: Sequence[int] | np.ndarray) -> bool:
+    """Whether runs of these lengths are better kept as chunks of their own than copied into one."""
     return bool(np.sum(counts) >= _LONG_RUN * len(counts) > 0)
 
 
@@ -127,7 +129,7 @@ def repeat_rows(keys: pl.DataFrame, counts: Sequence[int] | np.ndarray) -> list[
 
     A label takes 16 bytes a row, so long runs of one label are all views of one block.
     """
-    if not _are_long(counts):
+    if not are_long(counts):
         rows = pl.Series(np.repeat(np.arange(len(counts), dtype=np.uint32), counts))
         return [column.gather(rows) for column in keys]
     columns = []
@@ -147,7 +149,7 @@ def stack(keys: pl.DataFrame, parts: Sequence[Mapping[str, Any] | pl.DataFrame])
     else:
         arrays = {name: [np.atleast_1d(part[name]) for part in parts] for name in parts[0]}
         counts = [len(piece) for piece in next(iter(arrays.values()))]
-        if _are_long(counts):  # no copy, and the same chunks in every column, so that Polars need not make one
+        if are_long(counts):  # no copy, and the same chunks in every column, so that Polars need not make one
             body = [pl.concat([pl.Series(name, p) for p in pieces], rechunk=False) for name, pieces in arrays.items()]
         else:
             body = [pl.Series(name, np.concatenate(pieces)) for name, pieces in arrays.items()]
@@ -161,11 +163,29 @@ def beside_keys(keys: pl.DataFrame, body: Sequence[pl.Series], counts: Sequence[
     return pl.DataFrame([*repeat_rows(keys, counts), *body])
 
 
-def with_column(frame: pl.DataFrame, new: pl.Series) -> pl.DataFrame:
-    """Replace or add a column, cut into the frame's own chunks: ``with_columns`` would copy all the others."""
-    sizes = frame.to_series().chunk_lengths()
-    new = pl.concat([new.slice(int(end - n), n) for end, n in zip(np.cumsum(sizes), sizes)], rechunk=False)
-    return pl.DataFrame(list(({column.name: column for column in frame} | {new.name: new}).values()))
+def _cut(column: pl.Series, ends: np.ndarray) -> pl.Series:
+    """A column in chunks that end at these rows, among which are the ends of its own chunks."""
+    if column.n_chunks() == len(ends):
+        return column
+    pieces, start = [], 0
+    for chunk in column.get_chunks():
+        own = ends[np.searchsorted(ends, start, side="right") : np.searchsorted(ends, start + len(chunk), side="right")]
+        pieces += [chunk.slice(a, b - a) for a, b in pairwise([0, *(own - start).tolist()])]
+        start += len(chunk)
+    return pl.concat(pieces, rechunk=False)
+
+
+def frame_of(columns: Sequence[pl.Series]) -> pl.DataFrame:
+    """A frame of columns that are cut into the same chunks. Polars would copy them all if their chunks differed."""
+    ends = np.unique(np.concatenate([np.cumsum(column.chunk_lengths()) for column in columns]))
+    if ends[0] == 0 or ends[-1] < _LONG_RUN // 10 * len(ends):
+        return pl.DataFrame(columns)
+    return pl.DataFrame([_cut(column, ends) for column in columns])
+
+
+def with_column(frame: pl.DataFrame, *new: pl.Series) -> pl.DataFrame:
+    """Replace or add columns, without the copy of all the others that ``with_columns`` would make."""
+    return frame_of(list({column.name: column for column in (*frame, *new)}.values()))
 
 
 def match_rows(left: pl.DataFrame, right: pl.DataFrame, on: Sequence[str], n: tuple[int, int]) -> list[list[int]]:

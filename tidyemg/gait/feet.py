@@ -1,11 +1,11 @@
 """Finding the markers of the feet and the pelvis in a recording."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from ..anatomy.markers import HEEL, NEAR_HEEL, NEAR_TOE, TOE, markers_in, pelvis_markers, usual_markers
 from ..frames.checks import check_choice
 from ..frames.errors import TidyEMGError, listing
 from ..frames.runs import Runs
@@ -14,22 +14,6 @@ from ..signal.gaps import bridge, stretches
 
 Markers = tuple[str, str] | None
 MARKER_GAP = 0.1  # seconds; a gap up to this long is bridged by interpolation
-# The usual names, with L or R before or after them, in order of preference.
-_HEEL = ("heel?", "fcc", "calc?", "h")
-_TOE = ("toe", "mt2", "fm2", "mtp?1", "fm1", "met", "hal", "mt5", "fm5")
-_NEAR_HEEL = ("lca", "stl", "cpg", "pca", "ank(?:le)?", "lm", "lmal", "fal", "ml", "mm", "mmal", "tam", "med")
-_NEAR_TOE: tuple[str, ...] = (
-    "toe[ _.]?(?:tip|med|lat)",
-    "cm5",
-    "d[15]m",
-    "mtp[2-5]",
-    "me?t[1-5]",
-    "[1-5](?:st|nd|rd|th)?me?t",
-)
-_NEAR_TOE += ("[fsv]mh", "hlx", "hallux", "p[15]m")
-_PELVIS = ("[ap]sis?", "i[ap]s", "e[ap]s")
-_SACRUM = r"(?i)v?[ _.]?sac(r|rum|ral)?|pelvis|mid[ _.]?hip"
-_HIP = ("hip", "hjc", "gtr?o?", "ftc", "tro(?:ch?)?")
 _METRES = {"mm": 1e-3, "cm": 1e-2, "m": 1.0}
 
 
@@ -59,18 +43,6 @@ def channel_numbers(series: Runs, recordings: Runs, i: int) -> dict[str, int]:
     return dict(zip(series.keys["channel"][first:last], range(first, last)))
 
 
-def _markers(channels: dict[str, int]) -> list[str]:
-    return [
-        name[:-2] for name in channels if name.endswith("_x") and all(name[:-1] + axis in channels for axis in "yz")
-    ]
-
-
-def _usual(markers: list[str], side: str, patterns: Sequence[str]) -> list[str]:
-    sides = f"(?:{side}|{side[0]})"
-    names = [re.compile(rf"(?i){sides}[ _.]?{pattern}|{pattern}[ _.]?{sides}") for pattern in patterns]
-    return [marker for name in names for marker in markers if name.fullmatch(marker)]
-
-
 def _tracks(series: Runs, channels: dict[str, int], names: Sequence[str]) -> dict[str, np.ndarray]:
     """The markers that were seen, as time × 3. Some exports write a gap as 0, 0, 0."""
     tracks = {}
@@ -87,16 +59,16 @@ def _tracks(series: Runs, channels: dict[str, int], names: Sequence[str]) -> dic
     return tracks
 
 
-def _choices(channels: dict[str, int], left: Markers, right: Markers) -> dict[str, tuple[list[str], list[str]]]:
+def _choices(channels: dict[str, int], left: Markers, right: Markers) -> dict[str, tuple[Sequence[str], Sequence[str]]]:
     """For each foot that is wanted, the markers that could be its heel and its toe."""
-    markers, choices = _markers(channels), {}
+    markers, choices = markers_in(tuple(channels)), dict[str, tuple[Sequence[str], Sequence[str]]]()
     for side, names in (("left", left), ("right", right)):
         if names is not None:
             if isinstance(names, str) or len(names) != 2 or not set(names) <= set(markers):
                 raise TidyEMGError(f"{side}= must be a (heel, toe) pair among the markers {listing(markers, 40)}.")
             choices[side] = [names[0]], [names[1]]
         elif left is None and right is None:
-            choices[side] = _usual(markers, side, _HEEL), _usual(markers, side, _TOE)
+            choices[side] = usual_markers(markers, side, HEEL), usual_markers(markers, side, TOE)
     return choices
 
 
@@ -152,9 +124,12 @@ def _best(names: Sequence[str], tracks: dict[str, np.ndarray]) -> str | None:
 
 def whole_feet(series: Runs, channels: dict[str, int], left: Markers, right: Markers) -> dict[str, Foot]:
     """As :func:`find_feet`, but where the heel or the toe is missing, the foot's other markers stand in."""
-    feet, markers = {}, _markers(channels)
+    feet, markers = {}, markers_in(tuple(channels))
     for side, (heels, toes) in _choices(channels, left, right).items():
-        hind, fore = [*heels, *_usual(markers, side, _NEAR_HEEL)], [*toes, *_usual(markers, side, _NEAR_TOE)]
+        hind, fore = (
+            [*heels, *usual_markers(markers, side, NEAR_HEEL)],
+            [*toes, *usual_markers(markers, side, NEAR_TOE)],
+        )
         if not (tracks := _tracks(series, channels, [*hind, *fore])):
             continue
         time, rate, metres = _clock(series, channels[f"{next(iter(tracks))}_x"])
@@ -173,9 +148,7 @@ def whole_feet(series: Runs, channels: dict[str, int], left: Markers, right: Mar
 
 def find_pelvis(series: Runs, channels: dict[str, int], time: np.ndarray) -> list[np.ndarray]:
     """The markers of the pelvis or, failing those, of the hips, that have the feet's times."""
-    markers = _markers(channels)
-    pelvis, hips = ([n for side in ("left", "right") for n in _usual(markers, side, p)] for p in (_PELVIS, _HIP))
-    names = [*pelvis, *(name for name in markers if re.fullmatch(_SACRUM, name))] or hips
+    names = pelvis_markers(markers_in(tuple(channels)))
     whole = [name for name in names if all(series.lengths[channels[f"{name}_{axis}"]] == len(time) for axis in "xyz")]
     return [_bridged(time, track) for track in _tracks(series, channels, whole).values()]
 

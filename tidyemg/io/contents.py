@@ -3,7 +3,7 @@
 A format module has two functions: ``recognises(source) -> bool`` and ``read(source) -> Contents``.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -50,7 +50,25 @@ class Source:
         self.notes.add(template, f"{self.path.name}{f' ({detail})' if detail else ''}", n)
 
 
-@dataclass
+class Deferred:
+    """Samples that are decoded only if they are used, as ``decode(*arguments)``."""
+
+    __slots__ = ("_arguments", "_decode", "_length")
+
+    def __init__(self, length: int, decode: Callable[..., np.ndarray], *arguments: int) -> None:
+        self._length, self._decode, self._arguments = length, decode, arguments
+
+    def __len__(self) -> int:
+        return self._length
+
+    def decoded(self) -> np.ndarray:
+        return self._decode(*self._arguments)
+
+
+Samples = np.ndarray | pl.Series | Deferred
+
+
+@dataclass(slots=True)
 class Channel:
     """One series. ``time`` is None if the file has no clock, and ``ids`` are identifiers that the file gives.
 
@@ -60,7 +78,7 @@ class Channel:
     """
 
     label: str
-    values: np.ndarray | pl.Series
+    stored: Samples
     time: np.ndarray | pl.Series | None
     unit: str | None = None
     kind: str = "unknown"
@@ -68,6 +86,16 @@ class Channel:
     stated: str = ""
     hint: str = ""
     doubt: str | None = None
+
+    @property
+    def length(self) -> int:
+        return len(self.stored)
+
+    @property
+    def values(self) -> np.ndarray | pl.Series:
+        if isinstance(self.stored, Deferred):
+            self.stored = self.stored.decoded()
+        return self.stored
 
 
 @dataclass
@@ -91,9 +119,7 @@ def even_time(n: int, rate: float, start: float = 0.0) -> np.ndarray:
     return (np.arange(n) + round(start * rate, 6)) / rate
 
 
-def axes(
-    name: str, xyz: Iterable[np.ndarray | pl.Series], time: np.ndarray, unit: str | None, kind: str
-) -> list[Channel]:
+def axes(name: str, xyz: Iterable[Samples], time: np.ndarray, unit: str | None, kind: str) -> list[Channel]:
     """A vector as three channels."""
     return [Channel(f"{name}_{axis}", values, time, unit, kind) for axis, values in zip("xyz", xyz)]
 

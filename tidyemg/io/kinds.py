@@ -64,6 +64,8 @@ def _vectors(channels: list[Channel]) -> set[int]:
     """The channels that are one of three axes."""
     stems = defaultdict(list)
     for i, channel in enumerate(channels):
+        if channel.kind != "unknown":
+            continue
         if found := _AXIS.fullmatch(channel.label):
             stems[found[1], "xyz"].append(i)
         elif (found := _MARKER.fullmatch(channel.label)) and (_rate(channel) or 0) < _SLOW:

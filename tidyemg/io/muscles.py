@@ -3,12 +3,14 @@
 import re
 from collections.abc import Mapping, Sequence
 
+import numpy as np
 import polars as pl
 
 from ..anatomy.labels import Reading, coded, readings, settle, twin_of
 from ..anatomy.sides import side_in_any_language, side_of
 from ..frames.checks import Frame, as_frame, suggest
 from ..frames.errors import TidyEMGError, count, listing, warn
+from ..frames.runs import find_runs, repeat_rows, with_column
 from ..frames.verbs import verb
 from .sides import part_channels, side_column
 
@@ -69,8 +71,11 @@ def standardize_muscles(x: Frame, names: Mapping[str, str] | Frame | None = None
     frame, names = as_frame(x, what="signal"), _meanings(names)
     if "channel" in frame.columns and "muscle" not in frame.columns:
         return part_channels(frame, names)
-    frame = as_frame(frame, "muscle", what="signal").with_columns(pl.col("muscle").cast(pl.String))
-    labels = frame["muscle"].unique().drop_nulls().sort().to_list()
+    frame = as_frame(frame, "muscle", what="signal")
+    ids = [c for c in frame.columns if c not in ("stride", "time", "percent", "value", "unit")]
+    runs, bounds = find_runs(frame, ids, frame.height)
+    runs = runs.with_columns(pl.col("muscle").cast(pl.String))
+    labels = runs["muscle"].unique().drop_nulls().sort().to_list()
     options = {label: _given(label, names, labels) or found for label, found in settle(labels).items()}
     if unused := [key for key, name in names.items() if not any(_given(x, {key: name}, labels) for x in labels)]:
         warn(f"`names` has {count(len(unused), 'label')} not in use: {listing(unused)}.{suggest(unused[0], labels)}")
@@ -85,14 +90,12 @@ def standardize_muscles(x: Frame, names: Mapping[str, str] | Frame | None = None
             f"{listing(causes, 20, '; ')}. Say which with names={{{unclear[0]!r}: '...'}}, or filter it out."
         )
     sides, muscles = ({label: found[0][part] for label, found in options.items()} for part in (0, 1))
-    side = side_column(frame, "muscle", sides)
+    side = side_column(runs, "muscle", sides)
     order = [c for c in frame.columns if c != "side"]
     if "side" in frame.columns or any(sides.values()):
         order.insert(order.index("muscle"), "side")
-    ids = [c for c in frame.columns if c not in ("stride", "time", "percent", "value", "unit", "side")]
     changed = {"side": side, "muscle": pl.col("muscle").replace(muscles)}
-    keys = frame.select(*ids, *(["side"] if "side" in frame.columns else [])).unique()
-    merged = keys.with_columns(__label__="muscle").with_columns(**changed)
+    merged = runs.unique().with_columns(__label__="muscle").with_columns(**changed)
     names = merged.drop("__label__").columns
     if (doubled := merged.filter(pl.len().over(names) > 1).sort(pl.all())).height:
         labels_of_one = doubled.partition_by(names, maintain_order=True)[0]["__label__"]
@@ -100,7 +103,8 @@ def standardize_muscles(x: Frame, names: Mapping[str, str] | Frame | None = None
             f"{listing(labels_of_one)} would become one muscle of one recording. If they are different muscles, tell "
             "them apart with names=. If they come from different files, give the path a field such as {trial}."
         )
-    return frame.with_columns(**changed).select(order)
+    renamed = with_column(frame, *repeat_rows(runs.select(**changed), np.diff(bounds)))
+    return pl.DataFrame([renamed[name] for name in order])
 
 
 def _given(label: str, names: Mapping[str, str], labels: Sequence[str]) -> list[Reading]:

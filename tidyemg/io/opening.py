@@ -2,17 +2,21 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import copy_context
+from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from ..anatomy.sides import side_of
 from ..frames.checks import Columns, check_choice
 from ..frames.errors import Notes, TidyEMGError, TidyEMGWarning, listing, located, warn
-from ..frames.runs import repeat_rows
+from ..frames.runs import frame_of, repeat_rows
+from ..frames.threads import map_threads
 from .contents import Source
 from .paths import Paths, find_files, watch
 from .patterns import composed
@@ -63,6 +67,26 @@ def _tell_skipped(skipped: list[tuple[str, str]], n_read: int) -> None:
         warn(warning)
 
 
+@dataclass(frozen=True)
+class _Read:
+    """What one file gave. ``unnamed`` says that its stem stands in for the subject."""
+
+    file: Path
+    fields: dict[str, str]
+    frame: pl.DataFrame
+    unnamed: bool
+    notes: Notes
+
+    def first_keys(self) -> tuple[Any, ...]:
+        """The identifiers of the first series. If two files agree in these, their rows are merged."""
+        if not self.frame.height:
+            return (object(),)
+        own = self.fields | self.frame.row(0, named=True)
+        return tuple(
+            sorted(item for item in own.items() if item[0] not in ("time", "value", "event", "unit", "percent"))
+        )
+
+
 def read_files(
     path: Paths,
     want: str,
@@ -71,38 +95,56 @@ def read_files(
     exclude: Columns = None,
     **options: Any,
 ) -> pl.DataFrame:
-    """Read each file of a pattern, add the pattern's fields as columns, and stack the results."""
+    """Read the files of a pattern on threads, add the pattern's fields as columns, and stack the results."""
     check_choice("decimal", options.get("decimal"), (None, ".", ","))
     check_choice("time_unit", options.get("time_unit"), (None, "s", "ms"))
     watch(path)
-    frames, named, skipped = [], dict[tuple[Any, ...], Path](), []
+    context = copy_context()
+
+    def one(i: int) -> _Read | TidyEMGError:
+        (file, fields), own = files[i], Notes()
+        try:
+            with _reading(file):
+                frame = _with_composed_text(context.copy().run(read, Source(file, want, own, **options)), want)
+                unnamed = want != "table" and "subject" not in (*fields, *frame.columns)
+                fields = {"subject": composed(file.stem).strip()} | fields if unnamed else fields
+                return _Read(file, _checked_fields(frame, fields), _without(frame, fields), unnamed, own)
+        except TidyEMGError as error:
+            if not skip_bad:
+                raise
+            return error
+
     with Notes() as notes:
-        for file, fields in find_files(path, notes, exclude):
-            try:
-                with _reading(file):
-                    frame = _with_composed_text(read(Source(file, want, notes, **options)), want)
-                    unnamed = want != "table" and "subject" not in (*fields, *frame.columns)
-                    fields = {"subject": composed(file.stem).strip()} | fields if unnamed else fields
-                    frames.append(_with_fields(frame, fields))
-            except TidyEMGError as error:
-                if not skip_bad:
-                    raise
-                skipped.append((str(file), str(error).removeprefix(f"In {file}: ")))
-                continue
-            if want != "table" and (other := named.setdefault(_first_keys(frames[-1]), file)) != file:
-                notes.add(_SAME_NAME if unnamed else _SAME_FIELDS, f"{other} and {file}")
-        _tell_skipped(skipped, len(frames))
-    stacked = pl.concat(frames, how="diagonal_relaxed", rechunk=False)
-    return pl.DataFrame(sorted(stacked, key=lambda column: column.name != "subject" and want != "table"))
+        files = find_files(path, notes, exclude)
+        results, named = map_threads(one, len(files), "Reading"), dict[tuple[Any, ...], Path]()
+        done = [result for result in results if isinstance(result, _Read)]
+        for own in done:
+            notes.absorb(own.notes)
+            if want != "table" and (other := named.setdefault(own.first_keys(), own.file)) != own.file:
+                notes.add(_SAME_NAME if own.unnamed else _SAME_FIELDS, f"{other} and {own.file}")
+        failed = [(file, error) for (file, _), error in zip(files, results) if isinstance(error, TidyEMGError)]
+        _tell_skipped([(str(file), str(error).removeprefix(f"In {file}: ")) for file, error in failed], len(done))
+    return pl.DataFrame(sorted(_stacked(done), key=lambda column: column.name != "subject" and want != "table"))
 
 
-def _first_keys(frame: pl.DataFrame) -> tuple[Any, ...]:
-    """The identifiers of a file's first series. If two files agree in these, their rows are merged."""
-    keys = frame.head(1).drop("time", "value", "event", "unit", "percent", strict=False)
-    return tuple(keys.row(0, named=True).items()) if keys.height else (object(),)
+def _without(frame: pl.DataFrame, fields: dict[str, str]) -> pl.DataFrame:
+    return frame.drop(own) if (own := fields.keys() & frame.columns) else frame
 
 
-def _with_fields(frame: pl.DataFrame, fields: dict[str, str]) -> pl.DataFrame:
+def _stacked(done: list[_Read]) -> pl.DataFrame:
+    """The files' frames behind their fields. Each field's text is stored once, however many files have it."""
+    sizes = [own.frame.to_series().chunk_lengths() if own.frame.width else [0] for own in done]
+    rows = [own.fields for own, chunks in zip(done, sizes) for _ in chunks]
+    if any(own.fields.keys() != rows[0].keys() for own in done):  # a column of one file may be another's field
+        return pl.concat([_stacked([own]) for own in done], how="diagonal_relaxed", rechunk=False)
+    fields = repeat_rows(pl.DataFrame(rows), np.concatenate(sizes)) if rows[0] else []
+    alike = all(own.frame.schema == done[0].frame.schema for own in done)
+    body = pl.concat([own.frame for own in done], how="vertical" if alike else "diagonal_relaxed", rechunk=False)
+    return frame_of([*fields, *body])
+
+
+def _checked_fields(frame: pl.DataFrame, fields: dict[str, str]) -> dict[str, str]:
+    """The fields of a file's path, if its own columns agree with them."""
     if "side" in fields:
         fields["side"] = side_of(fields["side"]) or fields["side"]
     for name in fields.keys() & {"time", "value", "unit", "stride", "percent"}:
@@ -114,9 +156,7 @@ def _with_fields(frame: pl.DataFrame, fields: dict[str, str]) -> pl.DataFrame:
                 f"the path gives {name} {fields[name]}, but the file has its own: {listing(inside.sort())}. "
                 f"Write * in place of {{{name}}} to use the file's."
             )
-    sizes = frame.to_series().chunk_lengths()
-    constants = repeat_rows(pl.DataFrame([fields] * len(sizes)), sizes) if fields else []
-    return pl.DataFrame([*constants, *(column for column in frame if column.name not in fields)])
+    return fields
 
 
 def _with_composed_text(frame: pl.DataFrame, want: str) -> pl.DataFrame:

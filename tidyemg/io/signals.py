@@ -5,11 +5,11 @@ from collections import defaultdict
 import numpy as np
 import polars as pl
 
+from ..anatomy.markers import gait_channels
 from ..anatomy.sides import side_of
 from ..frames.checks import Columns, as_names, check_choice, check_number
-from ..frames.errors import TidyEMGError, listing, warn
-from ..frames.runs import repeat_rows, split
-from ..frames.series import unit_last
+from ..frames.errors import TidyEMGError, listing
+from ..frames.runs import are_long, repeat_rows, split
 from ..frames.units import VOLTAGES, in_voltage
 from ..frames.verbs import verb
 from .contents import KINDS, Channel, Contents, Source
@@ -18,11 +18,17 @@ from .opening import read_files, recognise
 from .paths import Paths
 from .wide import Labels, pick
 
+_GAIT_MARKER = "gait_marker"
+_ONE_RATE = "{n} files have channels of very different lengths. Read each kind apart, at its own rate: {where}."
 _DOUBTS = {
     "left": "Left out {n} channels that may be EMG; muscles= reads them: {where}.",
     "taken": "Took {n} channels as EMG though their names are no known muscles; muscles= chooses: {where}.",
     "bad": "Left out {n} channels whose status is bad; muscles= reads them: {where}.",
 }
+
+
+def _series_name(source: Source) -> str:
+    return "muscle" if source.want == "emg" else "channel"
 
 
 def _contents(source: Source) -> Contents:
@@ -49,24 +55,36 @@ def _clock(time: np.ndarray | pl.Series | None, n: int, rate: float | None) -> n
     return time[0] + even
 
 
-def _stack(channels: list[tuple[Channel, str]], rate: float | None) -> pl.DataFrame:
-    keys = pl.DataFrame([c.ids | {"name": name, "unit": c.unit} for c, name in channels], infer_schema_length=None)
-    lengths = {len(c.values) for c, _ in channels if c.time is None and c.ids == channels[0][0].ids}
+def _joined(name: str, parts: list[np.ndarray | pl.Series], is_short: bool) -> pl.Series:
+    """Short series are copied into one block. Long ones stay where they are."""
+    arrays = [part for part in parts if isinstance(part, np.ndarray)]
+    if is_short and len(arrays) == len(parts):
+        return pl.Series(name, np.concatenate(arrays, dtype=float))
+    series = [pl.Series(name, part) for part in parts]
+    return pl.concat([own if own.dtype == pl.Float64 else own.cast(pl.Float64) for own in series], rechunk=is_short)
+
+
+def _stack(channels: list[tuple[Channel, str]], rate: float | None, source: Source) -> pl.DataFrame:
+    keys = pl.DataFrame(
+        [c.ids | {_series_name(source): name, "unit": c.unit} for c, name in channels], infer_schema_length=None
+    )
+    lengths = {c.length for c, _ in channels if c.time is None and c.ids == channels[0][0].ids}
     if rate is not None and lengths and max(lengths) >= 2 * min(lengths):
-        warn(f"Channels of {min(lengths)} and of {max(lengths)} samples all got rate={rate:g}. Read each kind apart.")
-    keys = keys if keys["unit"].null_count() < keys.height else keys.drop("unit")
-    times = [pl.Series("time", _clock(c.time, len(c.values), rate)).cast(pl.Float64) for c, _ in channels]
-    values = [pl.Series("value", c.values).cast(pl.Float64) for c, _ in channels]
-    counts = [len(part) for part in values]
-    body = [pl.concat(parts, rechunk=max(counts) < 1000) for parts in (times, values)]
-    return unit_last(pl.DataFrame([*repeat_rows(keys, counts), *body]))
+        source.note(_ONE_RATE, 1, f"{min(lengths)} and {max(lengths)} samples all got rate={rate:g}")
+    counts = [c.length for c, _ in channels]
+    columns = {"time": [_clock(c.time, c.length, rate) for c, _ in channels], "value": [c.values for c, _ in channels]}
+    body = [_joined(name, parts, not are_long(counts)) for name, parts in columns.items()]
+    labels = repeat_rows(keys, counts)
+    units = [column for column in labels if column.name == "unit" and keys["unit"].null_count() < keys.height]
+    return pl.DataFrame([*(column for column in labels if column.name != "unit"), *body, *units])
 
 
-def _from_long(long: pl.DataFrame, wanted: Labels, rate: float | None) -> pl.DataFrame:
-    long = long.rename({"muscle" if "muscle" in long.columns else "channel": "name"})
+def _from_long(long: pl.DataFrame, wanted: Labels, rate: float | None, name: str) -> pl.DataFrame:
+    long = long.rename({"muscle" if "muscle" in long.columns else "channel": name})
     if wanted is not None:
-        chosen = pick(wanted, long["name"].unique(maintain_order=True).drop_nulls().to_list())
-        long = long.filter(pl.col("name").is_in(list(chosen))).with_columns(pl.col("name").replace(chosen))
+        chosen = pick(wanted, long[name].unique(maintain_order=True).drop_nulls().to_list())
+        long = long.filter(pl.col(name).is_in(list(chosen)))
+        long = long.with_columns(long[name].replace(chosen))
     if "side" in long.columns and long.schema["side"] == pl.String:
         long = long.with_columns(
             pl.col("side").replace({s: side_of(s) or s for s in long["side"].unique().drop_nulls()})
@@ -79,27 +97,33 @@ def _from_long(long: pl.DataFrame, wanted: Labels, rate: float | None) -> pl.Dat
     return runs.frame.with_columns(pl.Series("time", np.concatenate(times)))
 
 
-def _select(contents: Contents, wanted: Labels, kinds: list[str], rate: float | None, argument: str) -> pl.DataFrame:
+def _of_kinds(channels: list[Channel], kinds: list[str]) -> list[Channel]:
+    in_gait = gait_channels(tuple(c.label for c in channels if c.kind == "marker")) if _GAIT_MARKER in kinds else ()
+    return [c for c in channels if c.kind in kinds or (c.label in in_gait and c.kind == "marker")]
+
+
+def _select(source: Source, contents: Contents, wanted: Labels, kinds: list[str], rate: float | None) -> pl.DataFrame:
     if contents.long is not None and (wanted is not None or all(c.kind in kinds for c in contents.channels)):
-        return _from_long(contents.long, wanted, rate)
-    channels = [channel for channel in contents.channels if len(channel.values)]
+        return _from_long(contents.long, wanted, rate, _series_name(source))
+    channels = [channel for channel in contents.channels if channel.length]
     if not channels:
         raise TidyEMGError("it holds no signal (no analog data). Export the trial again with its channels.")
-    fitting = [c.label for c in channels if c.kind in kinds]
-    if wanted is None and not fitting:
-        analog = [c.label for c in channels if contents.plain or c.kind not in ("marker", "angle")]
+    fitting = channels if wanted is not None else _of_kinds(channels, kinds)
+    if not fitting:
+        shown = contents.plain or _GAIT_MARKER in kinds
+        analog = [c.label for c in channels if shown or c.kind not in ("marker", "angle")]
         raise TidyEMGError(
             f"the file does not show which channels are {' or '.join(kinds).replace('emg', 'EMG')}. It has "
-            f"{listing(analog, 100) or 'no analog data, only markers'}. Choose with {argument}=; see list_channels()."
+            f"{listing(analog, 100) or 'no analog data, only markers'}. "
+            f"Choose with {_series_name(source)}s=; see list_channels()."
         )
     if contents.long is not None:
-        return _from_long(contents.long, fitting, rate)
+        return _from_long(contents.long, [c.label for c in fitting], rate, _series_name(source))
     labelled = defaultdict(list)
-    for channel in channels:
+    for channel in fitting:
         labelled[channel.label].append(channel)
-    chosen = pick(fitting if wanted is None else wanted, list(labelled))
-    pairs = [(c, name) for label, name in chosen.items() for c in labelled[label]]
-    return _stack([(c, name) for c, name in pairs if wanted is not None or c.kind in kinds], rate)
+    chosen = pick(list(labelled) if wanted is None else wanted, list(labelled))
+    return _stack([(c, name) for label, name in chosen.items() for c in labelled[label]], rate, source)
 
 
 @verb
@@ -153,12 +177,12 @@ def read_emg(
 
     def read(source: Source) -> pl.DataFrame:
         contents = _contents(source)
-        frame = _select(contents, muscles, ["emg"], rate, "muscles").rename({"name": "muscle"})
+        frame = _select(source, contents, muscles, ["emg"], rate)
         for doubt, template in _DOUBTS.items() if muscles is None else []:
             labels = dict.fromkeys(c.label for c in contents.channels if c.doubt == doubt)
             source.note(template, len(labels), listing(labels, 16))
         if time_unit is None and "time" in frame.columns and "percent" not in frame.columns:
-            steps = np.diff(frame["time"].head(200).unique().sort().to_numpy())
+            steps = np.diff(np.unique(frame["time"].head(200).to_numpy()))
             if len(steps) and np.median(steps) > 0.0999:
                 raise TidyEMGError(
                     f"its time moves in steps of {np.median(steps):g}, which looks like milliseconds or sample "
@@ -193,7 +217,8 @@ def read_channels(
     Args:
         channels: The channels to keep, as a list or ``{label: new name}``.
         kind: Or keep all that are ``"force"``, ``"marker"``, ``"angle"``, ``"emg"`` or ``"other"``. With neither
-            argument, every channel is read.
+            argument, every channel is read. ``"gait_marker"`` keeps only the markers of the feet and the pelvis that
+            :func:`events_from_markers` and :func:`stride_measures` know by name, which is far quicker than all.
         rate: The sampling rate in Hz, for a file with no times or with coarsely rounded ones.
 
     Returns:
@@ -209,14 +234,12 @@ def read_channels(
     """
     kinds = as_names(kind) or list(KINDS)
     for one in kinds:
-        check_choice("kind", one, KINDS)
+        check_choice("kind", one, (*KINDS, _GAIT_MARKER))
     if rate is not None:
         check_number("rate", rate)
 
     def read(source: Source) -> pl.DataFrame:
-        contents = _contents(source)
-        found = _select(contents, channels, kinds, rate, "channels")
-        return found.rename({"name": "channel"})
+        return _select(source, _contents(source), channels, kinds, rate)
 
     return read_files(
         path, "channels", read, skip_bad, exclude, time_unit=time_unit, decimal=decimal, encoding=encoding, sheet=sheet
@@ -255,7 +278,7 @@ def list_channels(
         time = np.asarray([] if c.time is None else c.time)
         span = float(time[-1] - time[0]) if len(time) else 0
         rate, start = round((len(time) - 1) / span, 4) if span > 0 else None, time[0] if len(time) else None
-        return c.ids | dict(zip(schema, (c.label, c.kind, rate, c.unit, len(c.values), start)))
+        return c.ids | dict(zip(schema, (c.label, c.kind, rate, c.unit, c.length, start)))
 
     def read(source: Source) -> pl.DataFrame:
         contents = _contents(source)

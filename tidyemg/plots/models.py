@@ -80,13 +80,17 @@ def plot_means(means: Frame, *, x: str | None = None, color: Columns = None, fac
     outcomes = rows["outcome"].unique().to_list() if "outcome" in rows.columns else []
     name = axis_label(outcomes[0]) if len(outcomes) == 1 else "Estimate"
     scale = rows["scale"][0] if "scale" in rows.columns else "response"
-    y = name if scale in ("response", *outcomes) else f"{name} ({plain(scale)})"
+    y = name if scale in ("response", *outcomes) else f"{name} ({plain(scale.removesuffix(f', {outcomes[0]}'))})"
     layout = panels(data, "free_y" if len(outcomes) > 1 else "fixed", (2.6, 2.4), 3)
     return (
         plot
         + layout
         + small_ticks(data)
-        + p9.labs(x=axis_label(x), y=y, subtitle="Marginal means, with their intervals")
+        + p9.labs(
+            x=axis_label(x),
+            y=y,
+            subtitle=f"{'Slopes' if scale.startswith('slope of') else 'Marginal means'}, with their intervals",
+        )
     )
 
 

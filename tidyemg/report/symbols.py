@@ -16,7 +16,7 @@ _SYMBOLS = {
     "rank-sum": "W",
     "signed-rank": "V",
     "Kruskal": "H",
-    "Dunn": "z",
+    "Dunn test": "z",
     "DeLong test": "z",
     "Difference of coherence": "z",
     "Bland": "t",
@@ -73,7 +73,7 @@ def estimate_name(row: Row) -> str:
         return effect_symbol(row["effect_type"])
     if "signed-rank" in method and row.get("group2") is None:
         return "pseudomedian"
-    names = {"Bland": "bias", "Fisher exact": "odds ratio", "Wilcoxon": "shift", "Dunn": "difference in mean rank"}
+    names = {"Bland": "bias", "Fisher exact": "odds ratio", "Wilcoxon": "shift", "Dunn test": "difference in mean rank"}
     names |= {"(odds ratio)": "odds ratio", "ratio)": "ratio", "Difference of coherence": "difference in atanh √C"}
     if name := next((name for word, name in names.items() if word in method), None):
         return name
@@ -141,4 +141,6 @@ def interval_level(row: Row) -> float | None:
         return float(stated[1]) / 100
     if "Contrast" in method and " intervals" in method:  # they were widened to hold together
         return 0.95
+    if noted := remarks_on([row], ("estimate", "conf_low", "conf_high"))[0]:
+        return float(noted)
     return _implied_level(row) or (0.95 if "method" in row else None)

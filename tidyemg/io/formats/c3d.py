@@ -1,8 +1,11 @@
 """C3D: analog channels, plate forces, markers, model angles and events."""
 
+from dataclasses import dataclass
+from functools import cache
+
 import numpy as np
 
-from ..contents import Channel, Contents, Source, axes, by_person, even_time, event_frame
+from ..contents import Channel, Contents, Deferred, Source, axes, by_person, even_time, event_frame
 from ..headers import distinct
 from .c3d_layout import C3D, shortest
 
@@ -19,94 +22,143 @@ def _labels(file: C3D, group: str, n: int) -> list[str]:
     return [label.rpartition(":")[2] for label in labels] if group == "POINT" else labels
 
 
-def _plates(file: C3D, values: np.ndarray, time: np.ndarray, source: Source) -> tuple[list[Channel], set[int]]:
-    """Each plate's ground reaction in the laboratory's axes, and the analog channels that plates use.
-
-    The channels of a type 4 plate are calibrated in place, unless their unit says volts.
-    """
-    n = int(file.number("FORCE_PLATFORM:USED"))
-    numbers, corners = file.get("FORCE_PLATFORM:CHANNEL"), file.each("FORCE_PLATFORM:CORNERS", 12 * n, 0)
-    matrices, size = file.get("FORCE_PLATFORM:CAL_MATRIX"), len(numbers) // max(n, 1)
-    units = file.each("ANALOG:UNITS", len(values), "")
-    forces, used = [], set()
-    for i, kind in enumerate(file.each("FORCE_PLATFORM:TYPE", n, 0)):
-        rows = [int(number) - 1 for number in numbers[i * size : (i + 1) * size] if 0 < number <= len(values)]
-        used |= set(rows)
-        matrix = np.array(matrices[36 * i : 36 * i + 36], float)
-        if kind not in (1, 2, 3, 4) or len(rows) < (8 if kind == 3 else 6) or (kind == 4 and not matrix.any()):
-            if source.want == "channels":
-                source.note(
-                    "Gave no force for {n} plates of unknown type or calibration: {where}.", 1, f"plate {i + 1}"
-                )
-            continue
-        f = values[rows]
-        if kind == 4:
-            f[:6] = matrix.reshape(6, 6).T @ f[:6]
-            if not any(units[row].lower() in ("v", "mv", "volts") for row in rows):
-                values[rows] = f
-        force = np.array([f[0] + f[1], f[2] + f[3], f[4:8].sum(axis=0)]) if kind == 3 else f[:3]
-        corner = np.reshape(corners[12 * i : 12 * i + 12], (4, 3)).astype(float)
-        x = corner[0] - corner[1]
-        if (z := np.cross(x, corner[0] - corner[3])).any():
-            force = np.array([axis / np.linalg.norm(axis) for axis in (x, np.cross(z, x), z)]).T @ force
-        forces += axes(f"force{i + 1}", force, time, "N", "force")
-    return forces, used
-
-
-def _looks_unsigned(values: np.ndarray, offsets: np.ndarray, as_words: bool) -> bool:
+def _looks_unsigned(stored: np.ndarray, offsets: np.ndarray) -> bool:
     """Whether data that do not say so are unsigned: read that way, they lie far nearer to their offsets.
 
     Words with no offset show it by jumping between the two ends of the signed range.
     """
-    signed = np.nan_to_num(values[:, :20000], posinf=0, neginf=0)
-    unsigned = signed % 65536 if as_words else signed
-    if not signed.size:
+    as_words, has_offsets = stored.dtype.kind == "i", np.abs(offsets).max() >= 2**14
+    if not stored.size or not (as_words or has_offsets):
         return False
-    if np.abs(offsets).max() >= 2**14:
-        distances = np.abs(unsigned - offsets[:, None] % 65536).mean(), np.abs(signed - offsets[:, None]).mean()
-        return bool(distances[0] < distances[1])
-    return bool(as_words and np.abs(np.diff(unsigned)).sum() < np.abs(np.diff(signed)).sum() / 4)
+    with np.errstate(invalid="ignore"):
+        signed = np.nan_to_num(stored.reshape(-1, len(offsets))[:20000].astype(float), posinf=0, neginf=0)
+    unsigned = signed % 65536 if as_words else signed
+    if has_offsets:
+        return bool(np.abs(unsigned - offsets % 65536).mean() < np.abs(signed - offsets).mean())
+    return bool(np.abs(np.diff(unsigned, axis=0)).sum() < np.abs(np.diff(signed, axis=0)).sum() / 4)
+
+
+@dataclass(frozen=True)
+class _Plate:
+    """``rows`` are its analog channels. ``matrix`` calibrates those of type 4."""
+
+    kind: int
+    rows: list[int]
+    matrix: np.ndarray
+    corners: np.ndarray
+
+    @property
+    def is_known(self) -> bool:
+        has_channels = len(self.rows) >= (8 if self.kind == 3 else 6)
+        return self.kind in (1, 2, 3, 4) and has_channels and (self.kind != 4 or bool(self.matrix.any()))
+
+    def force(self, f: np.ndarray) -> np.ndarray:
+        """The ground reaction in the laboratory's axes, from the calibrated channels."""
+        force = np.array([f[0] + f[1], f[2] + f[3], f[4:8].sum(axis=0)]) if self.kind == 3 else f[:3]
+        x = self.corners[0] - self.corners[1]
+        if (z := np.cross(x, self.corners[0] - self.corners[3])).any():
+            force = np.array([axis / np.linalg.norm(axis) for axis in (x, np.cross(z, x), z)]).T @ force
+        return force
+
+
+def _plates(file: C3D, n_analogs: int) -> list[_Plate]:
+    n = int(file.number("FORCE_PLATFORM:USED"))
+    numbers, corners = file.get("FORCE_PLATFORM:CHANNEL"), file.each("FORCE_PLATFORM:CORNERS", 12 * n, 0)
+    matrices, size = file.get("FORCE_PLATFORM:CAL_MATRIX"), len(numbers) // max(n, 1)
+    return [
+        _Plate(
+            kind,
+            [int(number) - 1 for number in numbers[i * size : (i + 1) * size] if 0 < number <= n_analogs],
+            np.array(matrices[36 * i : 36 * i + 36], float),
+            np.array(corners[12 * i : 12 * i + 12], float).reshape(4, 3),
+        )
+        for i, kind in enumerate(file.each("FORCE_PLATFORM:TYPE", n, 0))
+    ]
+
+
+class _Analogs:
+    """Decodes an analog channel, or a plate's force, when it is asked for."""
+
+    def __init__(self, file: C3D) -> None:
+        self.stored, n = file.analogs, file.analogs.shape[2]
+        self.offsets, self.units = np.array(file.each("ANALOG:OFFSET", n, 0), float), file.each("ANALOG:UNITS", n, "")
+        self.scales = np.array(file.each("ANALOG:SCALE", n, 1), float) * float(file.number("ANALOG:GEN_SCALE") or 1)
+        first = self.stored[: 20000 // max(self.stored.shape[1], 1) + 1]
+        self.is_unsigned = file.get("ANALOG:FORMAT")[:1] == ["UNSIGNED"] or _looks_unsigned(first, self.offsets)
+        self.plates = _plates(file, n)
+
+    def _scaled(self, row: int) -> np.ndarray:
+        with np.errstate(invalid="ignore"):
+            values = self.stored[:, :, row].astype(float).ravel()
+        if self.is_unsigned and self.stored.dtype.kind == "i":
+            values %= 65536
+        values -= self.offsets[row] % 65536 if self.is_unsigned else self.offsets[row]
+        values *= self.scales[row]
+        return values
+
+    def _calibrated(self, plate: _Plate) -> np.ndarray:
+        f = np.array([self._scaled(row) for row in plate.rows])
+        if plate.kind == 4:
+            f[:6] = plate.matrix.reshape(6, 6).T @ f[:6]
+        return f
+
+    def channel(self, row: int) -> np.ndarray:
+        """The channels of a type 4 plate are calibrated, unless their unit says volts."""
+        for plate in self.plates:
+            is_calibrated = plate.kind == 4 and row in plate.rows and plate.is_known
+            if is_calibrated and not any(self.units[own].lower() in ("v", "mv", "volts") for own in plate.rows):
+                return self._calibrated(plate)[plate.rows.index(row)]
+        return self._scaled(row)
+
+    def force(self, plate: int, axis: int) -> np.ndarray:
+        return self.plates[plate].force(self._calibrated(self.plates[plate]))[axis]
 
 
 def _analogs(file: C3D, source: Source) -> list[Channel]:
-    n = file.analogs.shape[1]
+    frames, ratio, n = file.analogs.shape
     if not n:
         return []
     if len(file.get("ANALOG:SCALE")) < n:
         source.note("{n} channels have no scale, so they are as stored: {where}.", n - len(file.get("ANALOG:SCALE")))
-    offsets, stored = np.array(file.each("ANALOG:OFFSET", n, 0), float), file.analogs.T
-    with np.errstate(invalid="ignore"):
-        values = np.array(stored, float, order="C")
-    if file.get("ANALOG:FORMAT")[:1] == ["UNSIGNED"] or _looks_unsigned(values, offsets, stored.dtype.kind == "i"):
-        offsets, values = offsets % 65536, values % 65536 if stored.dtype.kind == "i" else values
-    values -= offsets[:, None]
-    values *= np.array(file.each("ANALOG:SCALE", n, 1), float)[:, None] * float(file.number("ANALOG:GEN_SCALE") or 1)
-    time = even_time(values.shape[1], file.analog_rate, file.start)
-    forces, in_plates = _plates(file, values, time, source)
-    labels, units = _labels(file, "ANALOG", n), file.each("ANALOG:UNITS", n, "")
-    hints = file.each("ANALOG:DESCRIPTIONS", n, "")
-    return [
-        Channel(label, values[i], time, units[i] or None, "other" if i in in_plates else "unknown", hint=hints[i])
-        for i, label in enumerate(distinct(labels))
-    ] + forces
+    analogs, time = _Analogs(file), even_time(frames * ratio, file.analog_rate, file.start)
+    in_plates, hints = {row for plate in analogs.plates for row in plate.rows}, file.each("ANALOG:DESCRIPTIONS", n, "")
+    channels = []
+    for i, label in enumerate(distinct(_labels(file, "ANALOG", n))):
+        values, kind = Deferred(len(time), analogs.channel, i), "other" if i in in_plates else "unknown"
+        channels.append(Channel(label, values, time, analogs.units[i] or None, kind, hint=hints[i]))
+    for i, plate in enumerate(analogs.plates):
+        if plate.is_known:
+            channels += axes(
+                f"force{i + 1}", (Deferred(len(time), analogs.force, i, a) for a in range(3)), time, "N", "force"
+            )
+        elif source.want == "channels":
+            source.note("Gave no force for {n} plates of unknown type or calibration: {where}.", 1, f"plate {i + 1}")
+    return channels
 
 
 def _points(file: C3D) -> list[Channel]:
     frames, n, _ = file.points.shape
     time, channels = even_time(frames, file.rate, file.start), []
-    outputs = {
-        label.rpartition(":")[2]: group
-        for group in ("ANGLE", "FORCE", "MOMENT", "POWER", "SCALAR")
-        for label in file.get(f"POINT:{group}S")
-    }
-    for i, label in enumerate(distinct(_labels(file, "POINT", n))):
+    groups = ("ANGLE", "FORCE", "MOMENT", "POWER", "SCALAR")
+    outputs = {label.rpartition(":")[2]: group for group in groups for label in file.get(f"POINT:{group}S")}
+    units = {group: file.each(f"POINT:{group}_UNITS" if group else "POINT:UNITS", 1, "")[0] for group in ("", *groups)}
+
+    @cache
+    def point(i: int, is_marker: int) -> np.ndarray:
         with np.errstate(invalid="ignore"):
-            xyz = file.points[:, i, :3].T.astype(float) * (1 if file.scale < 0 else float(file.scale))
+            stored = file.points[:, i].T.astype(float, order="C")
+            xyz = stored[:3] * (1 if file.scale < 0 else float(file.scale))
+        xyz[:, (stored[3] < 0) | (~xyz.any(axis=0) & bool(is_marker))] = np.nan
+        return xyz
+
+    def axis(i: int, is_marker: int, number: int) -> np.ndarray:
+        return point(i, is_marker)[number]
+
+    for i, label in enumerate(distinct(_labels(file, "POINT", n))):
         group = outputs.get(label, "ANGLE" if "angle" in label.lower() else "")
         kind = {"": "marker", "ANGLE": "angle"}.get(group, "other")
-        xyz[:, (file.points[:, i, 3] < 0) | (~xyz.any(axis=0) & (kind == "marker"))] = np.nan
-        unit = file.each(f"POINT:{group}_UNITS" if group else "POINT:UNITS", 1, "")[0]
-        channels += axes(label, xyz, time, unit or ("deg" if kind == "angle" else None), kind)
+        xyz = [Deferred(frames, axis, i, not group, number) for number in range(3)]
+        channels += axes(label, xyz, time, units[group] or ("deg" if kind == "angle" else None), kind)
     return channels
 
 

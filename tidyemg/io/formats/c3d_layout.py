@@ -5,6 +5,9 @@ cannot crash the interpreter. The tests hold the result to ezc3d's.
 """
 
 import math
+import struct
+from collections.abc import Callable
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -16,7 +19,7 @@ _WORD = 65536
 
 
 class C3D:
-    """``points`` is frames × points × (x, y, z, residual), and ``analogs`` samples × channels, both as stored."""
+    """``points`` is frames × points × (x, y, z, residual), and ``analogs`` frames × samples × channels, as stored."""
 
     def __init__(self, raw: bytes) -> None:
         self.raw = raw
@@ -37,11 +40,7 @@ class C3D:
         self._read_data()
 
     def floats(self, offset: int, n: int) -> np.ndarray:
-        if self._processor != _DEC:
-            return np.frombuffer(self.raw, f"{self._order}f4", n, offset)
-        halves = np.frombuffer(self.raw, "<u2", 2 * n, offset).reshape(n, 2)
-        with np.errstate(invalid="ignore"):
-            return halves[:, ::-1].copy().view("<f4").ravel() / np.float32(4)
+        return _floats(self.raw, self._processor, offset, n)
 
     def _read_parameters(self, at: int) -> dict[str, Any]:
         raw, groups, found = self.raw, {}, []
@@ -50,7 +49,7 @@ class C3D:
             name, at = raw[at + 2 : at + 2 + size].decode("latin-1").upper(), at + 2 + size
             if group == 0 or not name.isprintable():
                 break
-            step = int(np.frombuffer(raw, f"{self._order}u2", 1, at)[0])
+            (step,) = struct.unpack_from(f"{self._order}H", raw, at)
             if group < 0:
                 groups[-group] = name
             else:
@@ -65,7 +64,8 @@ class C3D:
             at += step
         return {f"{groups.get(group)}:{name}": value for group, name, value in found}
 
-    def _value(self, at: int) -> tuple[Any, int]:
+    def _value(self, at: int) -> tuple[Callable[[], Any], int]:
+        """What decodes a parameter's values, and where they end."""
         kind, rank = int.from_bytes(self.raw[at : at + 1], signed=True), self.raw[at + 1]
         shape, at = list(self.raw[at + 2 : at + 2 + rank]), at + 2 + rank
         n = math.prod(shape)
@@ -73,16 +73,16 @@ class C3D:
         if end > len(self.raw) or kind not in (-1, 1, 2, 4):
             raise ValueError("a C3D parameter is cut short or of no known type")
         if kind == -1:
-            width = shape[0] if shape else 1
-            cells = (self.raw[at + i * width : at + (i + 1) * width] for i in range(min(math.prod(shape[1:]), _WORD)))
-            return [_text(cell) for cell in cells], end
-        return self.floats(at, n) if kind == 4 else np.frombuffer(self.raw, f"{self._order}i{kind}", n, at), end
+            return partial(_texts, self.raw[at:end], shape[0] if shape else 1, min(math.prod(shape[1:]), _WORD)), end
+        if kind == 4:
+            return partial(_floats, self.raw, self._processor, at, n), end
+        return partial(np.frombuffer, self.raw, f"{self._order}i{kind}", n, at), end
 
     def get(self, name: str) -> list[Any]:
         """A parameter's values, flat, with those of NAME2, NAME3 and so on, which hold what is beyond 255."""
-        values, part = list(self._parameters.get(name, [])), 2
+        values, part = list(self._parameters.get(name, list)()), 2
         while f"{name}{part}" in self._parameters:
-            values += list(self._parameters[f"{name}{part}"])
+            values += list(self._parameters[f"{name}{part}"]())
             part += 1
         return values
 
@@ -162,7 +162,20 @@ class C3D:
         data = data.reshape(frames, width)
         self.start, self.analog_rate = max(first - 1, 0) / self.rate, self.rate * ratio
         self.points = data[:, : 4 * n_points].reshape(frames, n_points, 4)
-        self.analogs = data[:, 4 * n_points :].reshape(frames * ratio, n_analogs)
+        self.analogs = data[:, 4 * n_points :].reshape(frames, ratio, n_analogs)
+
+
+def _floats(raw: bytes, processor: int, offset: int, n: int) -> np.ndarray:
+    if processor != _DEC:
+        return np.frombuffer(raw, ">f4" if processor == _MIPS else "<f4", n, offset)
+    halves = np.frombuffer(raw, "<u2", 2 * n, offset).reshape(n, 2)
+    with np.errstate(invalid="ignore"):
+        return halves[:, ::-1].copy().view("<f4").ravel() / np.float32(4)
+
+
+@lru_cache(maxsize=64)  # the files of one laboratory have the same labels
+def _texts(raw: bytes, width: int, n: int) -> tuple[str, ...]:
+    return tuple(_text(raw[i * width : (i + 1) * width]) for i in range(n))
 
 
 def _text(cell: bytes) -> str:

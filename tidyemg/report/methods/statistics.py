@@ -97,7 +97,8 @@ def _factors(given: str | list[str]) -> str:
 def _robust_errors(s: Settings) -> str:
     """The kind follows the model: a mixed one has a random term, or us(), in its formula."""
     mixed = {bool((parsed := _parsed(formula)) and parsed.random) for formula in s.found.get("models", [])}
-    kinds = {True: "clustered by person (CR2; Pustejovsky and Tipton 2018)", False: "(HC3)"}
+    cluster = variable(s.found.get("clusters", "person"))
+    kinds = {True: f"clustered by {cluster} (CR2; Pustejovsky and Tipton 2018)", False: "(HC3)"}
     return f"robust standard errors {joined([kinds[kind] for kind in sorted(mixed or {False})], 'or')}"
 
 
@@ -110,7 +111,9 @@ def _means(s: Settings) -> str:
 def _tested(s: Settings) -> str:
     if "models" in s.found:
         if s.step.verb == "compare_models":
-            return f"We compared {_fitted(s)} with a model that is nested in it or holds it"
+            s.skip("larger")
+            added = joined([" × ".join(map(variable, term.split(":"))) for term in s.found.get("added", [])])
+            return f"We tested the addition of {added or gap('say which terms')} to {_fitted(s)}"
         factors = s["formula"] or s["compare"]  # with a model, the factors take the formula's place
         if not factors:
             return f"We tested the terms of {_fitted(s)}"

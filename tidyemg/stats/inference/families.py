@@ -30,7 +30,7 @@ _UNEVEN = (
     "A trend takes its levels as equally spaced, as emmeans does, but these seem not to be. Give weights of your own, "
     "or fit the number as a slope: {where}."
 )
-_NO_CONTRAST = "{n} sets of weights do not sum to zero, so they test a level and not a difference: {where}."
+_NO_CONTRAST = "In {n} contrasts the weights do not sum to zero, so a level is tested and not a difference: {where}."
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from scipy import linalg, special
 from ...frames.checks import Frame, check_choice
 from ...frames.errors import Notes, TidyEMGError
 from ...frames.runs import match_rows, stack
+from ...frames.steps import tell
 from ...frames.verbs import verb
 from ..inference.effects import effect
 from ..running.results import Row, result
@@ -25,8 +26,8 @@ _SMALL = (
     "anova_test() on a linear or mixed fit, or fit_logistic(firth=True): {where}."
 )
 _BOUNDARY = (
-    "{n} tests of a random term just miss .05, but their p is up to twice too large, since a variance cannot fall "
-    "below zero. Keep the term: {where}."
+    "In {n} tests of a random term p is just above .05. It is up to twice too large, since a variance cannot fall "
+    "below zero, so keep the term: {where}."
 )
 _INTERACTION = (
     "lr_test() drops a term while its interaction stays, so it tests it only at the first level, or at zero, of the "
@@ -38,7 +39,7 @@ def ratio_row(model: Model, terms: list[str], test: Row) -> Row:
     """The effect size is the likelihood-ratio R² of Cox and Snell: for a linear model, the partial R²."""
     method = "Penalised likelihood-ratio test" if isinstance(model, Firth) else "Likelihood-ratio test"
     size = model.sample_size([term for term in model.case.formula.fixed.terms if ":".join(term) in terms])
-    row = {"term": " + ".join(terms), "n": len(model.x), "method": method}
+    row = {"term": " + ".join(terms), "n": model.n_people, "method": method}
     return test | row | effect("partial_r2", -np.expm1(-test["statistic"] / size))
 
 
@@ -236,4 +237,5 @@ def compare_models(fit: Frame, *larger: Frame, error: str = "each") -> pl.DataFr
         for chain in chains:
             steps = [_compare(*pair, chain[-1] if error == "largest" else None) for pair in pairwise(chain)]
             parts.append(result(steps, ["term", "df_residual"], chain[0].case.outcome))
+    tell(added=list(dict.fromkeys(term for part in parts for terms in part["term"] for term in terms.split(" + "))))
     return stack(keys.drop("outcome"), parts)

@@ -2,6 +2,7 @@
 
 from ..formulas.expressions import written
 from ..formulas.formula import Term
+from ..running.cases import lies_within
 from .base import Model
 
 _REPLICATED = 1.2  # rows for each person and condition, from which they warn
@@ -46,6 +47,7 @@ def check_fixed_subjects(model: Model) -> None:
         if case.n >= _REPLICATED * (case.groups_of([own[0], *term]).max() + 1):
             names = ":".join(in_formula(model, term))
             cure = f"(1 | {person}/{names})" if set(term) <= set(model.design.levels) else f"({names} | {person})"
+            cure = f"(1 | {person})" if lies_within(people, case.groups_of(term)) else cure
             case.notes.add(_FIXED_SUBJECT.replace("NAME", str(case.person_column)), f"{cure} for {case.where}")
             return
 

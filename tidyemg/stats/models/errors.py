@@ -3,10 +3,12 @@
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
+from scipy import sparse, special
 from scipy.sparse.csgraph import connected_components
 
 from ...frames.errors import TidyEMGError
+from ...frames.steps import tell
+from ..inference.doubts import note_skew, skewness
 from .base import Model
 from .hypotheses import wald
 from .influence import root_weights
@@ -14,14 +16,17 @@ from .logistic import Firth
 from .mixed.linear import Mixed
 from .mixed.people import WithRandomEffects
 
-_LEVERAGE = "In {n} models one row or person alone decides an estimate, so it has no robust error: {where}."
+_LEVERAGE = (
+    "In {n} models one row or person alone decides an estimate, so it has no robust error. Merge or drop any level "
+    "that has only one: {where}."
+)
 _FEW = (
     "In {n} models a coefficient rests on very few rows, as in a tiny group. Its robust error is then unsteady, and "
     "its p too small: {where}."
 )
 _FEW_PEOPLE = (
-    "In {n} models a robust test rests on so few people that it has under 4 degrees of freedom, and its p may be far "
-    "off: {where}."
+    "In {n} models a robust test rests on few people: it has under 4 degrees of freedom, or a few of them supply most "
+    "of the spread. Its p may be too small, so do not rely on one just below .05: {where}."
 )
 _WIDER = (
     "In {n} models a random term joins several people, so the robust errors count its levels and not the people. To "
@@ -72,14 +77,15 @@ class RowRobust(StandardErrors):
     def covariance(self) -> np.ndarray:
         model = self.model
         basis, r = np.linalg.qr(model.x * root_weights(model)[:, None])
-        free, pull = 1 - (basis**2).sum(axis=1), basis @ np.linalg.inv(r).T
+        copies = model.weights if model.event is not None else np.ones(len(basis))  # a frequency table's row is many
+        free, pull = 1 - (basis**2).sum(axis=1) / copies, basis @ np.linalg.inv(r).T
         if free.min() < 1e-9:
             model.case.notes.add(_LEVERAGE, model.case.where)
             return np.nan * r
         shares = pull**2 / free[:, None]  # of each row in each coefficient's variance
-        if ((shares.sum(axis=0) ** 2 / (shares**2).sum(axis=0))[~model.null] < _LEAST).any():
+        if ((shares.sum(axis=0) ** 2 / (shares**2 / copies[:, None]).sum(axis=0))[~model.null] < _LEAST).any():
             model.case.notes.add(_FEW, model.case.where)
-        moves = pull * (model.pearson_residuals() / free)[:, None]
+        moves = pull * (model.pearson_residuals() / free / np.sqrt(copies))[:, None]
         return moves.T @ moves
 
 
@@ -103,6 +109,7 @@ def _clusters(model: Mixed) -> np.ndarray:
         )
     if clusters.max() + 1 < model.n_people:
         model.case.notes.add(_WIDER, f"{model.case.where} ({clusters.max() + 1} clusters)")
+        tell(clusters=min(model.random.terms, key=lambda term: term.n_levels).label)
     return clusters
 
 
@@ -156,7 +163,19 @@ class ClusterRobust(StandardErrors):
         moves = back @ white.mT @ _power(v @ free @ v, -0.5) @ v
         scores = (moves @ inverse_root @ residuals[:, :, None])[:, :, 0]
         self.covariance, self._own, self._shared = scores.T @ scores, moves @ moves.mT, moves @ white
-        self._model_based = back @ back.T
+        self._scores, self._model_based = scores, back @ back.T
+        marginal = model.y[:, 0] - model.x @ model.found.coefficients
+        note_skew(model.case.batch, abs(skewness(marginal)) > 0.8)
+
+    def _note_few(self, rows: np.ndarray, df: float) -> None:
+        """Warn where the df are few, or where the test rejects only because they count quiet and noisy people alike."""
+        q, scores = len(rows), self._scores @ rows.T
+        unit = _power(scores.T @ scores, -0.5)
+        shown = q * (q + 2) / (((scores @ unit) ** 2).sum(axis=1) ** 2).sum() - 3  # as many equal people, less one
+        dfs, chi2 = np.array([df, max(shown, q)]), ((unit @ rows @ self.model.found.coefficients) ** 2).sum()
+        p, cautious = special.fdtrc(q, dfs - q + 1, chi2 * (dfs - q + 1) / (dfs * q))
+        if df - q + 1 < _LEAST or p <= 0.05 < cautious:
+            self.model.case.notes.add_once(_FEW_PEOPLE, self.model.case.where)
 
     def _df(self, rows: np.ndarray) -> float:
         """Those of the Wishart law that has the mean and the total variance of these rows' estimated covariance."""
@@ -177,8 +196,7 @@ class ClusterRobust(StandardErrors):
 
         total = (pairs**2).sum() + np.einsum("satb,tasb", pairs, pairs) + spread(own - squares) - spread(squares)
         df = q * (q + 1) / total
-        if df - q + 1 < _LEAST:
-            self.model.case.notes.add_once(_FEW_PEOPLE, self.model.case.where)
+        self._note_few(rows, df)
         return df
 
     def df_of(self, rows: np.ndarray) -> np.ndarray:
@@ -205,7 +223,7 @@ def standard_errors(model: Model, robust: bool) -> StandardErrors:
         return ClusterRobust(model)
     if isinstance(model, WithRandomEffects | Firth) or model.y.shape[1] > 1:
         raise TidyEMGError(
-            f"There are no robust errors for a {model.method} model. They are for fit_mixed(), and for fit_linear(), "
-            "fit_logistic() and fit_glm() without random effects or Firth's penalty."
+            f"There are no robust errors for this model ({model.method}). They are for fit_mixed(), and for "
+            "fit_linear(), fit_logistic() and fit_glm() without random effects or Firth's penalty."
         )
     return RowRobust(model)

@@ -9,9 +9,9 @@ import polars as pl
 from scipy import special, stats
 
 from ...frames.checks import Columns, Frame, as_frame
-from ...frames.errors import TidyEMGError, listing
+from ...frames.errors import TidyEMGError, count, listing, warn
 from ...frames.verbs import verb
-from ..formulas.formula import Term, labels, parse
+from ..formulas.formula import Term, labels, parse, with_categories
 from ..running.batch import Batch
 from ..running.cases import Case
 from ..running.results import Row
@@ -147,7 +147,7 @@ class Logistic(Categorical):
     method = "logistic"
     repeated_hint = "add (1 | subject) to the formula, "
     cure = "Pass firth=True for finite estimates."
-    wider = "Add (1 | subject) to the formula, or test with robust=True"  # the cure for overdispersion
+    wider = "Test with robust=True, or add a random intercept for each person"  # the cure for overdispersion
 
     def __init__(self, case: Case, event: Any = None) -> None:
         self.counts, self.event, self.reference = _binomial_counts(case, event)
@@ -364,8 +364,12 @@ def fit_logistic(
 
     parsed = parse(formula)
     if parsed.bound and len(parsed.outcomes) == 2:
-        schema = parsed.prepare(as_frame(d), parsed.outcomes).schema
-        parsed = parsed.as_counts() if all(schema[name].is_numeric() for name in parsed.outcomes) else parsed
+        d = as_frame(with_categories(d, parsed))
+        first, second = map(parsed.prepare(d, parsed.outcomes).get_column, parsed.outcomes)
+        if first.dtype.is_numeric() and second.dtype.is_numeric():
+            if (untried := first.eq_missing(0) & second.eq_missing(0)).any():
+                warn(f"Dropped {count(int(untried.sum()), 'row')} with neither a success nor a failure.")
+            d, parsed = d.filter(~untried), parsed.as_counts()
     return fit_models(d, parsed, by, subject, make, mixed=True, weights=weights)
 
 

@@ -72,6 +72,7 @@ def _means(
     keys = _with_levels(beside(grid.keys, ["outcome", *MEANS]), model, chances, grid.n)
     texts = [pl.Series(column, [text] * len(estimate)) for column, text in (("outcome", outcome), ("scale", name))]
     means = pl.DataFrame([texts[0], *keys, *numbers, texts[1]])
+    remark(means, ("estimate", "conf_low", "conf_high"), str(conf_level))
     return remark(means, ("std_error",), f"robust ({errors.name})") if errors.name else means
 
 

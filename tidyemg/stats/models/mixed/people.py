@@ -21,8 +21,8 @@ _NO_SUBJECT = (
     "as different people. Add (1 | NAME) or, if they are different people, give each a name of their own: {where}."
 )
 _ALSO_FIXED = (
-    "In {n} models a factor is both fixed and random. The data cannot tell the two apart, so the random term is left "
-    "out. Remove it from the formula: {where}."
+    "In {n} models a factor is both fixed and random, or two random terms group the rows alike. The data cannot tell "
+    "the two apart, so the random term that is named is left out. Remove it from the formula: {where}."
 )
 _UNMODELLED = (
     "In {n} models people differ in a repeated effect that has no random term, so their rows count as independent "
