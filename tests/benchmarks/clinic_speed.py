@@ -4,10 +4,13 @@ import json
 import os
 import resource
 import time
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
 import polars as pl
+from pipeline_speed import peak_memory
+from timing import fresh, row, skipped, timed
 
 import tidyemg as te
 from tidyemg.frames.errors import gathering
@@ -84,3 +87,77 @@ def from_text(folder, strides, timer=lambda name, result: result):
     cycles = te.drop_flagged(cycles, each_stride).pipe(te.normalize_amplitude)
     te.fit_synergies(cycles, 4, missing="mask")
     return timer("the rest", te.dmc(cycles, pl.lit(True), missing="mask"))
+
+
+def one_score(folder):
+    """One person's synergies, which hold the VAF₁ that DMC needs."""
+    files = f"{Path(folder).parent}/{{subject}}/{{task}}/{{trial}}.c3d".replace("{subject}", Path(folder).name)
+    cycles = clean_cycles(files).pipe(te.pool_trials).pipe(te.normalize_amplitude)
+    return te.fit_synergies(cycles, 2, missing="mask").drop("subject")
+
+
+def in_batches(folder):
+    """Print the seconds and the peak memory, workers included, of the pipe through map_files, a person at a time."""
+    with gathering(), tempfile.TemporaryDirectory() as results:
+        start = time.perf_counter()
+        most = peak_memory(lambda: te.map_files(f"{folder}/{{subject}}/", one_score, results=results))
+    print(json.dumps({"seconds": time.perf_counter() - start, "bytes": most}))
+
+
+def opened_by_ezc3d(folder):
+    import ezc3d
+
+    files = list(Path(folder).glob("*/*/*.c3d"))
+    return timed(lambda: [ezc3d.c3d(str(file)) and None for file in files], 1)[0], sum(f.stat().st_size for f in files)
+
+
+def in_a_process(call, *folders):
+    return json.loads(fresh(f"import clinic_speed; clinic_speed.{call}(*{folders!r})"))
+
+
+def clinic(folder):
+    small, usual, large = (str(Path(folder, name)) for name in ("small", "usual", "large"))
+    link_children(small, 1)
+    link_children(usual, 10)
+    (theirs, size), ours = opened_by_ezc3d(usual), in_a_process("measure", usual, small)
+    ratio, steps = sum(ours["seconds"].values()) / theirs, ", ".join(f"{k} {v:.1f}" for k, v in ours["seconds"].items())
+    yield row(
+        "240 files to DMC, over ezc3d's time to open them", ratio, "≤ 1", ratio <= 1, f"{theirs:.1f} s against {steps}"
+    )
+    ratio = ours["bytes"] / size
+    yield row("its peak memory over the files' size", ratio, "≤ 4", ratio <= 4, f"{ours['bytes'] / 1e6:.0f} MB")
+    ratio = theirs / timed(lambda: te.read_emg(f"{usual}/{PATTERN}", muscles=LABELS))[0]
+    yield row("read_emg: ezc3d's time over ours", ratio, "≥ 10", ratio >= 10)
+    if not os.environ.get("QUICK"):
+        link_children(large, 100)
+        few, many = (in_a_process("in_batches", own) for own in (usual, large))
+        for measure, most in (("seconds", 11), ("bytes", 1.25)):
+            ratio, detail = many[measure] / few[measure], f"{many[measure]:.3g} against {few[measure]:.3g}"
+            yield row(f"map_files, 2,400 files over 240: {measure}", ratio, f"≤ {most}", ratio <= most, detail)
+
+
+def text_exports(folder):
+    strides, seconds = vicon_exports(folder), {}
+
+    def timer(name, result):
+        seconds[name] = time.perf_counter() - start - sum(seconds.values())
+        return result
+
+    files = list(Path(folder).glob("*.csv"))
+    theirs = timed(lambda: [pl.read_csv(f, skip_rows=5, has_header=False).height for f in files], 1)[0]
+    with gathering():
+        start = time.perf_counter()
+        from_text(folder, strides, timer)
+    steps = ", ".join(f"{name} {own:.1f}" for name, own in seconds.items())
+    what = f"{sum(f.stat().st_size for f in files) / 1e6:.0f} MB of Vicon CSV to DMC, over Polars' time to parse them"
+    yield row(what, sum(seconds.values()) / theirs, "", None, f"{theirs:.1f} s against {steps}")
+
+
+def run():
+    with tempfile.TemporaryDirectory() as folder:
+        if os.environ.get("TIDYEMG_REAL_DATA") and find_spec("ezc3d"):
+            yield from clinic(folder)
+        else:
+            yield skipped("240 files to DMC", "ezc3d or TIDYEMG_REAL_DATA")
+        if not os.environ.get("QUICK"):
+            yield from text_exports(folder)

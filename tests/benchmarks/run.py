@@ -6,6 +6,7 @@ import platform
 import sys
 
 NAMES = (
+    "clinic_speed",
     "peer_speed",
     "nmf_speed",
     "masked_speed",
@@ -19,7 +20,7 @@ NAMES = (
     "archive_memory",
     "interval_coverage",
 )
-QUICK = ("peer_speed", "mixed_speed", "stats_speed")
+QUICK = ("clinic_speed", "peer_speed", "mixed_speed", "stats_speed")
 
 if __name__ == "__main__":
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}\n")

@@ -104,12 +104,14 @@ def _named(letters: str) -> tuple[str, ...]:
     return coded(letters) or tuple(listed) or composed(letters)
 
 
+@lru_cache(maxsize=4096)
 def words_of(label: str) -> tuple[str, ...]:
     """A label's words in lower case, without digits and accents."""
     plain = "".join(c for c in unicodedata.normalize("NFKD", label) if not unicodedata.combining(c))
     return tuple(re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", plain).casefold()))
 
 
+@lru_cache(maxsize=4096)
 def _telling(label: str) -> tuple[str, ...]:
     if (bare := _LUMBAR.sub(" ", label)) != label and any(name in _BACK for _, name in readings(bare)):
         label = bare

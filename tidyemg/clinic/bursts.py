@@ -5,6 +5,7 @@ import polars as pl
 
 from ..frames.checks import Frame, check_choice, check_number
 from ..frames.errors import Notes, TidyEMGError
+from ..frames.order_statistics import quantiles
 from ..frames.runs import Runs
 from ..frames.series import map_series, sampled, samples, signal_ids, split_series
 from ..frames.sparing import TooLittle, note_spared, spared
@@ -51,7 +52,7 @@ _SHORTER = (
 
 
 def _check_raw(values: np.ndarray, rate: float) -> None:
-    low, middle, high = np.quantile(values, [0.001, 0.5, 0.999])
+    low, middle, high = quantiles(values, 0.001, 0.5, 0.999)
     rectified = 0 <= low < 0.05 * middle and middle - low < 0.25 * (high - middle)
     if rectified or is_envelope(values, rate):
         raise TidyEMGError("the signal is rectified or is an envelope, but bursts are found in raw EMG. Pass that.")

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy import linalg, ndimage, signal
 
+from ..frames.order_statistics import lower_quantile, median, quantile
 from ..quality import spectra
 from ..quality.thresholds import DEFAULTS
 from ..quality.verdicts import has_emg_spectrum
@@ -40,17 +40,19 @@ def in_band(values: np.ndarray, rate: float) -> np.ndarray:
 
 def _window_powers(x: np.ndarray, size: int) -> np.ndarray:
     """The mean square of windows that overlap by half."""
-    return sliding_window_view(x * x, size)[:: size // 2].mean(axis=1)
+    squares, hop = x * x, size // 2
+    windows = np.ndarray(((len(x) - size) // hop + 1, size), float, squares, strides=(8 * hop, 8))
+    return windows.sum(axis=1) / size
 
 
 def _height(powers: np.ndarray) -> float:
     """The median power of the bursts that lie within a factor of two, in RMS, of the upper quartile of all bursts."""
-    logs = np.log(np.r_[0, powers, 0] + 1e-300)
+    logs = np.log(np.concatenate([[0], powers, [0]]) + 1e-300)
     heights = logs[signal.find_peaks(logs, prominence=np.log(_ALIKE))[0]]
     if not len(heights):
         return 0.0
-    alike = np.abs(heights - np.quantile(heights, 0.75, method="lower")) <= np.log(_ALIKE)
-    return float(np.exp(np.median(heights[alike]))) if len(heights) > 1 else float(np.quantile(powers, 0.95))
+    alike = np.abs(heights - lower_quantile(heights, 0.75)) <= np.log(_ALIKE)
+    return float(np.exp(median(heights[alike]))) if len(heights) > 1 else float(quantile(powers, 0.95))
 
 
 def _recurs(powers: np.ndarray) -> bool:
@@ -78,7 +80,7 @@ def usual_burst(powers: np.ndarray) -> float:
     height = _height(powers)
     start, end = max(stretches(powers < height / _ALIKE), key=lambda span: span[1] - span[0], default=(0, 0))
     calm = powers[start:end]
-    return _height(calm) if _recurs(calm) and _height(calm) > _ALIKE**2 * np.quantile(calm, 0.05) else height
+    return _height(calm) if _recurs(calm) and _height(calm) > _ALIKE**2 * quantile(calm, 0.05) else height
 
 
 def live_part(x: np.ndarray, rate: float) -> slice:
@@ -88,7 +90,7 @@ def live_part(x: np.ndarray, rate: float) -> slice:
     usual = usual_burst(powers)
     loud = np.flatnonzero(powers > 0.05 * usual)
     inner = powers[loud[0] : loud[-1] + 1] if len(loud) else powers[:0]
-    if len(inner) < 20 or (rest := np.quantile(inner, 0.05)) > 0.25 * usual:
+    if len(inner) < 20 or (rest := quantile(inner, 0.05)) > 0.25 * usual:
         return slice(0, len(x))  # a single contraction, whose only rest is at the ends
     live = np.flatnonzero(powers > min(0.1 * rest, 1e-3 * usual))
     first = (live[0] + 2) * (size // 2) if live[0] > 0 else 0
@@ -98,10 +100,11 @@ def live_part(x: np.ndarray, rate: float) -> slice:
 def _at_rest(x: np.ndarray, size: int) -> np.ndarray:
     """The samples of the quietest windows, and of all that are no louder than chance makes those."""
     powers = _window_powers(x, size)
-    level = np.quantile(powers, 0.03)
+    level = quantile(powers, 0.03)
     for _ in range(20):
-        quiet = powers <= _QUIET * level
-        level = powers[quiet].mean()
+        quiet, before = powers <= _QUIET * level, level
+        if (level := powers[quiet].sum() / np.count_nonzero(quiet)) == before:
+            break
     rest = np.zeros(len(x), bool)
     rest[(np.flatnonzero(quiet)[:, None] * (size // 2) + np.arange(size)).ravel()] = True
     return rest
@@ -135,7 +138,9 @@ def _lasting(spans: np.ndarray, shortest: float, closest: float) -> np.ndarray:
     """Join the spans that are too close, and then drop those that are too short."""
     if len(spans) > 1:
         apart = spans[1:, 0] - spans[:-1, 1] >= max(closest, 1)
-        spans = np.c_[spans[np.r_[True, apart], 0], spans[np.r_[apart, True], 1]]
+        kept = np.ones(spans.shape, bool)
+        kept[1:, 0] = kept[:-1, 1] = apart
+        spans = spans[kept].reshape(-1, 2)
     return spans[spans[:, 1] - spans[:, 0] >= shortest]
 
 
@@ -144,15 +149,15 @@ def _likeliest_onset(power: np.ndarray, guess: int, earliest: int, end: int, rea
     if guess == 0:
         return 0
     first, last = max(guess - reach, earliest), min(guess + reach, end)
-    level = max(power[guess:last].mean(), 3)
+    level = max(power[guess:last].sum() / (last - guess), 3)
     evidence = power[first:last] * (1 - 1 / level) - np.log(level)
-    return first + int(np.cumsum(evidence[::-1])[::-1].argmax())
+    return first + int(evidence[::-1].cumsum()[::-1].argmax())
 
 
 def _sharpened(spans: np.ndarray, power: np.ndarray, reach: int) -> np.ndarray:
     """Smoothing widens a strong burst and narrows a weak one, so each edge is placed again from the samples."""
     n, found = len(power), []
-    for (start, end), before, after in zip(spans, np.r_[0, spans[:-1, 1]], np.r_[spans[1:, 0], n]):
+    for (start, end), before, after in zip(spans.tolist(), [0, *spans[:-1, 1].tolist()], [*spans[1:, 0].tolist(), n]):
         onset = _likeliest_onset(power, start, before, end, reach)
         found.append((onset, n - _likeliest_onset(power[::-1], n - end, n - after, n - start, reach)))
     return np.array(found, int).reshape(-1, 2)
@@ -172,7 +177,7 @@ def looks_like_emg(x: np.ndarray, rate: float) -> tuple[bool, bool]:
         if rate < 850 or len(part) < rate / 4:
             return False
         f, _, power = spectra.short_spectra(part, rate)
-        return has_emg_spectrum(float(spectra.tilt(f, power.sum(0))), spectra.line_share(f, power.sum(0)), DEFAULTS)
+        return has_emg_spectrum(*spectra.tilt_and_lines(f, power.sum(0)), DEFAULTS)
 
     return is_emg(x[rest]), is_emg(x[~rest])
 

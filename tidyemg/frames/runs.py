@@ -1,18 +1,20 @@
 """A long frame as runs of rows that share their keys, and the way back to a long frame."""
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import Any, TypeVar
 
 import numpy as np
 import polars as pl
 
+from .caching import once
 from .errors import TidyEMGError, place
 from .scans import among, is_finite, run_starts, steps_where
 from .threads import map_threads
 
 T = TypeVar("T")
+_SHORT_SERIES = 15_000  # rows
 _LONG_RUN = 2000  # rows; from here on, stitching slices together beats gathering rows
 
 
@@ -27,9 +29,14 @@ class Runs:
     def __len__(self) -> int:
         return len(self.bounds) - 1
 
-    @property
+    @once
     def lengths(self) -> np.ndarray:
         return np.diff(self.bounds)
+
+    @property
+    def are_short(self) -> bool:
+        """Whether NumPy's work on a run of samples is over sooner than a change of threads would be."""
+        return bool(self.bounds[-1] - self.bounds[0] < _SHORT_SERIES * len(self))
 
     def key(self, i: int) -> dict[str, Any]:
         return self.keys.row(int(i), named=True) if self.keys.width else {}
@@ -44,7 +51,7 @@ class Runs:
         start = int(self.bounds[i])
         return self.frame.get_column(column).slice(start, int(self.bounds[i + 1]) - start).to_numpy()
 
-    def map(self, work: Callable[[int], T], label: str | None = None) -> list[T]:
+    def map(self, work: Callable[[int], T], label: str | None = None, light: bool = False) -> list[T]:
         """Do the work for each run, on threads. An error gets its run's place."""
 
         def task(i: int) -> T:
@@ -55,7 +62,7 @@ class Runs:
                     raise
                 raise TidyEMGError(f"In {self.where(i)}: {error}") from None
 
-        return map_threads(task, len(self), label)
+        return map_threads(task, len(self), label, light)
 
     def merge(self, keys: Sequence[str]) -> "Runs":
         """Join neighbouring runs that agree on these keys, which must be the leading ones."""
@@ -84,10 +91,11 @@ def find_runs(frame: pl.DataFrame, keys: Sequence[str], height: int) -> tuple[pl
     return pl.DataFrame(columns), bounds
 
 
-def split(frame: pl.DataFrame, keys: Sequence[str], order: str | None = None) -> Runs:
+def split(frame: pl.DataFrame, keys: Sequence[str], order: str | None = None, sort: bool = True) -> Runs:
     """Split a frame into runs in the order of their keys, each rising in ``order``.
 
-    Rows are sorted only if a run is scattered or out of order. Whole runs are moved without a copy.
+    Rows are sorted only if a run is scattered or out of order. Whole runs are moved without a copy or, without
+    ``sort``, left where they lie.
     """
     table, bounds = find_runs(frame, keys, frame.height)
     moves = np.zeros(1, np.int64)
@@ -105,18 +113,34 @@ def split(frame: pl.DataFrame, keys: Sequence[str], order: str | None = None) ->
     if not whole:
         frame = frame.sort([*keys, *([order] if order else [])], maintain_order=True)
         return Runs(frame, *find_runs(frame, keys, frame.height))
-    if in_order:
+    if in_order or not sort:
         return Runs(frame, table, bounds)
     lengths = np.diff(bounds)[moves]
-    moved = np.concatenate([[0], np.cumsum(lengths)])
-    # Runs that stay neighbours move as one block.
-    blocks = np.flatnonzero(np.diff(moves, prepend=-2) != 1)
-    if frame.height / len(blocks) >= _LONG_RUN:
-        sizes = np.add.reduceat(lengths, blocks)
-        frame = pl.concat([frame.slice(int(bounds[moves[b]]), int(n)) for b, n in zip(blocks, sizes)], rechunk=False)
-    else:
-        frame = frame[np.repeat(bounds[moves] - moved[:-1], lengths) + np.arange(frame.height)]
-    return Runs(frame, table[moves], moved)
+    moved = take_spans(frame, bounds[moves], bounds[moves] + lengths)
+    return Runs(moved, table[moves], np.concatenate([[0], np.cumsum(lengths)]))
+
+
+def take_spans(frame: pl.DataFrame, starts: np.ndarray, ends: np.ndarray) -> pl.DataFrame:
+    """The rows from each start up to its end. Long spans are not copied."""
+    starts, ends = starts[ends > starts], ends[ends > starts]
+    if not len(starts):
+        return frame.clear()
+    apart = starts[1:] != ends[:-1]  # spans that stay neighbours move as one block
+    starts, ends = starts[np.r_[True, apart]], ends[np.r_[apart, True]]
+    if not are_long(lengths := ends - starts):
+        return frame[np.repeat(starts - np.cumsum(lengths) + lengths, lengths) + np.arange(lengths.sum())]
+    return pl.DataFrame([_spans_of(column, starts, ends) for column in frame])
+
+
+def _spans_of(column: pl.Series, starts: np.ndarray, ends: np.ndarray) -> pl.Series:
+    """Polars' own slice would walk through all the chunks for each span."""
+    chunks, edges, pieces = column.get_chunks(), np.cumsum([0, *column.chunk_lengths()]).tolist(), []
+    for start, end in zip(starts.tolist(), ends.tolist()):
+        for k in range(bisect_right(edges, start) - 1, bisect_left(edges, end)):
+            first, last = max(start, edges[k]), min(end, edges[k + 1])
+            is_whole = last - first == edges[k + 1] - edges[k]
+            pieces.append(chunks[k] if is_whole else chunks[k].slice(first - edges[k], last - first))
+    return pl.concat(pieces, rechunk=False)
 
 
 def are_long(counts: Sequence[int] | np.ndarray) -> bool:
@@ -165,14 +189,7 @@ def beside_keys(keys: pl.DataFrame, body: Sequence[pl.Series], counts: Sequence[
 
 def _cut(column: pl.Series, ends: np.ndarray) -> pl.Series:
     """A column in chunks that end at these rows, among which are the ends of its own chunks."""
-    if column.n_chunks() == len(ends):
-        return column
-    pieces, start = [], 0
-    for chunk in column.get_chunks():
-        own = ends[np.searchsorted(ends, start, side="right") : np.searchsorted(ends, start + len(chunk), side="right")]
-        pieces += [chunk.slice(a, b - a) for a, b in pairwise([0, *(own - start).tolist()])]
-        start += len(chunk)
-    return pl.concat(pieces, rechunk=False)
+    return column if column.n_chunks() == len(ends) else _spans_of(column, np.r_[0, ends[:-1]], ends)
 
 
 def frame_of(columns: Sequence[pl.Series]) -> pl.DataFrame:

@@ -63,10 +63,10 @@ def axis_name(frame: pl.DataFrame) -> str:
     return "percent" if "percent" in frame.columns else "time"
 
 
-def split_series(frame: pl.DataFrame, leading: Sequence[str] | None = None) -> Runs:
-    """One run per series (per stride, where there are strides), with the ``leading`` keys first."""
+def split_series(frame: pl.DataFrame, leading: Sequence[str] | None = None, sort: bool = True) -> Runs:
+    """One run per series (per stride, where there are strides), with the ``leading`` keys first. See :func:`split`."""
     keys = [*signal_ids(frame), series_name(frame), *(["stride"] if "stride" in frame.columns else [])]
-    runs = split(frame, list(dict.fromkeys([*(leading or []), *keys])), axis_name(frame))
+    runs = split(frame, list(dict.fromkeys([*(leading or []), *keys])), axis_name(frame), sort)
     if frame.height < 4 * len(runs):
         check_identifiers(frame)
     return runs
@@ -102,7 +102,7 @@ def explained(frame: pl.DataFrame) -> Iterator[None]:
 def map_series(runs: Runs, work: Callable[[int], T]) -> list[T]:
     """Do the work for each series of a signal."""
     with explained(runs.frame):
-        return runs.map(work)
+        return runs.map(work, light=runs.are_short)
 
 
 def samples(runs: Runs, i: int, *, gaps: bool = False) -> tuple[np.ndarray, np.ndarray, float]:

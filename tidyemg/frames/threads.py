@@ -58,12 +58,13 @@ def _result(future: Future[T]) -> T:
     return future.result()
 
 
-def map_threads(work: Callable[[int], T], n: int, label: str | None = None) -> list[T]:
+def map_threads(work: Callable[[int], T], n: int, label: str | None = None, light: bool = False) -> list[T]:
     """Give ``work(0)`` to ``work(n - 1)`` in order, on as many threads as Polars uses.
 
+    ``light`` work is many short calls, between which threads would only fight for Python's lock. It gets one thread.
     After Ctrl-C this returns at once, and each thread stops at its next call of a compiled kernel.
     """
-    threads, abandoned = 1 if _worker.busy else min(n, pl.thread_pool_size()), threading.Event()
+    threads, abandoned = 1 if _worker.busy or light else min(n, pl.thread_pool_size()), threading.Event()
 
     def task(i: int) -> T:
         with as_worker():

@@ -6,8 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..anatomy.markers import HEEL, NEAR_HEEL, NEAR_TOE, TOE, markers_in, pelvis_markers, usual_markers
+from ..frames.caching import once
 from ..frames.checks import check_choice
 from ..frames.errors import TidyEMGError, listing
+from ..frames.order_statistics import finite_median
 from ..frames.runs import Runs
 from ..frames.series import samples
 from ..signal.gaps import bridge, stretches
@@ -31,10 +33,15 @@ class Foot:
     metres: float | None
     borrowed: np.ndarray
 
-    @property
+    @once
     def length(self) -> float:
-        lengths = np.linalg.norm(self.toe - self.heel, axis=1)
-        return float(np.nanmedian(lengths)) if np.isfinite(lengths).any() else 0.0
+        return _distance(self.toe, self.heel, 0.0)
+
+
+def _distance(track: np.ndarray, other: np.ndarray, default: float) -> float:
+    """The usual distance of two markers, or ``default`` if they are never seen together."""
+    apart = track - other
+    return finite_median(np.sqrt(np.vecdot(apart, apart)), default)
 
 
 def channel_numbers(series: Runs, recordings: Runs, i: int) -> dict[str, int]:
@@ -48,12 +55,13 @@ def _tracks(series: Runs, channels: dict[str, int], names: Sequence[str]) -> dic
     tracks = {}
     for name in names:
         numbers = [channels[f"{name}_{axis}"] for axis in "xyz"]
-        if len(set(series.lengths[numbers])) > 1:
+        axes = [series.array(j, "value") for j in numbers]
+        if len(set(map(len, axes))) > 1:
             raise TidyEMGError(f"the axes of the marker {name} have different times. Keep gaps as NaN rows.")
-        xyz = np.column_stack([series.array(j, "value") for j in numbers])
-        seen = np.isfinite(xyz).all(axis=1) & xyz.any(axis=1)
-        if seen.sum() > 2:
-            tracks[name] = np.where(seen[:, None], xyz, np.nan)
+        xyz = np.array(axes)
+        seen = np.isfinite(xyz).all(axis=0) & xyz.any(axis=0)
+        if np.count_nonzero(seen) > 2:
+            tracks[name] = np.where(seen, xyz, np.nan).T
     if len({len(track) for track in tracks.values()}) > 1:
         raise TidyEMGError(f"the markers {listing(tracks)} have different times. Keep gaps as NaN rows.")
     return tracks
@@ -74,7 +82,7 @@ def _choices(channels: dict[str, int], left: Markers, right: Markers) -> dict[st
 
 def _clock(series: Runs, channel: int) -> tuple[np.ndarray, float, float | None]:
     time, _, rate = samples(series, channel, gaps=True)
-    unit = series.rows(channel)["unit"][0] if "unit" in series.frame.columns else None
+    unit = series.frame["unit"][int(series.bounds[channel])] if "unit" in series.frame.columns else None
     return time, rate, _METRES.get(unit or "")
 
 
@@ -90,21 +98,14 @@ def find_feet(series: Runs, channels: dict[str, int], left: Markers, right: Mark
     return feet
 
 
-def _bridged(time: np.ndarray, track: np.ndarray) -> np.ndarray:
-    return np.column_stack([bridge(time, axis, MARKER_GAP) for axis in track.T])
-
-
 def _followed(time: np.ndarray, track: np.ndarray, others: list[np.ndarray]) -> np.ndarray:
     """Carry a marker through its gaps along with the nearest other one, at the offset that it had on either side."""
-
-    def distance(other: np.ndarray) -> float:
-        gaps = np.linalg.norm(track - other, axis=1)
-        return float(np.nanmedian(gaps)) if np.isfinite(gaps).any() else np.inf
-
-    for other in sorted(others, key=distance):
+    unseen = np.isnan(track[:, 0])
+    helpful = [other for other in others if not np.isnan(other[unseen, 0]).all()]
+    for other in sorted(helpful, key=lambda other: _distance(track, other, np.inf)):
         offset = track - other
         known = np.isfinite(offset[:, 0])
-        if known.any() and np.isnan(track).any():
+        if known.any() and (np.isnan(track[:, 0]) & ~np.isnan(other[:, 0])).any():
             carried = np.column_stack([np.interp(time, time[known], axis) for axis in offset[known].T])
             track = np.where(np.isnan(track), other + carried, track)
     return track
@@ -133,7 +134,7 @@ def whole_feet(series: Runs, channels: dict[str, int], left: Markers, right: Mar
         if not (tracks := _tracks(series, channels, [*hind, *fore])):
             continue
         time, rate, metres = _clock(series, channels[f"{next(iter(tracks))}_x"])
-        tracks = {name: _bridged(time, track) for name, track in tracks.items()}
+        tracks = {name: bridge(time, track, MARKER_GAP) for name, track in tracks.items()}
         heel = _best(heels, tracks) or next(name for name in (*hind, *fore[::-1]) if name in tracks)
         toe = _best([name for name in (fore if left is right is None else toes) if name != heel], tracks)
         toe = toe or next((name for name in (*fore, *hind[::-1]) if name in tracks and name != heel), heel)
@@ -150,7 +151,7 @@ def find_pelvis(series: Runs, channels: dict[str, int], time: np.ndarray) -> lis
     """The markers of the pelvis or, failing those, of the hips, that have the feet's times."""
     names = pelvis_markers(markers_in(tuple(channels)))
     whole = [name for name in names if all(series.lengths[channels[f"{name}_{axis}"]] == len(time) for axis in "xyz")]
-    return [_bridged(time, track) for track in _tracks(series, channels, whole).values()]
+    return [bridge(time, track, MARKER_GAP) for track in _tracks(series, channels, whole).values()]
 
 
 def vertical_axis(feet: Sequence[Foot], pelvis: Sequence[np.ndarray], vertical: str | None) -> int:
@@ -160,7 +161,7 @@ def vertical_axis(feet: Sequence[Foot], pelvis: Sequence[np.ndarray], vertical: 
         return "xyz".index(vertical)
     for marker in pelvis:
         if np.isfinite(above := marker - feet[0].toe).any():
-            return int(np.abs(np.nanmedian(above, axis=0)).argmax())
+            return int(np.abs(list(map(finite_median, above.T))).argmax())
     foot = max(feet, key=lambda foot: foot.length)
     travel = np.nanmax(foot.toe, axis=0) - np.nanmin(foot.toe, axis=0)
     level = (travel == travel.max()) | (travel > max(3 * foot.length, travel.min()))

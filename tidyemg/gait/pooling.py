@@ -1,10 +1,11 @@
 """Pooling the strides of several trials."""
 
+import numpy as np
 import polars as pl
 
 from ..frames.checks import Columns, Frame, as_frame, as_names, require, series_name
 from ..frames.errors import TidyEMGError, warn
-from ..frames.runs import split
+from ..frames.runs import find_runs, repeat_rows, split, with_column
 from ..frames.series import as_signal, signal_ids
 from ..frames.verbs import verb
 from ..signal.amplitude import check_units
@@ -73,12 +74,13 @@ def pool_trials(x: Frame, trial: Columns = "trial") -> pl.DataFrame:
         raise TidyEMGError(f"`trial` must name the column that tells a person's trials apart, not {trial!r}.")
     keys = [c for c in ids if c not in (*trials, "window")]
     check_units([frame], [*keys, name])
-    strides = frame.select(*keys, *trials, "stride").unique().sort(*keys, *trials, "stride")
+    runs, bounds = find_runs(frame, [*keys, *trials, "stride"], frame.height)
+    strides = runs.unique().sort(*keys, *trials, "stride")
     _warn_of_labels(strides.drop("stride").unique(), keys)
     if strides.n_unique([*keys, *trials]) > strides.n_unique(keys) and _scaled_apart(frame, [*ids, name]):
         warn("Each trial has a scale of its own, which distorts VAF₁ when they are short. Pool first, and scale then.")
     strides = strides.with_columns(__number__=pl.int_range(1, pl.len() + 1, dtype=pl.Int64).over(keys))
-    pooled = frame.join(strides, on=[*keys, *trials, "stride"], nulls_equal=True, maintain_order="left")
-    pooled = pooled.with_columns(stride="__number__").drop("__number__", *trials)
+    numbers = runs.join(strides, on=runs.columns, nulls_equal=True, maintain_order="left").select(stride="__number__")
+    pooled = with_column(frame.drop(trials), *repeat_rows(numbers, np.diff(bounds)))
     axis = "percent" if "percent" in frame.columns else "time"
     return split(pooled, [*(c for c in ids if c not in trials), name, "stride"], axis).frame

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage, signal
 
+from ..frames.order_statistics import median, quantile, quantiles
 from ..signal.filters import butterworth
 from ..signal.gaps import stretches
 from .feet import Foot
@@ -38,15 +39,22 @@ class Swing:
 def _seen(track: np.ndarray, rate: float) -> list[slice]:
     """The stretches without a gap that are long enough to filter and to hold an event."""
     spans = stretches(np.isfinite(track).reshape(len(track), -1).all(axis=1))
-    return [slice(start, end) for start, end in spans if end - start > max(15, _SHORTEST_STRIDE * rate / 2)]
+    return [slice(start, end) for start, end in spans.tolist() if end - start > max(15, _SHORTEST_STRIDE * rate / 2)]
 
 
 def _velocity(track: np.ndarray, rate: float, lowpass: float) -> np.ndarray:
     velocity = np.full(track.shape, np.nan)
     for part in _seen(track, rate):
-        smooth = np.column_stack([butterworth(axis, rate, "lowpass", lowpass, order=2) for axis in track[part].T])
-        velocity[part] = np.gradient(smooth, axis=0) * rate
+        for axis in range(track.shape[1]):
+            velocity[part, axis] = _smooth_slope(track[part, axis], rate, lowpass)
     return velocity
+
+
+def _smooth_slope(values: np.ndarray, rate: float, lowpass: float) -> np.ndarray:
+    """Central differences of the filtered values, and one-sided ones at the ends."""
+    smooth, slope = butterworth(values, rate, "lowpass", lowpass, order=2), np.empty(len(values))
+    slope[1:-1], slope[0], slope[-1] = (smooth[2:] - smooth[:-2]) / 2, smooth[1] - smooth[0], smooth[-1] - smooth[-2]
+    return slope * rate
 
 
 def _mean(tracks: Sequence[np.ndarray]) -> np.ndarray:
@@ -59,7 +67,7 @@ def _smoothed(values: np.ndarray, width: float) -> np.ndarray:
     """A Gaussian mean over the frames that are seen, with an SD of ``width`` frames."""
     total, weight = (
         ndimage.gaussian_filter1d(v, width, axis=0, mode="constant")
-        for v in (np.nan_to_num(values), 1.0 * np.isfinite(values))
+        for v in (np.where(np.isnan(values), 0, values), 1.0 * np.isfinite(values))
     )
     return total / np.where(weight > 0, weight, np.nan)
 
@@ -111,8 +119,8 @@ def _forward_spans(middle: np.ndarray, pace: np.ndarray, rate: float, length: fl
         return []
     known = np.r_[False, np.isfinite(gain), False]
     cut = np.array([not (known[a] and known[b + 1]) for a, b in spans])
-    large = far & (travel > _LEAST_TRAVEL * np.median(travel[far]))
-    kept = large | (cut & (top > 0.4 * np.median(top[far])))
+    large = far & (travel > _LEAST_TRAVEL * median(travel[far]))
+    kept = large | (cut & (top > 0.4 * median(top[far])))
     return [span for span, keep in zip(spans, kept) if keep]
 
 
@@ -137,8 +145,8 @@ def _swings(time: np.ndarray, rate: float, ends: list[np.ndarray], pace: np.ndar
     for start, end in _forward_spans(middle, pace, rate, length):
         # The ground is still, or it is a belt: either way it moves as the foot does in the stances around the swing.
         reach = round(0.4 * rate)
-        around = np.r_[middle[max(start - reach, 0) : start], middle[end : end + reach]]
-        ground = np.nanquantile(around, 0.25) if np.isfinite(around).any() else 0.0
+        around = np.concatenate([middle[max(start - reach, 0) : start], middle[end : end + reach]])
+        ground = quantile(around[np.isfinite(around)], 0.25) if np.isfinite(around).any() else 0.0
         top = middle[start:end].max()
         slower = np.minimum(heel, toe) - ground - _LANDED * (top - ground)
         faster = toe - ground - _LIFTED * (top - ground)
@@ -163,14 +171,14 @@ def by_velocity(foot: Foot, swings: Sequence[Swing], up: int, lowpass: float) ->
     parts = [part for part in _seen(centre, foot.rate) if part.stop - part.start >= _SHORTEST_STRIDE * foot.rate]
     for part in parts:
         height[part] = butterworth(heel[part], foot.rate, "lowpass", lowpass, order=2)
-        velocity[part] = np.gradient(butterworth(centre[part], foot.rate, "lowpass", lowpass, order=2)) * foot.rate
+        velocity[part] = _smooth_slope(centre[part], foot.rate, lowpass)
     walking = np.full(len(heel), not swings)
     for swing in swings:
         walking[slice(*np.searchsorted(foot.time, [swing.start - 2, swing.end + 2]))] = True
     walking &= np.isfinite(height)
     if not walking.any():
         return events
-    fastest, (low, high) = np.percentile(velocity[walking], 99.5), np.percentile(height[walking], [0.5, 99.5])
+    fastest, (low, high) = quantile(velocity[walking], 0.995), quantiles(height[walking], 0.005, 0.995)
     if high - low < 0.05 * foot.length:
         return events  # the person stands still
     for part in parts:

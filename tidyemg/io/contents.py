@@ -21,7 +21,10 @@ KINDS = ("emg", "force", "marker", "angle", "other")
 
 @dataclass
 class Source:
-    """A file and the options for reading it. ``want`` is "emg", "channels", "events" or "table"."""
+    """A file and the options for reading it. ``want`` is "emg", "channels", "events" or "table".
+
+    A format that knows the labels and kinds of many channels may leave out those whose places ``choose`` does not give.
+    """
 
     path: Path
     want: str
@@ -30,6 +33,7 @@ class Source:
     decimal: str | None = None
     time_unit: str | None = None
     sheet: str | int | None = None
+    choose: Callable[[tuple[str, ...], tuple[str, ...]], Iterable[int]] = lambda labels, _: range(len(labels))
 
     @cached_property
     def start(self) -> bytes:

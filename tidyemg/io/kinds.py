@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter, defaultdict
+from functools import lru_cache
 from itertools import groupby
 
 import numpy as np
@@ -37,8 +38,8 @@ _SLOW = 300  # Hz. Markers and angles are slower, and raw EMG is faster.
 def _rate(channel: Channel) -> float | None:
     if channel.time is None or len(channel.time) < 2:
         return None
-    start = np.asarray(channel.time[:50], float)
-    return (len(start) - 1) / span if (span := start[-1] - start[0]) > 0 else None
+    last = min(len(channel.time), 50) - 1
+    return last / span if (span := (channel.time[last] or 0) - (channel.time[0] or 0)) > 0 else None
 
 
 def _by_unit(channel: Channel) -> str | None:
@@ -52,6 +53,7 @@ def _by_unit(channel: Channel) -> str | None:
     return "force" if unit == "N" else "angle" if unit.lower() in ("deg", "°", "rad", "degrees") else "other"
 
 
+@lru_cache(maxsize=4096)
 def _says_other(label: str) -> bool:
     words = [word for word in words_of(label) if word not in ("l", "r", "left", "right", "voltage")]
     if readings(label):

@@ -1,7 +1,7 @@
 """Opening files: recognising the format, and turning any failure into an error that names the file."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import copy_context
 from dataclasses import dataclass
 from importlib import import_module
@@ -22,6 +22,7 @@ from .paths import Paths, find_files, watch
 from .patterns import composed
 
 SIZE_LIMIT = 4 * 2**30  # bytes; an hour of 32 channels at 2 kHz is about 2.5 GB as text
+_LIGHT_FILE = 4 * 2**20  # bytes
 _SAME_NAME = "{n} files have another's name, so they are one subject; see {subject}: {where}."
 _SAME_FIELDS = "{n} files have another's fields, so they are merged. Write a field such as {trial} for the *: {where}."
 #: Modules of ``io/formats``, in the order in which they are asked. Binary formats come first.
@@ -116,7 +117,8 @@ def read_files(
 
     with Notes() as notes:
         files = find_files(path, notes, exclude)
-        results, named = map_threads(one, len(files), "Reading"), dict[tuple[Any, ...], Path]()
+        results = map_threads(one, len(files), "Reading", all(_is_light(file) for file, _ in files))
+        named: dict[tuple[Any, ...], Path] = {}
         done = [result for result in results if isinstance(result, _Read)]
         for own in done:
             notes.absorb(own.notes)
@@ -125,6 +127,13 @@ def read_files(
         failed = [(file, error) for (file, _), error in zip(files, results) if isinstance(error, TidyEMGError)]
         _tell_skipped([(str(file), str(error).removeprefix(f"In {file}: ")) for file, error in failed], len(done))
     return pl.DataFrame(sorted(_stacked(done), key=lambda column: column.name != "subject" and want != "table"))
+
+
+def _is_light(file: Path) -> bool:
+    """Whether a file is so small that its header, which Python reads, takes longer than its samples."""
+    with suppress(OSError):
+        return file.stat().st_size < _LIGHT_FILE
+    return True
 
 
 def _without(frame: pl.DataFrame, fields: dict[str, str]) -> pl.DataFrame:

@@ -1,6 +1,9 @@
 """Reading EMG and other channels."""
 
 from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import lru_cache, partial
 
 import numpy as np
 import polars as pl
@@ -97,9 +100,30 @@ def _from_long(long: pl.DataFrame, wanted: Labels, rate: float | None, name: str
     return runs.frame.with_columns(pl.Series("time", np.concatenate(times)))
 
 
-def _of_kinds(channels: list[Channel], kinds: list[str]) -> list[Channel]:
-    in_gait = gait_channels(tuple(c.label for c in channels if c.kind == "marker")) if _GAIT_MARKER in kinds else ()
-    return [c for c in channels if c.kind in kinds or (c.label in in_gait and c.kind == "marker")]
+@lru_cache(maxsize=16)
+def _places(
+    names: frozenset[str] | None, wanted: tuple[str, ...], labels: tuple[str, ...], kinds: tuple[str, ...]
+) -> list[int]:
+    """The places of the channels that have these ``names`` in any case or, without names, are of a ``wanted`` kind."""
+    if names is not None:
+        return [i for i, label in enumerate(labels) if label.lower() in names]
+    markers = tuple(label for label, kind in zip(labels, kinds) if kind == "marker")
+    in_gait = gait_channels(markers) if _GAIT_MARKER in wanted else ()
+    return [i for i, kind in enumerate(kinds) if kind in wanted or (kind == "marker" and labels[i] in in_gait)]
+
+
+def _read(source: Source, wanted: Labels, kinds: list[str], rate: float | None) -> tuple[Contents, pl.DataFrame]:
+    """Decode only the channels that are asked for. If that fails, all are read, so that the error can list them."""
+    names = (
+        None
+        if wanted is None
+        else frozenset(str(name).lower() for name in (wanted if isinstance(wanted, Mapping) else as_names(wanted)))
+    )
+    contents = _contents(replace(source, choose=partial(_places, names, tuple(kinds))))
+    try:
+        return contents, _select(source, contents, wanted, kinds, rate)
+    except TidyEMGError:
+        return contents, _select(source, _contents(source), wanted, kinds, rate)
 
 
 def _select(source: Source, contents: Contents, wanted: Labels, kinds: list[str], rate: float | None) -> pl.DataFrame:
@@ -108,7 +132,8 @@ def _select(source: Source, contents: Contents, wanted: Labels, kinds: list[str]
     channels = [channel for channel in contents.channels if channel.length]
     if not channels:
         raise TidyEMGError("it holds no signal (no analog data). Export the trial again with its channels.")
-    fitting = channels if wanted is not None else _of_kinds(channels, kinds)
+    described = tuple(c.label for c in channels), tuple(c.kind for c in channels)
+    fitting = channels if wanted is not None else [channels[i] for i in _places(None, tuple(kinds), *described)]
     if not fitting:
         shown = contents.plain or _GAIT_MARKER in kinds
         analog = [c.label for c in channels if shown or c.kind not in ("marker", "angle")]
@@ -176,8 +201,7 @@ def read_emg(
     check_choice("unit", unit, (None, *VOLTAGES))
 
     def read(source: Source) -> pl.DataFrame:
-        contents = _contents(source)
-        frame = _select(source, contents, muscles, ["emg"], rate)
+        contents, frame = _read(source, muscles, ["emg"], rate)
         for doubt, template in _DOUBTS.items() if muscles is None else []:
             labels = dict.fromkeys(c.label for c in contents.channels if c.doubt == doubt)
             source.note(template, len(labels), listing(labels, 16))
@@ -239,7 +263,7 @@ def read_channels(
         check_number("rate", rate)
 
     def read(source: Source) -> pl.DataFrame:
-        return _select(source, _contents(source), channels, kinds, rate)
+        return _read(source, channels, kinds, rate)[1]
 
     return read_files(
         path, "channels", read, skip_bad, exclude, time_unit=time_unit, decimal=decimal, encoding=encoding, sheet=sheet

@@ -6,7 +6,7 @@ import polars as pl
 from ..frames.checks import Frame, as_frame, series_name
 from ..frames.columns import SERIES_NAMES, STRIDES, identifiers
 from ..frames.errors import Notes, TidyEMGError, listing, place
-from ..frames.runs import match_rows, split
+from ..frames.runs import find_runs, match_rows, split, take_spans
 from ..frames.scans import run_starts
 from ..frames.series import signal_ids, split_series
 from ..frames.steps import tell
@@ -100,7 +100,8 @@ def _drop(frame: pl.DataFrame, check: pl.DataFrame, notes: Notes, removed: list[
         )
     if series and not of_strides and series[0] not in shared:
         raise TidyEMGError(f"The checks are of each `{series[0]}`, which this frame lacks. Drop from the EMG first.")
-    units = frame.select(shared).unique(maintain_order=True)
+    runs, bounds = find_runs(frame, shared, frame.height)
+    units = runs.unique(maintain_order=True)
     found = match_rows(units, check, shared, (units.height, check.height))
     if not any(found):
         raise TidyEMGError(
@@ -121,7 +122,9 @@ def _drop(frame: pl.DataFrame, check: pl.DataFrame, notes: Notes, removed: list[
     if "stride" not in names:
         for i in (i for i, rows in enumerate(found) if not rows):
             notes.add(_UNCHECKED, place(units.row(i, named=True)))
-    return frame.join(units.filter(bad), on=shared, how="anti", nulls_equal=True, maintain_order="left")
+    numbered = runs.with_row_index("__run__")
+    kept = numbered.join(units.filter(bad), on=shared, how="anti", nulls_equal=True, maintain_order="left")["__run__"]
+    return take_spans(frame, bounds[:-1][kept], bounds[1:][kept])
 
 
 def _trim(frame: pl.DataFrame, padded: pl.DataFrame, notes: Notes, report: bool) -> pl.DataFrame:
@@ -135,24 +138,21 @@ def _trim(frame: pl.DataFrame, padded: pl.DataFrame, notes: Notes, report: bool)
                 notes.add(_PADDED, place(row), len(rows))
         return frame
     series, ids = split_series(frame), signal_ids(frame)
-    spans = np.tile([-np.inf, np.inf], (len(series), 1))
+    starts, ends = series.bounds[:-1].copy(), series.bounds[1:].copy()
     for i, rows in enumerate(match_rows(series.keys, padded, names, (len(series), padded.height))):
         if rows:
             time = series.array(i, "time")
-            kept = time[unpadded(lost_samples(time, series.array(i, "value")))]
-            if abs(np.ptp(time) - np.ptp(kept) - padded["padding_time"][rows[0]]) < 0.005:
-                spans[i] = kept[0] if kept[0] > time[0] else -np.inf, kept[-1] if kept[-1] < time[-1] else np.inf
+            kept = unpadded(lost_samples(time, series.array(i, "value")))
+            if abs(np.ptp(time) - np.ptp(time[kept]) - padded["padding_time"][rows[0]]) < 0.005:
+                starts[i], ends[i] = starts[i] + kept.start, starts[i] + kept.stop
             elif report:  # the signal has been filtered since it was checked
                 notes.add(_PADDED, series.where(i))
     recordings = split(series.keys, ids)
-    for i in range(len(recordings)):
-        own = spans[recordings.bounds[i] : recordings.bounds[i + 1]]
-        cut, leads = np.isfinite(own).any(axis=1), recordings.rows(i)[series_name(frame)]
-        some = "" if cut.all() else f" ({listing(leads.filter(cut))} only)"
+    for i, cut in enumerate(np.split(ends - starts < series.lengths, recordings.bounds[1:-1])):
         if cut.any():
+            some = "" if cut.all() else f" ({listing(recordings.rows(i)[series_name(frame)].filter(cut))} only)"
             notes.add("Cut the padding off {n} recordings: {where}.", recordings.where(i) + some)
-    time, (low, high) = series.frame["time"].to_numpy(), np.repeat(spans, series.lengths, axis=0).T
-    return series.frame.filter((time >= low) & (time <= high))
+    return take_spans(series.frame, starts, ends)
 
 
 @verb

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..frames.errors import Notes, listing
 from ..frames.matrices import Matrix
+from ..frames.order_statistics import median
 from .measures import mean_and_variance, pattern
 from .thresholds import DEFAULTS
 
@@ -30,7 +31,7 @@ def imbalance(x: np.ndarray) -> tuple[float, int]:
     """How many times the largest muscle's RMS is the median of the others', and which muscle that is."""
     rms = np.sqrt(np.einsum("it,it->i", x, x) / x.shape[1])
     rms = np.sqrt(np.nanmean(x * x, axis=1)) if np.isnan(rms).any() else rms
-    return float(rms.max() / np.median(np.sort(rms)[:-1])), int(rms.argmax())
+    return float(rms.max() / median(np.sort(rms)[:-1])), int(rms.argmax())
 
 
 def _tenths(matrix: Matrix, x: np.ndarray) -> np.ndarray:

@@ -58,7 +58,7 @@ def check_leads(series: Runs, limits: Thresholds) -> pl.DataFrame:
         return list(map(_row, leads, verdicts))
 
     with explained(series.frame):
-        found = [row for rows in map_threads(check, len(recordings), "check_quality") for row in rows]
+        found = [row for rows in map_threads(check, len(recordings), "check_quality", series.are_short) for row in rows]
     schema = {"flagged": pl.Boolean, "reason": pl.String} | dict.fromkeys(CHECKS, pl.Boolean)
     table = pl.DataFrame(found, schema | dict.fromkeys(MEASURES, pl.Float64)).fill_nan(None)
     return beside_keys(

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..frames.clock import check_axis
 from ..frames.errors import TidyEMGError
+from ..frames.order_statistics import median
 from ..signal.filters import is_envelope
 from ..signal.gaps import stretches
 from .thresholds import DEFAULTS
@@ -16,12 +17,12 @@ def usual_step(time: np.ndarray) -> float:
     steps = check_axis(time)
     if not len(steps):
         raise TidyEMGError("there is only one sample. Check the identifier columns.")
-    return float(np.median(steps[:999] if np.ptp(steps) < 1e-8 * steps[0] else steps))
+    return float(median(steps[:999] if steps.max() - steps.min() < 1e-8 * steps[0] else steps))
 
 
 def converter_step(values: np.ndarray) -> float:
     """The smallest change between two samples. In a coarsely quantised lead, that is one step of its converter."""
-    moves = np.abs(np.diff(values))
+    moves = np.abs(values[1:] - values[:-1])
     return float(moves.min(where=moves > 0, initial=np.inf))
 
 
@@ -47,8 +48,11 @@ def _are_rests(values: np.ndarray, runs: np.ndarray, step: float) -> np.ndarray:
 def lost_samples(time: np.ndarray, values: np.ndarray, step: float | None = None) -> np.ndarray:
     """The samples that are missing, stuck at one value, or just before a gap in time."""
     step, lost = step or usual_step(time), ~np.isfinite(values)
-    lost[:-1] |= np.diff(time) > 1.75 * step
-    runs = stretches(values[1:] == values[:-1]) + np.array([0, 1])
+    lost[:-1] |= time[1:] - time[:-1] > 1.75 * step
+    runs = stretches(values[1:] == values[:-1])
+    runs[:, 1] += 1
+    if not len(runs := runs[runs[:, 1] - runs[:, 0] >= min(_FEW, len(values))]):
+        return lost
     needed = np.where(values[runs[:, 0]] == 0, DEFAULTS.zero_time, DEFAULTS.stuck_time) / step
     runs = runs[runs[:, 1] - runs[:, 0] >= np.clip(needed, _FEW, len(values))]
     for start, end in runs[~_are_rests(values, runs, step)] if len(runs) else ():

@@ -2,20 +2,33 @@
 
 import numpy as np
 
+from ..frames.order_statistics import lower_quantile, median
 from ..signal.filters import butterworth
 from .measures import Lead, levels, pattern, typical
 from .thresholds import Thresholds
-from .verdicts import FLAT, NOISE, SILENT, dead_end, has_emg_spectrum, judge_alone
+from .verdicts import FLAT, NOISE, SILENT, dead_end, has_emg_spectrum, is_noise
 
 OUTSIDE, ARTEFACT = "outside the recording", "artefact"
 _BINS = 10  # to a stride
 _REACH = 0.3  # seconds, over which the 4 Hz filter of an envelope spreads an artefact
 
 
+def _widths(edges: np.ndarray) -> np.ndarray:
+    return edges[:, 1:] - edges[:, :-1]
+
+
+def _first_fault(*checks: tuple[str, np.ndarray]) -> np.ndarray:
+    """For each stride, the name of the first check that holds, or ""."""
+    faults = np.full(len(checks[0][1]), "", object)
+    for name, holds in reversed(checks):
+        faults[holds] = name
+    return faults
+
+
 def _profiles(lead: Lead, edges: np.ndarray) -> np.ndarray:
     """The RMS in each tenth of each stride. An envelope's rest at zero counts as a twentieth of its peak."""
     squares = [np.add.reduceat(lead.active[row[0] : row[-1]] ** 2, row[:-1] - row[0]) for row in edges]
-    profiles = np.sqrt(squares / np.diff(edges))
+    profiles = np.sqrt(squares / _widths(edges))
     return np.maximum(profiles, (0.05 * profiles.max(axis=1, keepdims=True) if lead.is_envelope else 0) + lead.floor)
 
 
@@ -30,7 +43,7 @@ def _noisy(lead: Lead, edges: np.ndarray, depths: np.ndarray, limits: Thresholds
         # Hum in every stride is a fault of the whole lead, which a filter may cure.
         return is_steady & (tilts < limits.min_tilt if lead.hum_share > limits.max_hum else is_level)
     is_changed = limits.min_modulation * depths < typical(depths[has_bursts])
-    usual_tilt = np.median(tilts[has_bursts])
+    usual_tilt = np.nan if np.isnan(tilts[has_bursts]).any() else median(tilts[has_bursts])
     turned_level = (tilts < limits.doubt_margin * limits.min_tilt) & (limits.tonic_tilt * tilts < usual_tilt)
     return (is_steady & is_changed & ~is_emg) | turned_level
 
@@ -39,16 +52,16 @@ def _before_fading(profiles: np.ndarray, limits: Thresholds) -> int:
     """How many strides come before a lead fades for good. An electrode only gets worse, so these set the norm."""
     if len(profiles) < 4:
         return len(profiles)
-    level, sizes = np.log(np.median(profiles, axis=1)), np.arange(2, len(profiles))
+    level, sizes = np.log(median(profiles.T)), np.arange(2, len(profiles))
     sums = np.cumsum(level - level.mean())[sizes - 1]
     split = int(sizes[(sums**2 / (sizes * (len(level) - sizes))).argmax()])  # the likeliest change in the mean level
-    has_faded = np.median(level[:split]) - np.median(level[split:]) > np.log(limits.silent_ratio)
+    has_faded = median(level[:split]) - median(level[split:]) > np.log(limits.silent_ratio)
     return split if has_faded and pattern(profiles[None, :split])[0] > limits.weak_pattern else len(profiles)
 
 
 def _usual_size(sizes: np.ndarray, limits: Thresholds) -> float:
     """The median of the sizes that are no artefact beside the lower quartile, since most strides may have one."""
-    return float(typical(sizes[sizes <= limits.artefact * np.quantile(sizes, 0.25, method="lower")]))
+    return float(typical(sizes[sizes <= limits.artefact * lower_quantile(sizes, 0.25)]))
 
 
 def _smeared(lead: Lead, edges: np.ndarray, limits: Thresholds) -> np.ndarray:
@@ -78,7 +91,7 @@ def _lone_artefact(lead: Lead, edges: np.ndarray, peak: float, limits: Threshold
 def _against_good(lead: Lead, edges: np.ndarray, limits: Thresholds) -> np.ndarray:
     """The fault of each whole stride, in the order of time."""
     profiles = _profiles(lead, edges)
-    loudest, quietest, middle = profiles.max(axis=1), profiles.min(axis=1), np.median(profiles, axis=1)
+    loudest, quietest, middle = profiles.max(axis=1), profiles.min(axis=1), median(profiles.T)
     peaks = np.array([np.abs(lead.undrifted[row[0] : row[-1]]).max() for row in edges])
     noisy = _noisy(lead, edges, loudest / quietest, limits)
     if noisy.all():
@@ -89,11 +102,11 @@ def _against_good(lead: Lead, edges: np.ndarray, limits: Thresholds) -> np.ndarr
     silent = limits.silent_ratio * level < typical(level[good])
     silent &= limits.min_modulation * middle < typical(middle[good])  # a weak muscle may merely skip a burst
     silent |= limits.silent_ratio * quietest < typical(quietest[good])
-    loud = np.any([sizes > limits.artefact * _usual_size(sizes[good], limits) for sizes in (peaks, loudest)], axis=0)
+    loud = np.logical_or(*(sizes > limits.artefact * _usual_size(sizes[good], limits) for sizes in (peaks, loudest)))
     if len(edges) == 1:
         loud[0] = _lone_artefact(lead, edges[0], peaks[0], limits)
     is_brief = loudest > limits.artefact * middle
-    faults = np.select([silent, loud & is_brief, noisy, loud], [SILENT, ARTEFACT, NOISE, ARTEFACT], "").astype(object)
+    faults = _first_fault((SILENT, silent), (ARTEFACT, loud & is_brief), (NOISE, noisy), (ARTEFACT, loud))
     if not lead.is_envelope and len(clean := np.flatnonzero(faults == "")):
         faults[clean[_smeared(lead, edges[clean], limits)]] = ARTEFACT
     return faults
@@ -101,7 +114,7 @@ def _against_good(lead: Lead, edges: np.ndarray, limits: Thresholds) -> np.ndarr
 
 def _works(lead: Lead, edges: np.ndarray, limits: Thresholds) -> bool:
     """Whether these strides repeat a pattern of bursts, with a spectrum that is not level."""
-    edges = edges[np.diff(edges).min(axis=1) > 0]
+    edges = edges[_widths(edges).min(axis=1) > 0]
     if len(edges) < 2 or pattern(_profiles(lead, edges)[None])[0] < limits.weak_pattern:
         return False
     return not lead.spectrum_between(edges[0, 0], edges[0, -1])[0] < limits.min_tilt
@@ -115,9 +128,11 @@ def inspect_strides(
     outside = (start < time[0] - 0.01 / lead.rate) | (end > time[-1] + 0.01 / lead.rate)
     if lead.is_flat:
         return np.where(outside, np.nan, 0), np.where(outside, OUTSIDE, FLAT).tolist(), True
-    edges = np.searchsorted(time, np.linspace(start, end, _BINS + 1, axis=1))
-    first, last, gone = edges[:, 0], np.searchsorted(time, end, side="right"), np.r_[0, np.cumsum(lead.lost)]
-    rms = np.array([np.sqrt(np.mean(lead.active[a:b] ** 2)) if b > a else np.nan for a, b in zip(first, last)])
+    marks = np.arange(_BINS + 1) * ((end - start) / _BINS)[:, None] + start[:, None]
+    marks[:, -1] = end
+    edges, active = time.searchsorted(marks), lead.active
+    first, last, gone = edges[:, 0], np.searchsorted(time, end, side="right"), lead.n_lost_before
+    rms = np.array([(active[a:b] @ active[a:b] / (b - a)) ** 0.5 if b > a else np.nan for a, b in zip(first, last)])
     rms[outside] = np.nan
     death, manner = dead_end(lead, float(typical(end - start)), limits)
     checks = {
@@ -126,11 +141,11 @@ def inspect_strides(
         "dropout": gone[last] > gone[first],
         manner: end > death,
     }
-    faults = np.select(list(checks.values()), list(checks), "").astype(object)
-    whole = np.flatnonzero((faults == "") & (np.diff(edges).min(axis=1) > 0))
+    faults = _first_fault(*checks.items())
+    whole = np.flatnonzero((faults == "") & (_widths(edges).min(axis=1) > 0))
     if len(whole):
         faults[whole] = _against_good(lead, edges[whole], limits)
     is_dead = np.isinf(death) and not _works(lead, edges[faults == ""], limits)
-    is_dead = is_dead and NOISE in judge_alone(lead, limits).faults
+    is_dead = is_dead and is_noise(lead, limits)
     faults[whole] = NOISE if is_dead else faults[whole]
     return rms, faults.tolist(), bool(is_dead)

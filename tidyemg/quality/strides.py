@@ -8,7 +8,7 @@ import polars as pl
 
 from ..frames.checks import Frame, check_number, series_name
 from ..frames.errors import Notes, TidyEMGError
-from ..frames.runs import stack
+from ..frames.runs import beside_keys
 from ..frames.series import map_series, sampled, signal_ids, split_series
 from ..frames.verbs import verb
 from ..gait.strides import meet, met_keys, split_strides
@@ -146,16 +146,21 @@ def stride_quality(x: Frame, strides: Frame, *, artefact: float = DEFAULTS.artef
         raise TidyEMGError("The signal has a `stride` column, so it is cut already. Pass the continuous raw signal.")
     series, runs = split_series(frame), split_strides(strides, signal_ids(frame))
 
-    def inspect(i: int) -> list[pl.DataFrame]:
-        lead, parts = Lead(series.array(i, "time"), series.array(i, "value")), []
-        for j in met[i]:
-            rms, troubles, _ = inspect_strides(lead, runs.array(j, "start"), runs.array(j, "end"), limits)
-            reason = pl.Series("reason", [trouble or None for trouble in troubles], pl.String)
-            columns = [pl.Series("rms", rms, nan_to_null=True), reason.is_not_null().alias("flagged"), reason]
-            parts.append(pl.DataFrame([runs.rows(j)["stride"], *columns]))
-        return parts
+    times = [(runs.array(j, "start"), runs.array(j, "end")) for j in range(len(runs))]
+
+    def inspect(i: int) -> list[tuple[np.ndarray, list[str], bool]]:
+        lead = Lead(series.array(i, "time"), series.array(i, "value"))
+        return [inspect_strides(lead, *times[j], limits) for j in met[i]]
 
     with Notes() as notes:
         met = meet(series.keys, runs, notes)
-        parts = [part for found in map_series(series, inspect) for part in found]
-        return stack(met_keys(series, runs, met)[0].drop("unit", strict=False), parts)
+        found = [part for parts in map_series(series, inspect) for part in parts]
+        keys, other = met_keys(series, runs, met)
+        reason = pl.Series("reason", [fault or None for _, faults, _ in found for fault in faults], pl.String)
+        columns = [
+            runs.frame["stride"].gather(np.concatenate([np.arange(*runs.bounds[j : j + 2]) for j in other])),
+            pl.Series("rms", np.concatenate([rms for rms, _, _ in found]), nan_to_null=True),
+            reason.is_not_null().alias("flagged"),
+            reason,
+        ]
+        return beside_keys(keys.drop("unit", strict=False), columns, runs.lengths[other])

@@ -1,10 +1,13 @@
 """From the measures of a recording's leads to what is wrong with each."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import filterfalse
 
 import numpy as np
 
+from ..frames.order_statistics import median, quantile
 from .measures import Lead, levels
 from .thresholds import Thresholds
 
@@ -45,13 +48,13 @@ def dead_end(lead: Lead, stride_time: float, limits: Thresholds) -> tuple[float,
         if lead.is_envelope or not limits.shortest_fault <= min(n, len(rms) - n - 1) / 10:
             continue
         n = n - int(not rms[: n - 1].min() <= rms[n - 1] <= rms[: n - 1].max())  # the first tenth may still be EMG
-        level, rest, first = np.median(rms[:n]), rms[n + 1 :].min(), lead.span.start + (len(rms) - n) * size
+        level, rest, first = median(rms[:n]), rms[n + 1 :].min(), lead.span.start + (len(rms) - n) * size
         if fault == SILENT:
             is_dead = len(rms) / 10 >= limits.rest_known_after * stride_time and level * limits.silent_ratio < rest
         else:
             tilt, line_share = lead.spectrum_between(first, lead.span.stop)
-            is_noise = tilt < limits.min_tilt or line_share > limits.max_hum
-            is_dead = is_noise and level > limits.min_modulation * np.quantile(rms[n + 1 :], 0.25)
+            is_level = tilt < limits.min_tilt or line_share > limits.max_hum
+            is_dead = is_level and level > limits.min_modulation * quantile(rms[n + 1 :], 0.25)
         if is_dead:
             return float(lead.time[first]), fault
     return np.inf, SILENT
@@ -85,16 +88,22 @@ def judge_alone(lead: Lead, limits: Thresholds, is_faint: bool = False) -> Verdi
         verdict.faults.append(NOISE)
     elif lead.modulation < limits.doubt_margin * limits.min_modulation and not is_emg and HUM not in verdict.faults:
         # Its bursts are in doubt. If its spectrum is in doubt too, it is noise.
-        is_noise = lead.tilt < limits.doubt_margin * limits.min_tilt or lead.line_share > limits.max_hum
-        (verdict.faults if is_noise else verdict.doubts).append(NOISE)
+        is_level = lead.tilt < limits.doubt_margin * limits.min_tilt or lead.line_share > limits.max_hum
+        (verdict.faults if is_level else verdict.doubts).append(NOISE)
     if not {NOISE, HUM} & set(verdict.faults):  # either would pass for the faults below
         verdict.weigh(NOISE_BURSTS, lead.noise_share(limits.min_tilt) / limits.max_fault_share, limits)
-        traces = np.nan_to_num([lead.slow_ratio / limits.max_slow_ratio, lead.spike_share / limits.max_spike_share])
-        verdict.weigh(ARTEFACT, float(np.hypot(*traces)), limits)  # movement may leave some of each
+        traces = lead.slow_ratio / limits.max_slow_ratio, lead.spike_share / limits.max_spike_share
+        verdict.weigh(ARTEFACT, math.hypot(*filterfalse(math.isnan, traces)), limits)  # movement may leave some of each
     if lead.modulation > limits.max_modulation and not lead.is_envelope:
         verdict.doubts.append("silent between bursts")
     _judge_dead_end(lead, verdict, limits)
     return verdict
+
+
+def is_noise(lead: Lead, limits: Thresholds) -> bool:
+    """Whether a lead is noise throughout. One with clear bursts and a falling spectrum needs no further measure."""
+    is_doubtful = lead.modulation < limits.doubt_margin * limits.min_modulation or lead.tilt < limits.min_tilt
+    return is_doubtful and NOISE in judge_alone(lead, limits).faults
 
 
 def _correlations(signals: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
@@ -133,7 +142,7 @@ def judge_recording(
 ) -> list[Verdict]:
     """The verdict on each lead of one recording. ``gains`` bring the leads to one unit."""
     sizes = gains * [np.nan if lead.is_flat else lead.size for lead in leads]
-    larger = np.nanquantile(sizes, 0.75) if np.isfinite(sizes).any() else np.nan
+    larger = quantile(sizes[np.isfinite(sizes)], 0.75) if np.isfinite(sizes).any() else np.nan
     verdicts = [judge_alone(lead, limits, size * limits.faint_ratio < larger) for lead, size in zip(leads, sizes)]
     alike: dict[tuple[float, ...], list[int]] = {}
     for i, lead in enumerate(leads):
@@ -156,7 +165,8 @@ def judge_recording(
 def _judge_early_ends(leads: Sequence[Lead], verdicts: list[Verdict], limits: Thresholds) -> None:
     """Padding is the recorder's, and flags no lead. But a lead that stops long before the others has dropped out."""
     ends = [np.nan if lead.is_flat else lead.time[lead.span.stop - 1] for lead in leads]
+    latest = np.fmax.reduce(ends)
     for lead, end, verdict in zip(leads, ends, verdicts):
-        dead_time = 0 if lead.is_flat else min(np.nanmax(ends), lead.time[-1]) - end
-        if dead_time > max(limits.max_fault_share * np.ptp(lead.time), limits.longest_rest):
+        dead_time = 0 if lead.is_flat else min(latest, lead.time[-1]) - end
+        if dead_time > max(limits.max_fault_share * (lead.time[-1] - lead.time[0]), limits.longest_rest):
             verdict.faults += [DROPOUTS] * (DROPOUTS not in verdict.faults)

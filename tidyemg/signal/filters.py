@@ -8,6 +8,7 @@ from scipy import signal
 
 from ..frames.checks import Frame, check_choice, check_count, check_number
 from ..frames.errors import Notes, TidyEMGError, warn
+from ..frames.order_statistics import quantile
 from ..frames.series import as_signal, check_series, split_series, transform, with_values
 from ..frames.verbs import verb
 from .sections import ZeroPhase
@@ -37,7 +38,7 @@ def butterworth(values: np.ndarray, rate: float, kind: str, *cutoffs: float, ord
 def undrifted(values: np.ndarray, rate: float) -> np.ndarray:
     """A series above 2 Hz. A second of it is mirrored onto each end, or a steep drift would make the filter ring."""
     pad = min(round(rate), len(values) - 1)
-    mirrored = np.pad(values, pad, "reflect", reflect_type="odd")
+    mirrored = np.concatenate([2 * values[0] - values[pad:0:-1], values, 2 * values[-1] - values[-2 : -pad - 2 : -1]])
     return butterworth(mirrored, rate, "highpass", min(2, rate / 5), order=2)[pad : pad + len(values)]
 
 
@@ -52,7 +53,7 @@ def is_envelope(values: np.ndarray, rate: float) -> bool:
         return False
     # Quantiles, so that a jump in the offset counts for nothing.
     swift = undrifted(values, rate)
-    step, size = (np.quantile(np.abs(v), 0.75) for v in (np.diff(swift), swift))
+    step, size = (quantile(np.abs(v), 0.75) for v in (np.diff(swift), swift))
     is_mostly_drift = size < 0.05 * values.std()  # an envelope's bursts are most of it, and survive a 2 Hz high-pass
     return bool(step <= (0.1 if is_mostly_drift else 0.3) * min(1000 / rate, 2) * size)
 

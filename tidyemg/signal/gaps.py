@@ -13,13 +13,22 @@ from ..frames.verbs import verb
 
 def stretches(mask: np.ndarray) -> np.ndarray:
     """The start and end (exclusive) of each stretch of True."""
-    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+    padded = np.zeros(len(mask) + 2, bool)
+    padded[1:-1] = mask
+    return (padded[1:] != padded[:-1]).nonzero()[0].reshape(-1, 2)
 
 
 def bridge(time: np.ndarray, values: np.ndarray, longest: float) -> np.ndarray:
-    """Fill inner stretches of NaN that last at most ``longest`` seconds, with a cubic that does not overshoot."""
-    known = np.isfinite(values)
-    inner = [(a, b) for a, b in stretches(~known) if a > 0 and b < len(values) and time[b] - time[a] <= longest + 1e-9]
+    """Fill inner stretches of NaN that last at most ``longest`` seconds, with a cubic that does not overshoot.
+
+    ``values`` may have several columns that share their gaps.
+    """
+    known = np.isfinite(values if values.ndim == 1 else values[:, 0])
+    inner = [
+        (a, b)
+        for a, b in stretches(~known).tolist()
+        if a > 0 and b < len(values) and time[b] - time[a] <= longest + 1e-9
+    ]
     if not inner:
         return values
     from scipy.interpolate import PchipInterpolator

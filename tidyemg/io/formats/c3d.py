@@ -1,7 +1,7 @@
 """C3D: analog channels, plate forces, markers, model angles and events."""
 
 from dataclasses import dataclass
-from functools import cache
+from functools import lru_cache
 
 import numpy as np
 
@@ -9,17 +9,19 @@ from ..contents import Channel, Contents, Deferred, Source, axes, by_person, eve
 from ..headers import distinct
 from .c3d_layout import C3D, shortest
 
+_GROUPS = ("ANGLE", "FORCE", "MOMENT", "POWER", "SCALAR")  # of the points that a model computed
+
 
 def recognises(source: Source) -> bool:
     return source.start[1:2] == b"\x50" and 0 < source.start[0] < 32 and source.start[0] not in b"\t\n\r"
 
 
-def _labels(file: C3D, group: str, n: int) -> list[str]:
+def _analog_labels(file: C3D, n: int) -> list[str]:
     """Labels without the subject's name, which Vicon puts in front of them."""
-    labels = file.each(f"{group}:LABELS", n, "")
+    labels = file.each("ANALOG:LABELS", n, "")
     for name in filter(None, file.get("SUBJECTS:NAMES")):
         labels = [label.removeprefix(f"{name}:") for label in labels]
-    return [label.rpartition(":")[2] for label in labels] if group == "POINT" else labels
+    return labels
 
 
 def _looks_unsigned(stored: np.ndarray, offsets: np.ndarray) -> bool:
@@ -123,7 +125,7 @@ def _analogs(file: C3D, source: Source) -> list[Channel]:
     analogs, time = _Analogs(file), even_time(frames * ratio, file.analog_rate, file.start)
     in_plates, hints = {row for plate in analogs.plates for row in plate.rows}, file.each("ANALOG:DESCRIPTIONS", n, "")
     channels = []
-    for i, label in enumerate(distinct(_labels(file, "ANALOG", n))):
+    for i, label in enumerate(distinct(_analog_labels(file, n))):
         values, kind = Deferred(len(time), analogs.channel, i), "other" if i in in_plates else "unknown"
         channels.append(Channel(label, values, time, analogs.units[i] or None, kind, hint=hints[i]))
     for i, plate in enumerate(analogs.plates):
@@ -136,30 +138,35 @@ def _analogs(file: C3D, source: Source) -> list[Channel]:
     return channels
 
 
-def _points(file: C3D) -> list[Channel]:
+@lru_cache(maxsize=16)  # the files of one laboratory have the same points
+def _point_axes(labels: tuple[str, ...], outputs: tuple[tuple[str, ...], ...]) -> tuple[tuple[str, ...], ...]:
+    """The label, the kind and the group of each axis of each point. ``outputs`` are the labels in each group."""
+    grouped, found = {own.rpartition(":")[2]: group for group, names in zip(_GROUPS, outputs) for own in names}, []
+    for label in distinct([label.rpartition(":")[2] for label in labels]):
+        group = grouped.get(label, "ANGLE" if "angle" in label.lower() else "")
+        found += [(f"{label}_{axis}", {"": "marker", "ANGLE": "angle"}.get(group, "other"), group) for axis in "xyz"]
+    return tuple(zip(*found)) or ((), (), ())
+
+
+def _points(file: C3D, source: Source) -> list[Channel]:
     frames, n, _ = file.points.shape
-    time, channels = even_time(frames, file.rate, file.start), []
-    groups = ("ANGLE", "FORCE", "MOMENT", "POWER", "SCALAR")
-    outputs = {label.rpartition(":")[2]: group for group in groups for label in file.get(f"POINT:{group}S")}
-    units = {group: file.each(f"POINT:{group}_UNITS" if group else "POINT:UNITS", 1, "")[0] for group in ("", *groups)}
-
-    @cache
-    def point(i: int, is_marker: int) -> np.ndarray:
-        with np.errstate(invalid="ignore"):
-            stored = file.points[:, i].T.astype(float, order="C")
-            xyz = stored[:3] * (1 if file.scale < 0 else float(file.scale))
-        xyz[:, (stored[3] < 0) | (~xyz.any(axis=0) & bool(is_marker))] = np.nan
-        return xyz
-
-    def axis(i: int, is_marker: int, number: int) -> np.ndarray:
-        return point(i, is_marker)[number]
-
-    for i, label in enumerate(distinct(_labels(file, "POINT", n))):
-        group = outputs.get(label, "ANGLE" if "angle" in label.lower() else "")
-        kind = {"": "marker", "ANGLE": "angle"}.get(group, "other")
-        xyz = [Deferred(frames, axis, i, not group, number) for number in range(3)]
-        channels += axes(label, xyz, time, units[group] or ("deg" if kind == "angle" else None), kind)
-    return channels
+    outputs = tuple(tuple(file.get(f"POINT:{group}S")) for group in _GROUPS)
+    labels, kinds, groups = _point_axes(tuple(file.each("POINT:LABELS", n, "")), outputs)
+    if not (chosen := list(source.choose(labels, kinds))):
+        return []
+    units = {group: file.each(f"POINT:{group}_UNITS" if group else "POINT:UNITS", 1, "")[0] for group in ("", *_GROUPS)}
+    points, rows = np.unique(np.array(chosen) // 3, return_inverse=True)
+    with np.errstate(invalid="ignore"):
+        stored = file.points[:, points].transpose(1, 2, 0).astype(float, order="C")
+        xyz = stored[:, :3] * (1 if file.scale < 0 else float(file.scale))
+    is_marker, time = np.array([not groups[3 * i] for i in points]), even_time(frames, file.rate, file.start)
+    np.copyto(xyz, np.nan, where=((stored[:, 3] < 0) | (~xyz.any(axis=1) & is_marker[:, None]))[:, None])
+    return [
+        Channel(
+            labels[j], xyz[row, j % 3], time, units[groups[j]] or ("deg" if kinds[j] == "angle" else None), kinds[j]
+        )
+        for j, row in zip(chosen, rows.tolist())
+    ]
 
 
 def _events(file: C3D) -> list[tuple[str, str | None, float]]:
@@ -184,4 +191,4 @@ def read(source: Source) -> Contents:
         source.note(
             "Did not read {n} frames' worth of data beyond the end that the header gives: {where}.", file.unread
         )
-    return Contents(_analogs(file, source) + _points(file))
+    return Contents(_analogs(file, source) + _points(file, source))

@@ -20,6 +20,10 @@ _AT_ZERO = (
     "{n} terms are tested where a number that they interact with is zero, which is far from its mean. If that is not "
     "meant, centre it first, as with scale(x): {where}."
 )
+_FREE = (
+    "In {n} tests p is just below .05, but with so few people a free covariance makes p somewhat too small. Do not "
+    "rely on that verdict: {where}."
+)
 _UNTESTED = "{n} terms cannot be estimated, for lack of rows in a cell, and are null: {where}."
 _PARTIAL = "{n} models have an empty cell, so their tests cover only the cells that have data: {where}."
 
@@ -30,6 +34,9 @@ def _f_test(errors: StandardErrors, rows: np.ndarray, conf_level: float) -> Row:
     f, df_residual = errors.f_test(rows)
     row = {"statistic": f, "df": df, "df_residual": df_residual, "p_value": special.fdtrc(df, df_residual, f)}
     if not errors.name:
+        if model.case.formula.unstructured and df_residual > df:  # Hotelling's T², less one more df for the dropouts
+            cautious = special.fdtrc(df, df_residual - df, f * (df_residual - df) / df_residual)
+            model.case.notes.add(_FREE, model.case.where, int(row["p_value"] <= 0.05 < cautious))
         method = "F test, type III, Satterthwaite" if isinstance(model, WithRandomEffects) else "F test, type III"
         return row | eta_squared(f, df, df_residual, conf_level) | {"method": method}
     f, df_residual = StandardErrors(model).f_test(rows)
