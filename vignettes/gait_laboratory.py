@@ -37,7 +37,7 @@ if (folder / "cerebral_palsy_trials").is_dir():
         f"{side} {muscle}" for side in "LR" for muscle in ("Rect", "Hams", "Gast", "Tib Ant")
     ]
     typical = te.read_emg(files, muscles=labels).drop("task")
-    typical_markers = te.read_channels(files, kind="marker").drop("task")
+    typical_markers = te.read_channels(files, kind="gait_marker").drop("task")
 else:
     source = "Simulated data"
     muscles = {"RF": "RF", "ST": "medial_hamstrings", "GM": "gastrocnemius", "TA": "TA"}

@@ -194,7 +194,7 @@ te.show(te.report_text(test, effect=True)["text"][0])
 # subjects = te.read_table("study/subjects.xlsx")  # `subject`, `group` and so on
 # ```
 #
-# - If the files have no events, use `te.events_from_markers(te.read_channels(files, kind="marker"))`.
+# - If the files have no events, use `te.events_from_markers(te.read_channels(files, kind="gait_marker"))`.
 # - If some files are in mV and others in µV, pass `unit="mV"` to `read_emg`.
 # - With several trials of a person, put `te.pool_trials` before `te.normalize_amplitude`.
 # - With both legs, each gets a row. Pass `by="side"` to `dmc` and the test, or keep one leg, or use a

@@ -122,6 +122,7 @@ archive.cleanup()
 # ## Cores
 #
 # Verbs spread over as many threads as Polars has, which `POLARS_MAX_THREADS` sets, and hold BLAS to one thread
-# meanwhile. You may also call verbs from threads of your own, but draw figures in one thread, as Matplotlib asks.
+# meanwhile. Short trials and small files are quicker on one thread, so give many of those to `map_files`.
+# You may also call verbs from threads of your own, but draw figures in one thread, as Matplotlib asks.
 # In `map_files` each worker uses one thread, and `n_jobs` sets the number of workers. No count changes a
 # result. Work that takes over two seconds shows a progress bar in a terminal or notebook, and none in a log.

@@ -26,7 +26,7 @@ def read_children():
     muscles = ["Rect", "Hams", "Gast", "Tib Ant"]
     labels = [f"{side} {muscle}" for side in "LR" for muscle in muscles]
     emg = te.read_emg(files, muscles=labels).pipe(te.standardize_muscles)
-    return emg, te.read_channels(files, kind="marker")
+    return emg, te.read_channels(files, kind="gait_marker")
 
 
 # %% tags=["hide-input"]

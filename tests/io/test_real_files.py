@@ -5,7 +5,7 @@ import json
 import numpy as np
 import polars as pl
 import pytest
-from helpers import messages, quiet, real, refuses, values, warns
+from helpers import messages, quiet, real, refuses, warns
 from polars.testing import assert_frame_equal
 
 import tidyemg as te
@@ -17,12 +17,6 @@ UNLABELLED = {
     "formats/qualisys/pointer_a.tsv": "analog_labels",
     "formats/edf_bdf/test_generator_datarec_generator_2.bdf": "edf_labels",
 }
-C3D = [
-    "formats/bts/BTS",
-    "formats/qualisys/FP_Type3",
-    *(f"formats/c3d/{n}" for n in ("Gait", "PiG_Motion3_FF", "Res16bits")),
-]
-C3D += [f"gait_lab/{name}" for name in ("Qualisys", "test_small", "treadmill_events")]
 
 
 def expected():
@@ -76,20 +70,45 @@ def test_every_file_gives_its_values(subtests):
                 check_events(name, facts["events"])
 
 
-@pytest.mark.parametrize("name", C3D)
-def test_c3d_equals_ezc3d(name):
-    ezc3d = pytest.importorskip("ezc3d")
-
-    theirs = ezc3d.c3d(str(real(f"{name}.c3d")), extract_forceplat_data=True)
-    with quiet():  # Res16bits.c3d has data beyond its last frame
-        ours = te.read_channels(real(f"{name}.c3d"))
-    for i, plate in enumerate(theirs["data"]["platform"]):
-        force = [values(ours, channel=f"force{i + 1}_{axis}") for axis in "xyz"]
+def check_against_ezc3d(path, theirs):
+    """Every analog channel but those of plates, which we calibrate; each plate's force; and every point."""
+    parameters, data = theirs["parameters"], theirs["data"]
+    listed = te.list_channels(path)["channel"].to_list()
+    read = te.read_channels(path).partition_by("channel", as_dict=True)
+    ours = np.array([read[name,]["value"].to_numpy() for name in listed], object)
+    analogs, n_axes = data["analogs"][0], 3 * data["points"].shape[1]
+    in_plates = parameters["FORCE_PLATFORM"]["CHANNEL"]["value"].ravel() - 1
+    for i in np.setdiff1d(np.arange(len(analogs)), in_plates).astype(int):
+        np.testing.assert_allclose(ours[i].astype(float), analogs[i], rtol=1e-6, atol=1e-9)
+    for i, plate in enumerate(data["platform"]):
+        force = [read[f"force{i + 1}_{axis}",]["value"] for axis in "xyz"]
         np.testing.assert_allclose(force, plate["force"], atol=1e-3)
-    label = theirs["parameters"]["POINT"]["LABELS"]["value"][1]
-    np.testing.assert_allclose(
-        [values(ours, channel=f"{label}_{a}") for a in "xyz"], theirs["data"]["points"][:3, 1], atol=1e-3
-    )
+    if n_axes:
+        points = np.array(ours[len(ours) - n_axes :].tolist(), float).reshape(n_axes // 3, 3, -1).transpose(1, 0, 2)
+        np.testing.assert_allclose(np.nan_to_num(points), np.nan_to_num(data["points"][:3]), atol=1e-3)
+    some = listed[:: len(listed) // 5]
+    assert_frame_equal(te.read_channels(path, some), pl.concat(read[name,] for name in some).pipe(like_a_choice))
+
+
+def like_a_choice(frame):
+    return frame.drop("unit") if "unit" in frame.columns and not frame["unit"].count() else frame
+
+
+def test_every_c3d_equals_ezc3d(subtests):
+    ezc3d = pytest.importorskip("ezc3d")
+    paths = sorted(real().rglob("*.c3d"))
+    assert len(paths) > 30
+    for path in paths:
+        with subtests.test(path.name), quiet():
+            check_against_ezc3d(path, ezc3d.c3d(str(path), extract_forceplat_data=True))
+
+
+@pytest.mark.parametrize("files", ["children/{subject}/{task}/{trial}.c3d", "gait_lab/treadmill_events.c3d"])
+def test_the_gait_markers_give_the_events_of_all_markers(files):
+    with quiet():
+        few, every = (te.read_channels(real(files), kind=kind) for kind in ("gait_marker", "marker"))
+        assert few.height < every.height
+        assert_frame_equal(te.events_from_markers(few), te.events_from_markers(every))
 
 
 def test_rdata_equals_its_text_files():

@@ -148,20 +148,29 @@ def are_long(counts: Sequence[int] | np.ndarray) -> bool:
     return bool(np.sum(counts) >= _LONG_RUN * len(counts) > 0)
 
 
-def repeat_rows(keys: pl.DataFrame, counts: Sequence[int] | np.ndarray) -> list[pl.Series]:
+#: For a column's name and a label, a column that holds only that label.
+Blocks = dict[tuple[str, Any], pl.Series]
+
+
+def repeat_rows(keys: pl.DataFrame, counts: Sequence[int] | np.ndarray, kept: Blocks | None = None) -> list[pl.Series]:
     """The columns of ``keys``, with row ``i`` repeated ``counts[i]`` times.
 
-    A label takes 16 bytes a row, so long runs of one label are all views of one block.
+    A label takes 16 bytes a row, so long runs of one label are all views of one block. Calls that are given the same
+    ``kept`` share their blocks, which then have room for a somewhat longer run.
     """
     if not are_long(counts):
         rows = pl.Series(np.repeat(np.arange(len(counts), dtype=np.uint32), counts))
         return [column.gather(rows) for column in keys]
-    columns = []
+    columns, (blocks, room) = [], ({}, 1) if kept is None else (kept, 1.2)
     for column in keys:
-        labels = column.to_list()
-        longest = {labels[i]: i for i in np.argsort(counts).tolist()}
-        blocks = {label: column.new_from_index(i, int(counts[i])) for label, i in longest.items()}
-        columns.append(pl.concat([blocks[label].head(int(n)) for label, n in zip(labels, counts)], rechunk=False))
+        names = [(column.name, label) for label in column.to_list()]
+        own = {}  # another thread may replace a shared block
+        for name, i in {names[i]: i for i in np.argsort(counts).tolist()}.items():
+            block = blocks.get(name)
+            if block is None or len(block) < counts[i] or block.dtype != column.dtype:
+                block = blocks[name] = column.new_from_index(i, int(counts[i] * room))
+            own[name] = block
+        columns.append(pl.concat([own[name].slice(0, int(n)) for name, n in zip(names, counts)], rechunk=False))
     return columns
 
 

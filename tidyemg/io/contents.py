@@ -12,6 +12,7 @@ import numpy as np
 import polars as pl
 
 from ..frames.errors import Notes, TidyEMGError
+from ..frames.runs import Blocks
 from .headers import distinct, parse_event
 from .paths import watch
 from .text import Text, decode
@@ -33,6 +34,7 @@ class Source:
     decimal: str | None = None
     time_unit: str | None = None
     sheet: str | int | None = None
+    blocks: Blocks = field(default_factory=dict)  # of labels, shared by the files of one call
     choose: Callable[[tuple[str, ...], tuple[str, ...]], Iterable[int]] = lambda labels, _: range(len(labels))
 
     @cached_property

@@ -100,7 +100,7 @@ def read_files(
     check_choice("decimal", options.get("decimal"), (None, ".", ","))
     check_choice("time_unit", options.get("time_unit"), (None, "s", "ms"))
     watch(path)
-    context = copy_context()
+    context, options["blocks"] = copy_context(), {}
 
     def one(i: int) -> _Read | TidyEMGError:
         (file, fields), own = files[i], Notes()

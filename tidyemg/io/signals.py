@@ -77,7 +77,7 @@ def _stack(channels: list[tuple[Channel, str]], rate: float | None, source: Sour
     counts = [c.length for c, _ in channels]
     columns = {"time": [_clock(c.time, c.length, rate) for c, _ in channels], "value": [c.values for c, _ in channels]}
     body = [_joined(name, parts, not are_long(counts)) for name, parts in columns.items()]
-    labels = repeat_rows(keys, counts)
+    labels = repeat_rows(keys, counts, source.blocks)
     units = [column for column in labels if column.name == "unit" and keys["unit"].null_count() < keys.height]
     return pl.DataFrame([*(column for column in labels if column.name != "unit"), *body, *units])
 

@@ -11,6 +11,8 @@ from ..headers import distinct
 from ..text import Text, is_number, number
 
 _TITLES = "Devices|Trajectories|Model Outputs|Joints|Segments|Events|Gait Cycle Parameters"
+_TITLE = re.compile(rf'(?i)[ "]*({_TITLES})[" \t,;\r]*(?=\n)'.encode())
+_WORDY_LINE = re.compile(rb'\n(?=[ "]*[A-Za-z])')  # far quicker to search for than a title
 
 
 def recognises(source: Source) -> bool:
@@ -19,7 +21,8 @@ def recognises(source: Source) -> bool:
 
 
 def _sections(text: Text) -> dict[str, list[Text]]:
-    titles = list(re.finditer(rf'(?i)\n[ "]*({_TITLES})[" \t,;\r]*(?=\n)'.encode(), b"\n" + text.data))
+    starts = [0, *(found.end() for found in _WORDY_LINE.finditer(text.data))]
+    titles = [title for start in starts if (title := _TITLE.match(text.data, start))]
     sections: dict[str, list[Text]] = {}
     for title, end in zip(titles, [*(later.start() for later in titles[1:]), len(text.data)]):
         sections.setdefault(title[1].decode().lower(), []).append(text.part(title.start(), end))

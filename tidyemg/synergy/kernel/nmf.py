@@ -51,12 +51,14 @@ def _root(gram: np.ndarray, power: float) -> np.ndarray:
 
 def _distinct(starts: np.ndarray, vaf: np.ndarray, margin: float) -> list[int]:
     """The best starts, without those that reached an optimum that a better one also reached."""
-    alike = np.einsum("iam,jbm->ijab", starts, starts).max(axis=3).min(axis=2).tolist()
-    kept: list[int] = []
-    for i in np.argsort(-vaf, kind="stable")[: (vaf >= vaf.max() - margin).sum()].tolist():
-        if all(alike[i][j] < 0.98 for j in kept):
-            kept.append(i)
-    return kept[:_FINALISTS]
+    best = np.argsort(-vaf, kind="stable")[: np.count_nonzero(vaf >= vaf.max() - margin)]
+    rows, kept = starts[best].transpose(1, 0, 2), list[int]()
+    is_open = np.ones(len(best), bool)
+    while is_open.any() and len(kept) < _FINALISTS:
+        kept.append(int(best[first := is_open.argmax()]))
+        is_open &= (rows @ rows[:, first].T).max(axis=2).min(axis=0) < 0.98
+        is_open[first] = False
+    return kept
 
 
 class Problem:
