@@ -10,7 +10,7 @@
 # | C3D | EMG, plate forces (types 1 to 4), markers, model angles, events | yes; type 1 plates, no |
 # | Delsys EMGworks CSV and HPF, Trigno Discover CSV | EMG, other sensors | yes |
 # | Vicon Nexus CSV | devices, trajectories, model outputs, events | devices and trajectories |
-# | Noraxon CSV | EMG, markers as events | no |
+# | Noraxon CSV, MAT and C3D | EMG, other sensors; in CSV, markers as events | no |
 # | Qualisys TSV | analog channels, markers, events | analog channels |
 # | BTS `.emt` | tracks, events | EMG tracks |
 # | Motion Analysis `.anc` | analog channels, in volts | yes |
@@ -23,6 +23,7 @@
 # | OpenSim `.sto`, `.mot`, `.trc` | envelopes, forces, angles, markers | yes; angles, no |
 # | EDF, BDF, with BIDS sidecars | EMG, channels, events | yes |
 # | MATLAB `.mat` | fields like `emg`, `labels`, `colheaders`, `fs_emg`, `time`, `RHS` | version 5; 4, 7.3, no |
+# | WFDB (PhysioNet), with `pip install "tidyemg[wfdb]"` | EMG, channels | no |
 # | RData of musclesyneRgies | EMG, events | yes |
 # | Parquet, Excel, SPSS `.sav` (sheets only) | as delimited text | no |
 #
@@ -42,7 +43,9 @@
 #   ambiguous is reported with the argument that settles it: `encoding=`, `decimal=`, `time_unit=`, `rate=`, `sheet=`.
 # - A file that holds less than its header promises is refused. Delsys headers describe the recording and not the
 #   export, so there it is a warning. Plain text that was cut exactly at a line's end cannot be told from whole.
-# - The size limit is 4 GiB a file.
+# - A file with no header needs `rate=`, and its channels are numbered. Times such as 00:01:02.5 are read as times.
+# - A file may have 4 GiB, and so may all its arrays together once they are unpacked. A sheet may have 50 million cells,
+#   or 5 million empty ones if it is mostly empty; that is checked in `.xlsx` and `.ods`. Structs may lie 100 deep.
 #
 # ## Which channels are EMG
 #
@@ -53,8 +56,10 @@
 #    three axes), or if it is slower than 300 Hz beside muscles that are over twice as fast.
 # 3. In a plain table, all other columns are EMG.
 # 4. In a laboratory's file, a channel is EMG if it names a muscle or says EMG, or if it lies in an unbroken run of
-#    voltages with muscles. Spares and channels that have only a number are left out. Where most muscles carry a side,
-#    so is a run in which none does.
+#    voltages with muscles. Spares and channels that have only a number are left out. If most muscles' labels give a
+#    side, a run of channels in which no label gives one is left out too.
+# 5. A channel that is constant, or holds a few codes as a class or a digital input does, is not EMG. A flat lead that
+#    has a muscle's name, or a name such as "EMG 3", is kept so that `check_quality` can flag it.
 #
 # A warning names what was taken or left in doubt. Where nothing shows which channels are EMG, the error lists them.
 # A force or an angle with no unit and an unknown name, in a plain table of unknown names, cannot be told from EMG.

@@ -14,7 +14,8 @@ from samples import OTHERS, TEXTS
 import tidyemg as te
 
 MOST_MEMORY = 1.5 * 2**30  # bytes
-READERS = dict.fromkeys([*TEXTS, "hpf", "trc", "c3d"], te.read_channels)
+READERS = dict.fromkeys([*TEXTS, "hpf", "trc", "c3d", "noraxon_mat", "packed_mat", "workbook"], te.read_channels)
+READERS |= {"headless": partial(te.read_emg, rate=1000)}
 READERS |= {"biometrics": partial(te.read_emg, rate=1000), "events": te.read_events, "sheet": te.read_table}
 PIECES = st.sampled_from(
     [b"", b"\n", b"\t", b",", b'"', b"-", b"0", b"999999999", b"1e308", b"\xff\xff\xff\x7f", b"\0"]

@@ -2,9 +2,12 @@
 
 import json
 import struct
+import zlib
+from pathlib import Path
 
 import numpy as np
 
+INPUTS = Path(__file__).parent / "inputs"
 N = 30
 X = np.round(np.random.default_rng(0).normal(size=(N, 2)) * 64) / 64  # exact in text and in float32
 
@@ -26,9 +29,18 @@ def hpf():
     return raw
 
 
+def packed(path):
+    """The one variable of a MAT file, compressed."""
+    body = zlib.compress(path.read_bytes()[128:])
+    return struct.pack("<II", 15, len(body)) + body
+
+
 DEVICE = {"sensor": ["EMG"] * 2, "column": ["nSeq", "A1", "A2"], "label": ["A1", "A2"], "sampling rate": 1000}
 TEXTS = {
     "plain": "time,TA,SO\n" + rows(sep=","),
+    "clock": "Elapsed Time,TA,SO\n" + rows(lambda i: [f"00:00:{i / 1000:06.3f}"], ","),
+    "headless": "# no names\n" + rows(lambda i: []),
+    "repeats": "time,Fz,Fz,TA,SO\n" + rows(lambda i: [i / 1000, 700, 0], ","),
     "vicon": "Devices\n1000\n,,EMG,\nFrame,Sub Frame,TA,SO\n,,V,V\n" + rows(lambda i: [i // 10 + 1, i % 10], ","),
     "emgworks": "X[s],S: EMG 1,X[s],S: EMG 2\n"
     + "".join(f"{i / 1e3},{a},{i / 1e3},{b}\n" for i, (a, b) in enumerate(X)),
@@ -56,6 +68,9 @@ TEXTS = {
 TRC = "PathFileType\t4\nDataRate\tNumFrames\tUnits\n100\t2\tmm\nFrame#\tTime\tLHEE\n\t\tX1\tY1\tZ1\n"
 OTHERS = {
     "hpf": hpf(),
+    "noraxon_mat": (INPUTS / "noraxon_export.mat").read_bytes(),
+    "packed_mat": (INPUTS / "mat5_depth20000.mat").read_bytes()[:128] + packed(INPUTS / "noraxon_export.mat"),
+    "workbook": (INPUTS / "xlsx_far_cell.xlsx").read_bytes(),
     "trc": TRC + "1\t0\t1.5\t2\t3\n2\t0.01\t1\t2\t3\t7\t8\t9\n",
     "events": "side,event,time\nleft,HS,1.5\nleft,TO,2.1\n",
     "sheet": "subject,scores,\n,a,b\nP1,1,2.5\nP2,3,4\n",

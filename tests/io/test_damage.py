@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -20,7 +21,8 @@ SAVED = {
 
 
 def check(path, name):
-    emg = te.read_emg(path, rate=1000 if name == "biometrics" else None)
+    with quiet() if name == "repeats" else nullcontext():
+        emg = te.read_emg(path, rate=1000 if name in ("biometrics", "headless") else None)
     assert np.array_equal(emg["value"], X.T.ravel())
     assert np.allclose(emg["time"], np.tile(np.arange(len(X)) / 1000, 2), atol=1e-9)
 

@@ -7,7 +7,7 @@ from helpers import noise, refuses, values, warns
 from polars.testing import assert_frame_equal
 
 import tidyemg as te
-from tidyemg.io import opening
+from tidyemg.io import limits
 
 DATA = np.random.default_rng(0).normal(size=(60, 2)) * 1e-6
 
@@ -96,7 +96,7 @@ def test_edf_annotations_and_no_patient_data(tmp_path):
 
 def test_the_size_limit(tmp_path):
     with (tmp_path / "a.csv").open("wb") as file:
-        file.truncate(opening.SIZE_LIMIT + 1)
+        file.truncate(limits.MOST_BYTES + 1)
     with refuses("a.csv.*over the limit"):
         te.read_emg(tmp_path / "a.csv")
 

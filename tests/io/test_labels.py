@@ -66,7 +66,7 @@ def test_the_other_labels_settle_a_last_letter():
 
 @pytest.mark.parametrize(
     "label",
-    ["Semi", "Triceps", "quad_fem_r", "pect_r", "Delta", "Long", "Heel", "Tibia", "Sole", "Femur", "RF D", "Lat"],
+    ["Semi", "Triceps", "quad_fem_r", "pect_r", "Delta", "Long", "Heel", "Tibia", "Sole", "Femur", "RF E", "Lat"],
 )
 def test_what_is_unclear_is_not_mapped(label):
     with refuses("names="):

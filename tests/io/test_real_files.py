@@ -17,6 +17,8 @@ UNLABELLED = {
     "formats/qualisys/pointer_a.tsv": "analog_labels",
     "formats/edf_bdf/test_generator_datarec_generator_2.bdf": "edf_labels",
 }
+C3D = ["formats/bts/BTS", "formats/qualisys/FP_Type3", "formats/c3d/Gait", "formats/c3d/PiG_Motion3_FF"]
+C3D += ["formats/c3d/Res16bits", "gait_lab/Qualisys", "gait_lab/test_small", "gait_lab/treadmill_events"]
 
 
 def expected():

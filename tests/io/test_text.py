@@ -100,7 +100,7 @@ def test_units_and_code_pages(save):
         (CLEAN.replace(".", ","), "more cells"),
         (CLEAN.replace(",", ";").replace("0.5", "0,5"), "both a point and a comma.*decimal="),
         (CLEAN.replace("SO", "TA"), "`TA` more than once"),
-        (CLEAN[11:], "no header"),
+        (CLEAN[11:], "no time column.*rate="),
         (CLEAN.replace("0.00", ""), "milliseconds.*time_unit="),
         ("TA,SO\n1,2\n3,4\n", "rate="),
         ("touchdown,liftoff\n1.1,1.6\n", "read_events"),

@@ -2,11 +2,12 @@
 
 import re
 import unicodedata
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from functools import lru_cache
 
 from .sides import side_in_any_language, side_of
-from .vocabulary import composed
+from .vocabulary import abbreviated, composed, is_anatomical
 
 # Patterns match a label in lower case with everything but its letters removed.
 _GAS, _MED, _LAT = (
@@ -68,6 +69,7 @@ _CODES = {
     "vast[eo]int": ["vastus_medialis"],
     "gl?min": ["gluteus_minimus"],
     "add": ["adductor"],
+    "(lumbar|thoracic)es": ["erector_spinae"],
     "edl": ["extensor_digitorum_longus"],
     "ehl": ["extensor_hallucis_longus"],
     "fdl": ["flexor_digitorum_longus"],
@@ -83,7 +85,20 @@ _CODES = {
     "quadfem": ["quadriceps", "quadratus_femoris"],
 }
 _FILLER = {"emg", "voltage", "analog", "sensor", "leg", "muscle", "m", "raw", "avanti", "trigno", "im", "mv", "uv"}
-_FILLER |= {"anlg", "semg"}
+_FILLER |= {"anlg", "semg", "ch", "chan", "channel", "dev", "device", "ai"}
+_FILLER |= {"noraxon", "ultium", "telemyo", "dts", "myomuscle", "delsys", "bagnoli", "cometa", "myon", "aktos", "bts"}
+_FILLER |= {"freeemg", "zerowire", "biometrics", "biopac", "shimmer", "plux", "tmsi", "vicon", "qualisys"}
+#: Words that change what a label means, and so are never taken for the name of a device.
+_MEANINGFUL = re.compile(
+    r"acc\w*|gyr\w*|mag\w*|imu|force|torque|moment|power|angles?|length|vel\w*|markers?|foot\w*|switch|stim\w*|imp\w*|"
+    r"rms|env\w*|mvi?c|norm\w*|act\w*|on\w*|off\w*|mmg|nirs|smo|temp\w*|dist\w*|prox\w*|deep|superf\w*|ipsi\w*|"
+    r"contra\w*|(un|non)?(affected|involved|paretic|dom\w*)|not?|ref\w*|\w{1,2}|.*[^a-z].*"
+)
+_GLUED = "(?i:dx|sx|li|re|lt|rt|izq|der|dir|esq|left|right)"
+#: Where a side is joined to capitals, as in TAdx and RtTA, or is written in Chinese characters.
+_GLUED_SIDE = re.compile(
+    rf"(?<=[A-Z]{{2}})(?=.[a-z]){_GLUED}(?![A-Za-z])|(?<![A-Za-z])(?=.[a-z]){_GLUED}(?=[A-Z]{{2}})|[左右][側侧]?"
+)
 # After these, an L may be the lateral or the long head.
 _HEADED = ("gastrocnemius", "vastus", "hamstrings", "peroneus", "adductor", "biceps_femoris", "triceps", "deltoideus")
 _LUMBAR = re.compile(r"(?<![A-Za-z])L[1-5](?![\dA-Za-z])")  # on a muscle of the back, a level and not a side
@@ -115,8 +130,25 @@ def words_of(label: str) -> tuple[str, ...]:
 def _telling(label: str) -> tuple[str, ...]:
     if (bare := _LUMBAR.sub(" ", label)) != label and any(name in _BACK for _, name in readings(bare)):
         label = bare
-    words = words_of(label)
+    words = _without_filler(label)
+    for cut in re.finditer("[-:|/>]", label[:200]) if not _readings(words) else ():
+        if _names_a_device(words_of(label[: cut.start()])) and _readings(rest := _without_filler(label[cut.end() :])):
+            return rest
+    return words
+
+
+def _without_filler(label: str) -> tuple[str, ...]:
+    words = words_of(_GLUED_SIDE.sub(r" \g<0> ", label))
     return tuple(w for w in words if w not in _FILLER or (w == "m" and len(words) == 2 and not _named(words[1])))
+
+
+def _names_a_device(words: Sequence[str]) -> bool:
+    """Whether some words in front of a muscle's name say nothing of the muscle, its side or what was measured."""
+    return not any(
+        side_in_any_language(word) or is_anatomical(word) or _named(word) or _MEANINGFUL.fullmatch(word)
+        for word in words
+        if word not in _FILLER
+    )
 
 
 def _read(
@@ -141,7 +173,18 @@ def _readings(words: tuple[str, ...]) -> list[Reading]:
         return found
     if words[-1:] in (("e",), ("s",), ("i",)):  # an initial, which would pass for the end of a word
         return []
-    return _read(words, _named, side_in_any_language)
+    return _read(words, _named, side_in_any_language) or _abbreviations(words)
+
+
+def _abbreviations(words: tuple[str, ...]) -> list[Reading]:
+    """Readings of two letters for each part. Without capitals or spaces to show the parts, a side must be given."""
+    found: list[Reading] = [(None, name) for name in abbreviated(words)]
+    for side, rest in ((words[0], words[1:]), (words[-1], words[:-1])) if len(words) > 1 and not found else ():
+        rest = (rest[0][:2], rest[0][2:]) if len(rest) == 1 and len(rest[0]) == 4 else rest
+        found += [(told, name) for name in abbreviated(rest) if (told := side_in_any_language(side))]
+    if not found and len(words) > 1 and words[0][0] in "lr":  # LTiAn
+        found = [(side_of(words[0][0]), name) for name in abbreviated((words[0][1:], *words[1:]))]
+    return found
 
 
 def readings(label: str) -> list[Reading]:
@@ -154,7 +197,8 @@ def _trailing(words: tuple[str, ...]) -> list[Reading]:
     found = re.fullmatch("(.{2,}?)(left|right|l|r)", "".join(words))
     if not found or any(map(side_in_any_language, words)):
         return []
-    return [(side_of(found[2]), name) for name in _named(found[1])]
+    parts = (*words[:-1], words[-1].removesuffix(found[2]))
+    return [(side_of(found[2]), name) for name in _named(found[1]) or abbreviated(parts)]
 
 
 def _initials(words: dict[str, tuple[str, ...]]) -> dict[str, tuple[str, ...]]:
@@ -165,7 +209,35 @@ def _initials(words: dict[str, tuple[str, ...]]) -> dict[str, tuple[str, ...]]:
             rests = {label: own[:-1] if at else own[1:] for label, own in words.items()}
             if any(_readings(rest) for rest in rests.values()):
                 return {label: ("right" if words[label][at] == "d" else "left", *rests[label]) for label in words}
+    return {label: _initial(own, set(words.values())) for label, own in words.items()}
+
+
+def _initial(words: tuple[str, ...], every: set[tuple[str, ...]]) -> tuple[str, ...]:
+    """Spell out a lone D, G, I, E or S beside a muscle, unless a twin label shows that it means something else.
+
+    D is also distal or dominant, and I is also ipsilateral, inferior or internal. E and S need a twin with D.
+    """
+    for at, rest in ((-1, words[:-1]), (0, words[1:])) if len(words) > 1 and not _readings(words) else ():
+        twins = {own[at] for own in every if (own[:-1] if at else own[1:]) == rest and own} - {words[at]}
+        found = _readings(rest)
+        if words[at] not in tuple("dgies") or not found or any(side for side, _ in found):
+            continue
+        if words[at] == "d" and twins <= set("gies"):
+            return ("right", *rest)
+        is_plain = words[at] in "gi" and not twins and not any(name in (*_HEADED, "trapezius") for _, name in found)
+        if words[at] != "d" and (twins == {"d"} or is_plain):
+            return ("left", *rest)
     return words
+
+
+def _without_shared_front(words: dict[str, tuple[str, ...]]) -> dict[str, tuple[str, ...]]:
+    """Take off the first words of several labels, if they name a device and hide a muscle in each."""
+    fronts: dict[tuple[str, ...], dict[str, tuple[str, ...]]] = defaultdict(dict)
+    for label, own in words.items():
+        for n in range(1, min(len(own), 5)) if not _readings(own) else ():
+            if _names_a_device(own[:n]) and _readings(own[n:]):
+                fronts[own[:n]][label] = own[n:]
+    return words | {label: rest for found in fronts.values() if len(found) > 1 for label, rest in found.items()}
 
 
 def _heads(labels: Sequence[str]) -> dict[str, tuple[str, ...]]:
@@ -187,7 +259,7 @@ def settle(labels: Sequence[str]) -> dict[str, list[Reading]]:
     LGAS is the left gastrocnemius among labels that all carry a side, and the lateral one among labels with none.
     GasL is the lateral one too, unless there is a GasR or other labels end in their side.
     """
-    words = _initials({label: _telling(label) for label in labels} | _heads(labels))
+    words = _initials(_without_shared_front({label: _telling(label) for label in labels} | _heads(labels)))
     joined = {"".join(own) for own in words.values()}
     found = {label: list(_readings(own)) for label, own in words.items()}
     trailing = {label: _trailing(own) for label, own in words.items()}
@@ -196,12 +268,12 @@ def settle(labels: Sequence[str]) -> dict[str, list[Reading]]:
         letters = "".join(own)
         lateral = letters.endswith("l") and letters[:-1] + "m" in joined and found[label]
         twin = letters[:-1] + {"l": "r", "r": "l"}.get(letters[-1:], "?") in joined
-        capital = re.search("[a-z][LR]$|(?i:left|right)$", label)
+        capital = re.search("[a-z][LR]$|[A-Z]{2}[lr]$|(?i:left|right)$", label)
         if trailing[label] and found[label]:
             if twin or (capital and n_trailing and not lateral):
                 found[label] = trailing[label]
         elif trailing[label]:
-            headed = letters.endswith("l") and trailing[label][0][1].startswith(_HEADED)
+            headed = letters.endswith("l") and trailing[label][0][1].removesuffix("_brachii") in _HEADED
             if twin or n_trailing > 1 or (capital and not headed):
                 found[label] = trailing[label]
         if found[label] == [("left", "trapezius")] and letters[0] == "l" and not letters.startswith("left"):

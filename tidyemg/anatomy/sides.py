@@ -1,12 +1,15 @@
 """Which leg a word or a channel's label names."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 
 _SIDES = {"l": "left", "left": "left", "lt": "left", "r": "right", "right": "right", "rt": "right"}
 _FOREIGN_SIDES = {
-    "left": "gauche|izquierd[oa]|izq|izd[oa]|esquerd[oa]|esq|sinistr[oa]|sinister|sin|sx|links|linke[rs]?|li|lft",
-    "right": "droite?|derech[oa]|der|dch[oa]|direit[oa]|dir|destr[oa]|dexter|dex|dx|rechts|rechte[rs]?|re|rgt",
+    "left": "gauche|izquierd[oa]|izq|izd[oa]|esquerd[oa]|esq|sinistr[oa]|sinister|sin|sx|links|linke[rs]?|li|lft|"
+    "v[aä]nster|venstre|vasen|lew[aey]|lev[aáyý]|лев[а-я]*|左[側侧]?|좌측?|왼쪽",
+    "right": "droite?|derech[oa]|der|dch[oa]|direit[oa]|dir|destr[oa]|dexter|dex|dx|rechts|rechte[rs]?|re|rgt|"
+    "h[oö]ger|h[oø][jy]re|oikea|praw[aey]|prav[aáyý]|прав[а-я]*|右[側侧]?|우측?|오른쪽",
 }
 _WORD = r"(?i:left|right|lt|rt|l|r)"
 # A side as a word of its own, in front, behind or inside; or joined to a capitalised word, as in LKneeAngles.
@@ -23,8 +26,8 @@ def side_of(word: str | None) -> str | None:
 
 
 def side_in_any_language(word: str | None) -> str | None:
-    """As :func:`side_of`, in French, Spanish, Portuguese, Italian and German too."""
-    letters = str(word).strip().lower()
+    """As :func:`side_of`, in the larger languages of Europe, and in Chinese, Japanese and Korean too."""
+    letters = unicodedata.normalize("NFC", str(word)).strip().lower()
     return side_of(word) or next((side for side, words in _FOREIGN_SIDES.items() if re.fullmatch(words, letters)), None)
 
 

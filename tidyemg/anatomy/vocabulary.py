@@ -2,11 +2,12 @@
 
 from collections import defaultdict
 from functools import cache, lru_cache
+from itertools import product
 
 # Each part's words in Latin, English, French, Spanish, Portuguese, Italian and German, without accents.
 _WORDS = {
     "abdominis": "abdominis abdominal abdomen abdome addome addominale bauchmuskel",
-    "adductor": "adductor adducteur aductor adutor adduttore adduktor",
+    "adductor": "adductors adducteur aductor adutor adduttore adduktor",
     "anterior": "anterior anterieur anteriore vorderer",
     "biceps": "biceps bicipite bizeps zweikopfiger",
     "brachialis": "brachialis",
@@ -40,12 +41,12 @@ _WORDS = {
     "longissimus": "longissimus",
     "longus": "longus longum longue longo longa largo larga lungo langer",
     "lower": "lower inferior inferieur inferiore ascendens",
-    "major": "major mayor maior maggiore grand grande grosser",
+    "major": "major magnus mayor maior maggiore grand grande grosser",
     "maximus": "maximus maximo massimo",
     "medial": "medialis mediale",
     "medius": "medius middle moyen medio mittlerer",
     "minimus": "minimus minor petit menor minimo piccolo kleiner",
-    "multifidus": "multifidus multifido",
+    "multifidus": "multifidus multifido multifidii",
     "oblique": "obliquus oblique oblicuo obliquo",
     "pectoralis": "pectoralis pectoral peitoral pettorale brustmuskel",
     "peroneus": "peroneus peronaeus peroneal peronier peroneo fibularis fibulaire wadenbeinmuskel",
@@ -158,6 +159,10 @@ _RECIPES = {
     "extensor_carpi_radialis": ["extensor carpi radialis"],
     "extensor_carpi_ulnaris": ["extensor carpi ulnaris"],
 }
+# An abbreviation also parts these names in two.
+_HALVES = ("semi", "tendinosus", "membranosus", "ilio")
+_SHORT_RECIPES = _RECIPES | {"semitendinosus": ["semi tendinosus"], "semimembranosus": ["semi membranosus"]}
+_SHORT_RECIPES |= {"iliopsoas": ["ilio psoas"]}
 # The parts that may be cut to a letter or two at a label's end.
 _QUALIFIERS = (
     "anterior posterior medial lateral longus brevis femoris brachii maximus medius minimus major latae spinae"
@@ -226,3 +231,17 @@ def composed(letters: str) -> tuple[str, ...]:
             return tuple(found)
         reached = further
     return ()
+
+
+def abbreviated(words: tuple[str, ...]) -> tuple[str, ...]:
+    """The muscles each of whose parts starts with one of these words, as in "Ti An" and "Ga Me"."""
+    if not 2 <= len(words) <= 3 or min(map(len, words)) < 2:
+        return ()
+    options = [[part for part in (*_WORDS, *_HALVES) if part.startswith(word)] for word in words]
+    parts = [frozenset(chosen) for chosen in product(*options) if len(set(chosen)) == len(words)]
+    return tuple(name for name, recipes in _SHORT_RECIPES.items() if any(_fits(p, r) for p in parts for r in recipes))
+
+
+def is_anatomical(word: str) -> bool:
+    """Whether a word may be a part of a muscle's name."""
+    return bool(_pieces()[0].get(word, set()) - {""})

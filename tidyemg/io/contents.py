@@ -3,7 +3,7 @@
 A format module has two functions: ``recognises(source) -> bool`` and ``read(source) -> Contents``.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -18,6 +18,7 @@ from .paths import watch
 from .text import Text, decode
 
 KINDS = ("emg", "force", "marker", "angle", "other")
+REPEATED = "its header has `{}` more than once. Give each column its own name."
 
 
 @dataclass
@@ -92,6 +93,7 @@ class Channel:
     stated: str = ""
     hint: str = ""
     doubt: str | None = None
+    alias: str | None = None  # another label by which it may be asked for
 
     @property
     def length(self) -> int:
@@ -109,13 +111,15 @@ class Contents:
     """A file holds channels, or one ``long`` frame; and perhaps ``events`` with label, context and time.
 
     Beside ``long``, the channels only stand for its labels, so that each gets a kind. In a ``plain`` table, a column
-    is EMG unless something says otherwise.
+    is EMG unless something says otherwise. A ``repeated`` label stood on several columns, and the later ones are
+    numbered.
     """
 
     channels: list[Channel] = field(default_factory=list)
     long: pl.DataFrame | None = None
     events: pl.DataFrame | None = None
     plain: bool = False
+    repeated: Collection[str] = ()
 
 
 def even_time(n: int, rate: float, start: float = 0.0) -> np.ndarray:

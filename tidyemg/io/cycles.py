@@ -12,6 +12,7 @@ from ..frames.errors import TidyEMGError, listing, place, warn
 from ..frames.verbs import verb
 
 _POINT = re.compile(r"(\D*?)(\d+(?:[.,]\d+)?)(\D*)")
+_STANDARD = ("channel", "side", "stride", "time", "percent", "value", "unit")
 _FEWEST_POINTS = 3
 
 
@@ -57,6 +58,17 @@ def _from_columns(wide: pl.DataFrame, value: list[str]) -> pl.DataFrame:
     return long.with_columns(pl.col("percent").replace_strict(points, return_dtype=pl.Float64))
 
 
+def _in_own_case(frame: pl.DataFrame, names: list[str]) -> pl.DataFrame:
+    """Respell each column that differs from one of these names in its letter case alone."""
+    for name in names:
+        alike = [
+            c for c in frame.columns if c.strip().lower() == str(name).lower() and c not in names[: names.index(name)]
+        ]
+        if name not in frame.columns and len(alike) == 1:
+            frame = frame.rename({alike[0]: name})
+    return frame
+
+
 @verb
 def as_cycles(
     table: Frame,
@@ -74,7 +86,7 @@ def as_cycles(
     with a warning: see ``missing="mask"``.
 
     Args:
-        table: Its other columns stay as identifiers.
+        table: Its other columns stay as identifiers. The names below match in any letter case.
         subject: The column that names people.
         muscle: The column that names the muscle, joint or other series. If it is ``channel``, it keeps that name.
         stride: The column that tells a person's curves apart. By default ``stride`` or, without one, each curve is
@@ -99,6 +111,8 @@ def as_cycles(
         A        TA           1      100  0.800
     """
     frame, values = as_frame(table, what="table"), as_names(value)
+    named = [name for name in (subject, muscle, stride, percent, *values) if name is not None]
+    frame = _in_own_case(frame, [*named, *_STANDARD])
     if muscle == "muscle" and "muscle" not in frame.columns and "channel" in frame.columns:
         muscle = "channel"
     name = "channel" if muscle == "channel" else "muscle"

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+import numpy as np
 import polars as pl
 
 from ..anatomy.sides import side_in_any_language
@@ -9,10 +10,12 @@ from ..frames.checks import Columns
 from ..frames.errors import TidyEMGError, listing
 from ..frames.verbs import verb
 from .contents import Source
-from .headers import parse_event
+from .headers import PER_SECOND, parse_event
 from .opening import read_files, recognise
 from .paths import Paths
 
+_PLACEHOLDERS = [-1.0, *(sign * (10.0**n - 1) for sign in (-1, 1) for n in range(1, 8) if sign < 0 or n > 2)]
+_FASTEST = 0.1  # seconds between steps
 _SAME = 0.05  # seconds. One foot cannot land twice within this.
 
 
@@ -26,6 +29,27 @@ def _once(events: pl.DataFrame, ids: list[str], source: Source) -> pl.DataFrame:
     ).to_series()
     source.note("Kept the earlier of {n} pairs of labels for nearly one event: {where}.", int((gaps > 0).sum()))
     return events.filter(gaps.is_null())
+
+
+def _without_placeholders(events: pl.DataFrame, source: Source) -> pl.DataFrame:
+    """Drop the numbers that stand for no event: -1, -99, 9999 and their like, and zeros that fill up a table."""
+    time, series = pl.col("time") * PER_SECOND[source.time_unit or "s"], [c for c in events.columns if c != "time"]
+    is_code = time.round(6).is_in(_PLACEHOLDERS)
+    others = time.filter(~is_code)
+    is_far = pl.when(time < 0).then(time < 2 * others.min()).otherwise(time > 2 * others.max()).fill_null(True)
+    is_filler = (time == 0) & ((time == 0).sum().over(series) > 1) | (time == 0) & (time.shift().over(series) > 0)
+    gone = events.select((is_code & is_far) | is_filler.fill_null(False)).to_series()
+    source.note("Took {n} times for marks of no event: {where}.", int(gone.sum()), listing(events["time"].filter(gone)))
+    return events.filter(~gone)
+
+
+def _check_pace(events: pl.DataFrame, ids: list[str]) -> None:
+    gaps = events.select(pl.col("time").sort().diff().over(*ids, "side", "event")).to_series().drop_nulls().to_numpy()
+    if len(gaps) >= 5 and np.median(gaps) < _FASTEST:
+        raise TidyEMGError(
+            f"its events of one kind lie {np.median(gaps):.2g} s apart, so these numbers are not times of steps. Read "
+            "a signal with read_emg(), and find events in one with events_from_force()."
+        )
 
 
 @verb
@@ -46,7 +70,8 @@ def read_events(
     a header. Labels such as "Foot Strike", "LHS" or "liftoff" become ``heel_strike`` and ``toe_off``, and other
     events are left out with a warning. If a file has no gait event at all, its labels come back as they are.
     An event that the file has twice, as LHS and LON, comes back once. Several trials, blocks or people in one file are
-    kept apart by ``trial``, ``block`` or ``person``.
+    kept apart by ``trial``, ``block`` or ``person``. A time of -1, -99 or 9999 that lies far from the others marks no
+    event, and so do zeros that fill up a column. A column that cannot hold times of steps is refused.
 
     Args:
         labels: The meaning of other labels, such as ``{"A": "left heel_strike"}``.
@@ -74,6 +99,10 @@ def read_events(
             raise TidyEMGError("it holds no events. Find them with events_from_force() or events_from_markers().")
         if not found["time"].is_finite().fill_null(False).all():
             raise TidyEMGError("an event has no time. Fill it in, or remove its line.")
+        if (found := _without_placeholders(found, source)).is_empty():
+            raise TidyEMGError(
+                "all its times mark no event. Find them with events_from_force() or events_from_markers()."
+            )
         meanings = [parse_event(given.get(label, label or "")) for label in found["label"]]
         sides = [side or side_in_any_language(context) for (side, _), context in zip(meanings, found["context"])]
         frame = found.with_columns(
@@ -96,7 +125,8 @@ def read_events(
             if unknown.height:
                 raise TidyEMGError(f"its sides are {listing(unknown['context'])}. Write them as left and right.")
         ids = [c for c in found.columns if c not in ("label", "context", "time")]
-        frame = _once(frame, ids, source) if len(other) < found.height else frame
+        if len(other) < found.height:
+            _check_pace(frame := _once(frame, ids, source), ids)
         side = ["side"] if frame["side"].null_count() < frame.height else []
         return frame.select(*ids, *side, "event", "time").sort([*ids, "time", *side, "event"])
 

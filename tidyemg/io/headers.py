@@ -14,7 +14,10 @@ _UNITS = (
     r"[muµμnk]?v|microv|volts?|n|n[ .·]?m{1,2}|[cm]?m|deg|°|rad|k?g|y|yrs?|years|%|deg/s|°/s|m/s|a\.?u\.?|hz|"
     + "|".join(PER_SECOND)
 )
-_TIME = re.compile(r"time|t|times|time ?stamp|zeit|temps|tiempo|tempo|tijd|onset", re.IGNORECASE)
+_TIME = re.compile(
+    r"(elapsed|relative|rel\.?)?[ _]?time|time[ _]elapsed|t|times|time ?stamp|zeit|temps|tiempo|tempo|tijd|onset",
+    re.IGNORECASE,
+)
 _COUNTER = re.compile(r"(sub ?)?(frames?|samples?|index|row|item)[ _]?(#|no|nr|number)?|unnamed: \d+|#|", re.IGNORECASE)
 _EVENTS = {
     "heel_strike": r"(heel|foot)(strike|contact|on|down)|touchdown|initialcontact|strike|hs|fs|ic|td|hc|on",

@@ -21,7 +21,8 @@ _OTHER_WORDS = re.compile(
     r"acc(el\w*)?[xyz]?|gyr[xyz]?|(?:mag|cop|pos|vel|rot|mom)[xyz]|magnet\w*|quat\w*|imu|cop|ekg|eeg|eog|eda|gsr|ppg|"
     r"fs|fsr|fsw|footsw|foot[sc]\w+|speed|velocity|position|pressure|temp(erature)?|batt(ery)?|status|ttl|stim\w*|pulse|"
     r"markers?|events?|flow|resp\w*|loadcell|load|power|distance|incline|cadence|counter|timestamp|roll|pitch|yaw|"
-    r"flexion|extension|rotation|abduction|adduction|contact|phase|heart\w*|winkel|kraft|fuerza|angulo|[xyz]"
+    r"flexion|extension|rotation|abduction|adduction|contact|phase|heart\w*|winkel|kraft|fuerza|angulo|"
+    r"dig(ital)?|di[no]|class|labels?|rate|freq(uency)?|[xyz]"
 )
 _BODY_WORDS = re.compile(r"[lr]?(knee|hip|ankle|pelvis|heel|hee|toe)")  # a joint or a foot switch, if it stands alone
 FORCE = re.compile(
@@ -29,9 +30,11 @@ FORCE = re.compile(
 )
 _AXIS = re.compile(r"(.+?)[ _.:\[(-]*([xyz])[\])]?", re.IGNORECASE)
 _MARKER = re.compile(r"([LR](?:TIB|THI|KNE|ANK|HEE|TOE|ASI|PSI|SHO|ELB))[ _.]*\d?", re.IGNORECASE)
-_NUMBERED = re.compile(r"(voltage|analog|channel|chan|ch|ai|a|aux|input|in|dev|anlg|adc|port|chn|sensor|\W|[\d_])*")
+_NUMBERED = re.compile(r"(voltage|analog|channel|chan|ch|ai|a|aux|input|in|dev|anlg|adc|port|chn|sensor|pin|\W|[\d_])*")
+_LEAD = re.compile(r"(?i).*emg[\W_]*\d+")
 _SPARE = {"spare", "unused", "empty", "free", "libre", "reserve", "frei", "leer"}
 _NOTHING = {"nothing", "none", "nc", "na", "not", "off"}
+_FEWEST_SAMPLES, _MOST_LEVELS = 10, 64  # to judge a channel by its samples, and of one that holds a code
 _SLOW = 300  # Hz. Markers and angles are slower, and raw EMG is faster.
 
 
@@ -120,6 +123,27 @@ def _roughness(channel: Channel) -> float:
         return float(np.diff(values).var() / (values.var() or 1)) if len(values) >= 100 else np.nan
 
 
+def _is_a_code(channel: Channel) -> bool:
+    """Whether a channel is constant or steps between a few levels, as a rate, a class or a digital input does.
+
+    Coarsely quantised EMG has few values too, but it keeps changing, and goes both ways from zero or has more levels.
+    A flat lead that is called "EMG 3" is an electrode that was not plugged in.
+    """
+    if channel.length < _FEWEST_SAMPLES or len(np.unique(np.asarray(channel.values[:200], float))) > _MOST_LEVELS:
+        return False
+    values = np.asarray(channel.values, float)
+    levels = np.unique(values := values[np.isfinite(values)])
+    if len(levels) > _MOST_LEVELS or (len(levels) < 2 and _LEAD.fullmatch(channel.label)):
+        return False
+    is_class = (
+        len(levels) <= min(8, len(values) / 4)
+        and (levels % 1 == 0).all()
+        and (levels >= 0).all()
+        and (levels < 100).all()
+    )
+    return bool(len(levels) <= 2 or np.count_nonzero(np.diff(values)) < len(values) / 20 or is_class)
+
+
 def _in_a_table(channels: list[Channel], named: list[list[Reading]], mixed: bool) -> None:
     """Every column that is left is EMG. One of unknown name is in doubt if it differs from the known muscles."""
     known = [c for c, name in zip(channels, named) if c.kind == "unknown" and (name or _says_emg(c))]
@@ -178,3 +202,10 @@ def decide(contents: Contents) -> None:
             _in_a_table(undecided, named, mixed=any(channel.doubt for channel in channels))
         else:
             _in_a_laboratory(channels, dict(zip(places, named)))
+        for channel, name in zip(undecided, named):
+            if channel.kind == "emg" and not name and _is_a_code(channel):
+                channel.kind, channel.doubt = "other", "left"
+        firsts = {channel.label: channel for channel in channels if channel.label in contents.repeated}
+        for channel in channels if firsts else []:
+            if (first := firsts.get(channel.label.rpartition("_")[0])) is not None:
+                channel.kind, channel.doubt = first.kind, first.doubt

@@ -18,16 +18,16 @@ from ..frames.errors import Notes, TidyEMGError, TidyEMGWarning, listing, locate
 from ..frames.runs import frame_of, repeat_rows
 from ..frames.threads import map_threads
 from .contents import Source
+from .limits import MOST_LEVELS, check_bytes, check_depth
 from .paths import Paths, find_files, watch
 from .patterns import composed
 
-SIZE_LIMIT = 4 * 2**30  # bytes; an hour of 32 channels at 2 kHz is about 2.5 GB as text
 _LIGHT_FILE = 4 * 2**20  # bytes
 _SAME_NAME = "{n} files have another's name, so they are one subject; see {subject}: {where}."
 _SAME_FIELDS = "{n} files have another's fields, so they are merged. Write a field such as {trial} for the *: {where}."
 #: Modules of ``io/formats``, in the order in which they are asked. Binary formats come first.
 FORMATS = (
-    *("parquet", "unread", "hpf", "c3d", "edf", "matlab", "rdata", "excel"),
+    *("parquet", "unread", "hpf", "c3d", "edf", "matlab", "rdata", "excel", "wfdb"),
     *("delsys", "vicon", "qualisys", "bts", "anc", "dflow", "opensim", "noraxon"),
     *("visual3d", "biometrics", "labchart", "opensignals", "shimmer", "delimited"),
 )
@@ -46,11 +46,14 @@ def _reading(path: Path) -> Iterator[None]:
             size = path.stat().st_size
             if size == 0:
                 raise TidyEMGError("the file is empty. Copy or export it again.")
-            if size > SIZE_LIMIT:
-                raise TidyEMGError(f"its {size / 2**30:.1f} GiB are over the limit of 4 GiB. Split it into trials.")
+            check_bytes(size, "it has")
             yield
         except (TidyEMGError, Warning, ImportError):
             raise
+        except MemoryError:
+            raise TidyEMGError("there is not enough memory to read it. Split it into trials.") from None
+        except RecursionError:
+            check_depth(MOST_LEVELS + 1)
         except (Exception, pl.exceptions.PanicException) as error:
             reason = (str(error).splitlines() or [type(error).__name__])[0][:200]
             raise TidyEMGError(

@@ -15,7 +15,7 @@ from ..frames.errors import TidyEMGError, listing
 from ..frames.runs import are_long, repeat_rows, split
 from ..frames.units import VOLTAGES, in_voltage
 from ..frames.verbs import verb
-from .contents import KINDS, Channel, Contents, Source
+from .contents import KINDS, REPEATED, Channel, Contents, Source
 from .kinds import decide
 from .opening import read_files, recognise
 from .paths import Paths
@@ -92,6 +92,13 @@ def _from_long(long: pl.DataFrame, wanted: Labels, rate: float | None, name: str
         long = long.with_columns(
             pl.col("side").replace({s: side_of(s) or s for s in long["side"].unique().drop_nulls()})
         )
+    keys = [c for c in long.columns if c not in ("time", "percent", "value", "unit")]
+    start = long.head(5000)
+    if start.height > 8 and 2 * start.n_unique(keys) > start.height and 2 * long.n_unique(keys) > long.height:
+        raise TidyEMGError(
+            f"its column `{max(keys, key=lambda key: start[key].n_unique())}` changes from row to row, so each sample "
+            "would be a signal of its own. Remove that column, or name it time if it is one."
+        )
     if "percent" in long.columns or ("time" in long.columns and rate is None):
         return long
     timed = "time" in long.columns
@@ -114,19 +121,31 @@ def _places(
 
 def _read(source: Source, wanted: Labels, kinds: list[str], rate: float | None) -> tuple[Contents, pl.DataFrame]:
     """Decode only the channels that are asked for. If that fails, all are read, so that the error can list them."""
-    names = (
-        None
-        if wanted is None
-        else frozenset(str(name).lower() for name in (wanted if isinstance(wanted, Mapping) else as_names(wanted)))
-    )
-    contents = _contents(replace(source, choose=partial(_places, names, tuple(kinds))))
+    contents = _contents(replace(source, choose=partial(_places, _asked(wanted), tuple(kinds))))
     try:
         return contents, _select(source, contents, wanted, kinds, rate)
     except TidyEMGError:
         return contents, _select(source, _contents(source), wanted, kinds, rate)
 
 
+def _check_repeated(source: Source, contents: Contents, wanted: Labels, kinds: list[str]) -> None:
+    """A repeated label cannot be asked for by name, or be a muscle. Among other channels it is numbered."""
+    asked = _asked(wanted)
+    for label in sorted(contents.repeated):
+        is_taken = asked is None and any(c.label == label and c.kind in kinds for c in contents.channels)
+        if label.lower() in (asked or ()) or (is_taken and source.want == "emg"):
+            raise TidyEMGError(REPEATED.format(label))
+        source.note("Numbered the later columns of {n} labels that repeat, as in Fx_2: {where}.", is_taken, label)
+
+
+def _asked(wanted: Labels) -> frozenset[str] | None:
+    if wanted is None:
+        return None
+    return frozenset(str(name).lower() for name in (wanted if isinstance(wanted, Mapping) else as_names(wanted)))
+
+
 def _select(source: Source, contents: Contents, wanted: Labels, kinds: list[str], rate: float | None) -> pl.DataFrame:
+    _check_repeated(source, contents, wanted, kinds)
     if contents.long is not None and (wanted is not None or all(c.kind in kinds for c in contents.channels)):
         return _from_long(contents.long, wanted, rate, _series_name(source))
     channels = [channel for channel in contents.channels if channel.length]
@@ -147,6 +166,9 @@ def _select(source: Source, contents: Contents, wanted: Labels, kinds: list[str]
     labelled = defaultdict(list)
     for channel in fitting:
         labelled[channel.label].append(channel)
+    for channel in fitting if wanted is not None else []:
+        if channel.alias is not None:
+            labelled[channel.alias].append(channel)
     chosen = pick(list(labelled) if wanted is None else wanted, list(labelled))
     return _stack([(c, name) for label, name in chosen.items() for c in labelled[label]], rate, source)
 
@@ -167,15 +189,18 @@ def read_emg(
 ) -> pl.DataFrame:
     """Read EMG as a signal: ``subject``, ``muscle``, ``time``, ``value``, and ``unit`` if the file gives one.
 
-    The format is recognised from the content. Each channel keeps its own rate, and the trial its own clock.
+    The format is recognised from the content. Each channel keeps its own rate, and the trial its own clock. Times such
+    as 14:03:22.5 become seconds since midnight. The manual's page on import lists the formats, and the limits on size.
 
     Args:
         path: A file or a list of files. A ``{name}`` in it matches many files and becomes a column, and ``*``
             matches anything. Unless the path or the file gives ``subject``, it is the file's stem.
         muscles: The channels to keep, as a list or ``{label: new name}``. By default, those that their units,
-            labels and rates show to be EMG; a warning names any in doubt. Every file must have them. If files spell
+            labels, rates and samples show to be EMG; a warning names any in doubt. A channel that is constant or holds
+            a few codes is EMG only if it has a muscle's name. Every file must have them. If files spell
             their labels differently, read all, use :func:`standardize_muscles`, and then filter.
-        rate: The sampling rate in Hz, for a file with no times or with coarsely rounded ones.
+        rate: The sampling rate in Hz, for a file with no times or with coarsely rounded ones. The columns of a file
+            with no header are ``channel_1``, ``channel_2`` and so on.
         time_unit: ``"s"`` or ``"ms"``, for a plain table whose header does not say.
         decimal: ``"."`` or ``","``, where the numbers leave it open.
         encoding: For text that is not UTF-8, UTF-16 or Windows-1252.

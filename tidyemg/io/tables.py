@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -10,8 +11,9 @@ import polars as pl
 from ..anatomy.labels import readings
 from ..frames.checks import as_floats
 from ..frames.errors import TidyEMGError, listing
-from .contents import Channel, Contents, Source
-from .headers import IDENTIFIERS, PER_SECOND, is_counter, is_remark, parse_event, standard_name
+from .clocks import seconds_of
+from .contents import REPEATED, Channel, Contents, Source
+from .headers import IDENTIFIERS, LONG, PER_SECOND, distinct, is_counter, is_remark, parse_event, standard_name
 from .wide import from_wide
 
 _CODES = ("G", "S", "M", "MG", "MS")
@@ -26,20 +28,44 @@ def per_second(source: Source, unit: str | None) -> float:
     return PER_SECOND.get((source.time_unit or unit or "s").lower(), 1)
 
 
-def name_columns(headers: list[str]) -> tuple[list[str], dict[str, str | None]]:
-    """Standard names for a header's cells, and the unit of each. Repeated names are refused."""
+def name_columns(headers: list[str], source: Source) -> tuple[list[str], dict[str, str | None], set[str]]:
+    """Standard names for a header's cells, the unit of each, and the names that had to be numbered apart."""
     parsed = [standard_name(header) for header in headers]
     # After a muscle, (G) or (MG) is a side or a code, and not grams.
     parsed = [(h.strip(), None) if u in _CODES and readings(n) else (n, u) for h, (n, u) in zip(headers, parsed)]
-    names = [name or f"Unnamed: {i}" for i, (name, _) in enumerate(parsed)]
-    if repeated := [name for name, times in Counter(names).items() if times > 1]:
-        raise TidyEMGError(f"its header has `{repeated[0]}` more than once. Give each column its own name.")
-    return names, {name: unit for name, (_, unit) in zip(names, parsed)}
+    given = [name or f"Unnamed: {i}" for i, (name, _) in enumerate(parsed)]
+    repeated, names = {name for name, times in Counter(given).items() if times > 1}, distinct(given)
+    for name in sorted(repeated):
+        if (
+            parse_event(name)[1]
+            if source.want == "events" and name != "time"
+            else name in ("time", *IDENTIFIERS, *LONG)
+        ):
+            raise TidyEMGError(REPEATED.format(name))
+    return names, {name: unit for name, (_, unit) in zip(names, parsed)}, repeated
+
+
+def _ticks(seconds: pl.Series) -> bool:
+    """Whether times move on as a clock does, and do not merely say when each trial began."""
+    steps = np.diff(seconds.to_numpy())
+    return bool((steps > 0).any() and ((steps != 0).mean() > 0.5 or np.median(steps[steps > 0]) <= 1))
+
+
+def _with_clock(frame: pl.DataFrame, source: Source, unit: str | None) -> pl.DataFrame:
+    """``time`` in seconds. Without such a column, one of clock times that change from row to row stands in."""
+    for name in ["time"] if "time" in frame.columns else frame.columns:
+        seconds = seconds_of(frame[name])
+        if seconds is not None and (name == "time" or (name not in IDENTIFIERS and _ticks(seconds))):
+            return frame.with_columns(seconds).rename({name: "time"})
+    if "time" not in frame.columns:
+        return frame
+    frame, divisor = as_floats(frame, "time"), per_second(source, unit)
+    return frame if divisor == 1 else frame.with_columns(pl.Series("time", frame["time"].to_numpy() / divisor))
 
 
 def interpret(columns: list[pl.Series], headers: list[str], source: Source, told: Sequence[str] = ()) -> Contents:
     """Read a table as what the caller wants. ``told`` is a row of units."""
-    names, units = name_columns(headers)
+    names, units, repeated = name_columns(headers, source)
     units |= {name: unit for name, unit in zip(names, told) if unit}
     frame = pl.DataFrame([column.alias(name) for column, name in zip(columns, names)])
     frame = pl.DataFrame([c for c in frame.get_columns() if not (is_counter(c.name) and _counts_rows(c))])
@@ -48,11 +74,10 @@ def interpret(columns: list[pl.Series], headers: list[str], source: Source, told
         frame = frame.drop(remarks)
     keys = [c for c, kind in frame.schema.items() if c in ("subject", "muscle") or kind in (pl.Categorical, pl.Enum)]
     frame = frame.with_columns(frame[c].cast(pl.String) for c in keys)
-    if "time" in frame.columns:
-        frame = as_floats(frame, "time")
-        if (divisor := per_second(source, units["time"])) != 1:
-            frame = frame.with_columns(pl.Series("time", frame["time"].to_numpy() / divisor))
-    return Contents(events=_events(frame, units, source)) if source.want == "events" else _signal(frame, units, source)
+    frame = _with_clock(frame, source, units.setdefault("time", None))
+    if source.want == "events":
+        return Contents(events=_events(frame, units, source))
+    return replace(_signal(frame, units, source), repeated=repeated)
 
 
 def _counts_rows(column: pl.Series) -> bool:
@@ -76,6 +101,8 @@ def _labels_of(long: pl.DataFrame) -> list[Channel]:
 
 def _annotates(column: pl.Series, time: pl.Series | None) -> bool:
     """Whether a column of text comes and goes along one clock, as "stance" and "swing" do, and so splits nothing."""
+    if column.n_unique() > max(len(column) / 4, 4):  # it would leave series of a few samples
+        return True
     return time is not None and column.rle().len() > 2 * column.n_unique() and bool((time.diff() > 0).all())
 
 
@@ -159,9 +186,15 @@ def _events(frame: pl.DataFrame, units: dict[str, str | None], source: Source) -
         return frame.select(*ids, pl.col(label).alias("label"), context, "time")
     numbers = [c for c, kind in frame.schema.items() if kind.is_numeric() and c not in (*IDENTIFIERS, "stride")]
     named = {c: c for c in numbers if parse_event(c)[1]}
-    if not named and 1 <= len(numbers) <= 2 and all(re.fullmatch(r"(V|X|column_)?\d", c) for c in numbers):
+    if not named and 1 <= len(numbers) <= 2 and all(re.fullmatch(r"(V|X|channel_)?\d", c) for c in numbers):
         named = dict(zip(numbers, ("touchdown", "liftoff")))
-        if len(numbers) == 2 and (frame[numbers[1]] <= frame[numbers[0]]).any():
+        first = frame[numbers[0]].filter(frame[numbers[0]] != -1)
+        if (first.diff() < 0).sum() > max(len(first) / 4, 1):
+            raise TidyEMGError(
+                "its numbers go up and down, so they are not the times of events. Read a signal with read_emg(). If "
+                "they are times, put a header such as heel_strike above them."
+            )
+        if len(numbers) == 2 and ((frame[numbers[1]] <= frame[numbers[0]]) & (frame[numbers[1]] > 0)).any():
             raise TidyEMGError(
                 "its second column is not always later than its first, so they are not touchdown and lift-off times. "
                 "If the second is the stance's duration, add the two; else name the columns in a header."

@@ -1,13 +1,15 @@
 """Plain delimited text, with or without a header, titles and a row of units."""
 
+import numpy as np
 import polars as pl
 
 from ...anatomy.sides import side_of
 from ...frames.errors import TidyEMGError
+from ..clocks import is_clock
 from ..contents import Contents, Source, forward_fill
 from ..headers import IDENTIFIERS, is_remark, is_unit, parse_event, standard_name
 from ..tables import interpret
-from ..text import MISSING, is_comment, is_number
+from ..text import MISSING, is_comment, is_number, to_numbers
 
 _TEXT = (*IDENTIFIERS, "muscle", "channel", "unit", "event")
 
@@ -48,6 +50,19 @@ def _with_sides(header: list[str], above: list[str]) -> list[str]:
     ]
 
 
+def _numbered(source: Source, cells: list[list[str]]) -> list[str]:
+    """Names for columns that have none. In a signal, a first column that rises by even steps is the time."""
+    names = [f"channel_{j + 1}" for j in range(len(cells))]
+    if source.want == "events" or len(cells) < 2 or len(cells[0]) < 4:
+        return names
+    if not all(map(is_clock, cells[0])):
+        steps = np.diff(to_numbers(pl.Series("cells", cells[0]), source.text.decimal_mark(cells[0])).to_numpy())
+        if not steps.max() < 2.1 * steps.min():
+            return names
+    source.note("Took the first column for the time in {n} files that have no header: {where}.")
+    return ["time", *names[:-1]]
+
+
 def _check_times(source: Source, first: int, header: list[str], columns: list[pl.Series]) -> None:
     names = [standard_name(name)[0] for name in header]
     if "time" not in names or "percent" in names or ("muscle" in names and columns[names.index("muscle")].null_count()):
@@ -70,7 +85,11 @@ def read(source: Source) -> Contents:
         if cells and sum(is_number(cell.strip("()-")) for cell in cells) >= len(cells) / 10
     ]
 
+    clocks = [j for j, cells in enumerate(filled) if cells and is_clock(cells[-1])]
+
     def is_data(cells: list[str]) -> bool:
+        if clocks and not numeric:  # events, whose only numbers are clock times
+            return clocks[0] < len(cells) and is_clock(cells[clocks[0]])
         present = [cells[j] for j in numeric if j < len(cells) and cells[j]]
         fits = all(is_number(cell) or cell.lower() in MISSING for cell in present)
         return fits and 2 * len(present) >= len(numeric) and any(map(is_number, present))
@@ -90,9 +109,7 @@ def read(source: Source) -> Contents:
                 f"line {first + 1} has more cells than the {len(narrow[-1])} of the header. If commas both separate "
                 "the cells and mark the decimals, save the file with semicolons or tabs."
             )
-        if source.want != "events":
-            raise TidyEMGError("it has no header above its numbers. Add one (time, then a name for each channel).")
-        first, header = (line if header and not titled else first), [f"column_{j + 1}" for j in range(width)]
+        first, header = (line if header and not titled else first), _numbered(source, filled)
     else:
         first, header = line + 1, _with_sides(header, dict(every).get(line - 1, []))
         under = next((row for row in rows if row[0] > line), None)
@@ -105,7 +122,7 @@ def read(source: Source) -> Contents:
     is_numeric = set(numeric)
     text = [j for j, name in enumerate(header) if standard_name(name)[0] in _TEXT]
     text += [j for j, cells in enumerate(filled[: len(header)]) if cells and j not in is_numeric]
-    text = [j for j in text if standard_name(header[j])[0] not in ("time", "percent", "stride")]
+    text = [j for j in text if j in clocks or standard_name(header[j])[0] not in ("time", "percent", "stride")]
     text += [j for j, name in enumerate(header) if is_remark(name)]
     unseen = [j for j in range(len(header)) if j >= width or not filled[j]]
     columns = source.text.table(first, len(header), set(text), set(unseen))

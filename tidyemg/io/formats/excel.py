@@ -6,8 +6,10 @@ import polars as pl
 
 from ...frames.errors import TidyEMGError, listing
 from ..contents import Contents, Source
-from ..opening import SIZE_LIMIT, recognise
+from ..limits import check_bytes, check_cells
+from ..opening import recognise
 from ..text import Text
+from .sheet_sizes import sheet_sizes
 
 SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
@@ -19,15 +21,23 @@ def recognises(source: Source) -> bool:
 def as_text(source: Source) -> Text:
     import fastexcel
 
+    sizes = {}
     if source.start.startswith(b"PK"):
         with zipfile.ZipFile(source.path) as archive:
-            if sum(member.file_size for member in archive.infolist()) > SIZE_LIMIT:
-                raise TidyEMGError("it unpacks to more than the limit of 4 GiB. Split it into trials.")
+            check_bytes(sum(member.file_size for member in archive.infolist()))
+            sizes = sheet_sizes(archive)
+        if source.path.suffix.lower() == ".ods" or b"opendocument" in source.start:  # all its sheets load at once
+            for size in sizes.values():
+                check_cells(*size)
     book = fastexcel.read_excel(source.path.read_bytes())
     names, sheet = book.sheet_names, source.sheet
+
+    def has_rows(name: str) -> bool:
+        is_large = name in sizes and sizes[name][0] * sizes[name][1] > 10**4
+        return is_large or book.load_sheet(name, header_row=None, n_rows=2, dtypes="string").height > 1
+
     if sheet is None:
-        shapes = {name: book.load_sheet(name, header_row=None, n_rows=2, dtypes="string").height for name in names}
-        filled = [name for name in names if shapes[name] > 1] or names
+        filled = list(filter(has_rows, names)) or names
         source.note(
             "Read the first sheet of {n} workbooks that have more; see sheet=: {where}.",
             len(filled) > 1,
@@ -37,9 +47,10 @@ def as_text(source: Source) -> Text:
     elif sheet not in (*names, *range(1, len(names) + 1)):
         raise TidyEMGError(f"it has no sheet {sheet!r}, only {listing(names, 20)}. Name one, or count from 1.")
     sheet = names[sheet - 1] if isinstance(sheet, int) else sheet
+    check_cells(*sizes.get(sheet, (0, 0, 0)))
     # As text, fastexcel rounds numbers to nine decimals, which is too coarse for volts.
     words, numbers = (book.load_sheet(sheet, header_row=None, dtypes=kind).to_polars() for kind in ("string", "float"))  # type: ignore[arg-type]
-    kept = r"^0\d|^\d{16}|^(true|false)$" + (r"|^\d{4}-\d\d-\d\d" if source.want == "table" else "")
+    kept = r"^0\d|^\d{16}|^(true|false)$|^\d{4}-\d\d-\d\d"
     # Number cells are written with the decimal mark of the cells that were typed as text.
     commas = any(word.str.contains(r"^-?(\d+,(\d\d?|\d{4,})|0,\d+)$").any() for word in words)
     decimal = source.decimal or ("," if commas else None)

@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 
 from ...anatomy.labels import readings
+from ...anatomy.markers import gait_channels
 from ...anatomy.sides import side_of
 from ...frames.errors import TidyEMGError, listing
 from ..contents import Channel, Contents, Source, even_time, event_frame, tell_apart
@@ -37,6 +38,7 @@ class _Told:
     labels: list[str] = field(default_factory=list)
     units: list[str] = field(default_factory=list)
     trial: str = ""
+    start: float = 0.0
 
 
 def recognises(source: Source) -> bool:
@@ -66,17 +68,23 @@ def _qualifier(key: str, role: str) -> str | None:
 def _told(node: dict[str, Any], outer: _Told) -> tuple[_Told, list[str]]:
     """What a struct says, and its fields that hold something else."""
     rates, times, rest = {}, {}, []
-    labels, units = outer.labels, outer.units
+    labels, units, start = outer.labels, outer.units, outer.start
+    is_one_signal = any(re.fullmatch("(?i)units?", key) for key in node) and any(map(_SIGNAL.fullmatch, node))
     for key, value in node.items():
         letters, texts = key.lower().replace("_", ""), _texts(value)
         if _is_numbers(value) and (of := _qualifier(key, _RATE)) is not None:
             rates[of] = np.ravel(value).astype(float)
         elif _is_numbers(value) and (of := _qualifier(key, _TIME)) is not None:
             times[of] = np.atleast_1d(value).astype(float)
+        elif _is_numbers(value) and np.size(value) == 1 and letters == "begintime":
+            start = float(value)
         elif texts and re.fullmatch("units?", letters):
             units = texts
-        # `name` may be the person's, so it counts only if it is a muscle's.
-        elif texts and (re.fullmatch(_LABELS, letters) or (key in ("name", "names") and all(map(readings, texts)))):
+        # `name` may be the person's, so it counts only if it is a muscle's, or stands beside a signal and its unit.
+        elif texts and (
+            re.fullmatch(_LABELS, letters)
+            or (letters in ("name", "names") and (is_one_signal or all(map(readings, texts))))
+        ):
             general = not re.search("emg|muscle", letters) and any(
                 re.match("(?i)(emg|muscle)_?(lab|nam)", k) for k in node
             )
@@ -84,7 +92,24 @@ def _told(node: dict[str, Any], outer: _Told) -> tuple[_Told, list[str]]:
         else:
             rest.append(key)
     rates = rates if "" in rates else outer.rates | rates
-    return _Told(rates, outer.times | times, labels, units, outer.trial), rest
+    return _Told(rates, outer.times | times, labels, units, outer.trial, start), rest
+
+
+def _is_like(item: Any, first: dict[str, Any]) -> bool:
+    """Whether two structs share most of their fields. One trial may lack its events or its forces."""
+    return isinstance(item, dict) and 2 * len(item.keys() & first.keys()) >= len(item.keys() | first.keys())
+
+
+def _trials_among(name: str, structs: dict[str, Any]) -> set[str]:
+    """All the structs if they are trials, or else those that are, and whose names differ only in a number."""
+    stems: dict[str, dict[str, Any]] = defaultdict(dict)
+    for key, struct in structs.items():
+        stems[re.sub(r"\d", "", key)][key] = struct
+    groups = [group for group in (structs, *stems.values()) if group and _are_trials(name, group)]
+    found = {key for group in groups for key in group}
+    return found | {
+        key for key, struct in structs.items() if any(struct.keys() == structs[own].keys() for own in found)
+    }
 
 
 def _are_trials(name: str, items: dict[str, Any]) -> bool:
@@ -94,11 +119,12 @@ def _are_trials(name: str, items: dict[str, Any]) -> bool:
         return False
     if not isinstance(first, dict):
         return _is_numbers(first) and (np.ndim(first) == 2 or bool(parse_event(name)[1]))
-    if any(not isinstance(item, dict) or item.keys() != first.keys() for item in items.values()):
+    if re.search("(?i)source|device", name) or any(not _is_like(item, first) for item in items.values()):
         return False
     if any(side_of(key) or readings(key) for key in items):
         return False
-    signals = [first[key] for key in _told(first, _Told())[1] if not _is_numbers(first[key]) or np.size(first[key]) > 1]
+    fields = [first[key] for key in _told(first, _Told())[1]]
+    signals = [own for own in fields if (np.size(own) > 1 if _is_numbers(own) else not _texts(own))]
     if "colheaders" in first or any(parse_event(key)[1] for key in first):
         return True
     numbered = len({re.sub(r"\d", "", key) for key in items}) == 1
@@ -115,7 +141,7 @@ def _arrays(node: Any, path: tuple[str, ...], told: _Told) -> Iterator[tuple[tup
     if isinstance(node, dict):
         told, rest = _told(node, told)
         structs = {key: node[key] for key in rest if isinstance(node[key], dict)}
-        trials = structs if structs and _are_trials(path[-1] if path else "", structs) else {}
+        trials = _trials_among(path[-1] if path else "", structs)
         for key in rest:
             if key in trials:
                 yield from _arrays(node[key], path, _in_trial(told, key))
@@ -123,6 +149,12 @@ def _arrays(node: Any, path: tuple[str, ...], told: _Told) -> Iterator[tuple[tup
                 yield from _arrays(node[key], (*path, key), told)
     elif isinstance(node, list) or (isinstance(node, np.ndarray) and node.dtype == object):
         items = {str(i + 1): item for i, item in enumerate(node if isinstance(node, list) else node.ravel())}
+        columns = list(items.values())
+        if len(columns) == len(told.labels) > 1 and all(
+            _is_numbers(c) and np.shape(c) == (np.size(columns[0]),) for c in columns
+        ):
+            yield path, np.column_stack(columns).astype(float), told  # a cell for each labelled channel
+            return
         are_trials = bool(items) and _are_trials(path[-1], items)
         for key, item in items.items():
             if are_trials:
@@ -157,7 +189,14 @@ def _clocks(rows: np.ndarray, told: _Told, place: str, is_emg: bool, source: Sou
         return [None] * k if is_emg else None
     if (rate := _own(told.rates, place, is_emg)) is None or len(rate) not in (1, k):
         return [None] * k
-    return [even_time(n, float(one)) for one in np.broadcast_to(rate, k)]
+    return [even_time(n, float(one), told.start) for one in np.broadcast_to(rate, k)]
+
+
+def _names_a_marker(path: tuple[str, ...]) -> bool:
+    is_usual = gait_channels(tuple(f"{path[-1]}_{axis}" for axis in "xyz"))
+    return bool(
+        readings(path[-1]) or path[-1].isupper() or is_usual or re.search("(?i)marker|traject", " ".join(path[:-1]))
+    )
 
 
 def _channels(path: tuple[str, ...], values: np.ndarray, told: _Told, source: Source) -> list[Channel]:
@@ -180,9 +219,10 @@ def _channels(path: tuple[str, ...], values: np.ndarray, told: _Told, source: So
         if i not in skipped:
             own, ids = rows[i] if clock is None else rows[i, : len(clock)], {"trial": told.trial} if told.trial else {}
             slow = clock is None or clock[-1] - clock[0] > len(clock) / 300
-            kind = "marker" if is_vector and slow and (readings(path[-1]) or path[-1].isupper()) else "unknown"
+            kind = "marker" if is_vector and slow and _names_a_marker(path) else "unknown"
             kind = "other" if re.match("(?i)grf|force", path[-1]) else kind
-            channels.append(Channel(labels[i], own, clock, units[i] or None, kind, ids, hint=place))
+            label, alias = (f"{path[-1]}_{'xyz'[i]}", labels[i]) if kind == "marker" else (labels[i], None)
+            channels.append(Channel(label, own, clock, units[i] or None, kind, ids, hint=place, alias=alias))
     return channels
 
 

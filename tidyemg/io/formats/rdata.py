@@ -12,25 +12,36 @@ import polars as pl
 from ...frames.errors import TidyEMGError, listing, muted
 from ...frames.from_pandas import from_pandas
 from ..contents import Contents, Source
-from ..opening import SIZE_LIMIT
+from ..limits import check_bytes
 from ..tables import interpret
 
 _PACKED: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}
+_HELD = 2**28  # bytes
 _MAGIC = (b"RDX2\n", b"RDX3\n", b"X\n\0\0\0")
 
 
-def _unpacked(source: Source, most: int) -> bytes:
-    opener = next((module.open for magic, module in _PACKED.items() if source.start.startswith(magic)), open)
-    pieces = []
-    with opener(source.path, "rb") as file:
-        while most > 0 and (piece := file.read(min(most, 2**24))):
-            pieces.append(piece)
-            most -= len(piece)
-    return b"".join(pieces)
+def _opened(source: Source) -> Any:
+    return next((module.open for magic, module in _PACKED.items() if source.start.startswith(magic)), open)(
+        source.path, "rb"
+    )
+
+
+def _unpacked(source: Source) -> bytes:
+    """A file that may unpack to more than the limit is first measured, without being kept."""
+    with _opened(source) as file:
+        kept, size = list[bytes](), 0
+        while piece := file.read(2**24):
+            check_bytes(size := size + len(piece), "it unpacks to at least")
+            kept = [*kept, piece] if size <= _HELD else []
+        file.seek(0)
+        return b"".join(kept) if size <= _HELD else file.read()
 
 
 def recognises(source: Source) -> bool:
-    return source.start.startswith((*_PACKED, *_MAGIC)) and _unpacked(source, 5).startswith(_MAGIC)
+    if not source.start.startswith((*_PACKED, *_MAGIC)):
+        return False
+    with _opened(source) as file:
+        return file.read(5).startswith(_MAGIC)
 
 
 def _leaves(node: Any, name: str) -> Iterator[tuple[str, Any]]:
@@ -51,9 +62,7 @@ def _read_frame(frame: Any, source: Source) -> Contents:
 def read(source: Source) -> Contents:
     import rdata
 
-    data = _unpacked(source, SIZE_LIMIT + 1)
-    if len(data) > SIZE_LIMIT:
-        raise TidyEMGError("it unpacks to more than the limit of 4 GiB. Split it into trials.")
+    data = _unpacked(source)
     with muted():  # it warns of R classes that Python lacks
         leaves = list(_leaves(rdata.conversion.convert(rdata.parser.parse_data(data)), source.path.stem))
     trials = [(name, leaf) for name, leaf in leaves if isinstance(leaf, dict)]

@@ -29,25 +29,30 @@ def _sections(text: Text) -> dict[str, list[Text]]:
     return sections
 
 
-def _channels(title: str, text: Text) -> list[Channel]:
+def _channels(title: str, text: Text, source: Source) -> list[Channel]:
+    """A section that holds no value, or nothing that was asked for, gives no channel."""
     rows = text.rows(12)
     at = next(i for i, (_, cells) in enumerate(rows) if cells[0].lower() == "frame")
     line, header = rows[at]
     if len(header) < 3 or not any(is_number(cells[0]) for _, cells in rows[at + 1 :]):
         return []
     width, has_units = len(header), not rows[at + 1][1][0]
-    rate, devices = number(rows[1][1][0]), forward_fill(rows[at - 1][1] if at > 2 else [], width)[2:]
+    devices = forward_fill(rows[at - 1][1] if at > 2 else [], width)[2:]
     units = ((rows[at + 1][1] if has_units else []) + [""] * width)[2:width]
-    frame, sub, *columns = text.table(rows[at + 1][0] + 1 if has_units else line + 1, width)
-    if frame.null_count() or sub.null_count():
-        raise TidyEMGError(f"a row of its {title} section has no frame number. Export it again.")
-    time = ((frame.to_numpy() - 1) * (sub.to_numpy().max() + 1) + sub.to_numpy()) / rate
     if title == "devices":
-        labels, kinds = distinct(header[2:], devices), ["unknown"] * len(columns)
+        labels, kinds = distinct(header[2:], devices), ["unknown"] * len(units)
     else:  # "Name:LHEE" has the subject's name in front
         labels = distinct([f"{device.rpartition(':')[2]}_{axis.lower()}" for device, axis in zip(devices, header[2:])])
         kinds = ["marker" if title == "trajectories" else "angle" if unit == "deg" else "other" for unit in units]
-        columns = [column.fill_null(np.nan) for column in columns]
+        if not any(True for _ in source.choose(tuple(labels), tuple(kinds))):
+            return []
+    frame, sub, *columns = text.table(rows[at + 1][0] + 1 if has_units else line + 1, width)
+    if not sub.count() and not any(column.count() for column in columns):
+        return []
+    if frame.null_count() or sub.null_count():
+        raise TidyEMGError(f"a row of its {title} section has no frame number. Export it again.")
+    time = ((frame.to_numpy() - 1) * (sub.to_numpy().max() + 1) + sub.to_numpy()) / number(rows[1][1][0])
+    columns = columns if title == "devices" else [column.fill_null(np.nan) for column in columns]
     parts = zip(labels, columns, units, kinds, devices)
     return [Channel(label, c, time, unit or None, kind, hint=device) for label, c, unit, kind, device in parts]
 
@@ -70,5 +75,5 @@ def read(source: Source) -> Contents:
         events = pl.concat(map(_events, sections["events"]))
         return Contents(events=by_person(events.drop("person"), events["person"].to_list(), source))
     timed = [(title, part) for title, parts in sections.items() for part in parts if part.find(r"Frame\W+Sub")]
-    channels = [channel for title, part in timed for channel in _channels(title, part)]
+    channels = [channel for title, part in timed for channel in _channels(title, part, source)]
     return Contents(tell_apart(channels))

@@ -16,7 +16,9 @@ from ..running.batch import Batch, is_constant
 from ..running.cells import Cells, between_design, kronecker
 
 _WITHIN = "name the repeated factors with within=, "
-OWN_SPREADS = "For one factor pass equal_var=False, or test a fit_linear() or fit_mixed() with robust=True."
+OWN_SPREADS = (
+    "For one factor pass equal_var=False, or use the robust tests of a model from fit_linear() or fit_mixed()."
+)
 
 
 @dataclass(frozen=True)
