@@ -92,6 +92,8 @@ def frames(folder):
     found = {name: getattr(te, name)(*arguments) for names, arguments in calls.items() for name in names.split()}
     found |= {"cut_windows": windows, "cluster_synergies": clusters, "coherence": coh, "joint_torque": torque}
     found |= {"spm_test": spm, "tidy of spm_test": te.tidy(spm), "augment of spm_test": te.augment(spm)}
+    components = te.fit_pca(cycles, 1)
+    found |= {"effect_curves": te.effect_curves(spm), "fit_pca": components, "pca_scores": te.pca_scores(components)}
     found |= {"power_t_test": te.power_t_test(n=9, power=0.8), "power_anova": te.power_anova(groups=2, n=9, power=0.8)}
     with te.record() as steps:
         te.normalize_time(emg.filter(pl.col("time") < 5), strides)

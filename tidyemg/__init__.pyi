@@ -65,6 +65,8 @@ from .plots.synergies import plot_activations as plot_activations
 from .plots.synergies import plot_loadings as plot_loadings
 from .plots.synergies import plot_vaf_curve as plot_vaf_curve
 from .plots.synergies import plot_weights as plot_weights
+from .plots.waveforms import plot_components as plot_components
+from .plots.waveforms import plot_effect_curves as plot_effect_curves
 from .quality.dropping import drop_flagged as drop_flagged
 from .quality.leads import check_quality as check_quality
 from .quality.review import review_quality as review_quality
@@ -121,6 +123,8 @@ from .stats.comparisons.ranks import kruskal_test as kruskal_test
 from .stats.comparisons.ttest import t_test as t_test
 from .stats.comparisons.ttest import t_test_summary as t_test_summary
 from .stats.comparisons.wilcoxon import wilcox_test as wilcox_test
+from .stats.components import fit_pca as fit_pca
+from .stats.components import pca_scores as pca_scores
 from .stats.descriptive import change_scores as change_scores
 from .stats.descriptive import circular_mean as circular_mean
 from .stats.descriptive import describe as describe
@@ -142,6 +146,7 @@ from .stats.models.prediction import prediction_interval as prediction_interval
 from .stats.models.tidiers import augment as augment
 from .stats.models.tidiers import glance as glance
 from .stats.models.tidiers import tidy as tidy
+from .stats.spm.effects import effect_curves as effect_curves
 from .stats.spm.verb import spm_test as spm_test
 from .synergy.fitting.fit import activations as activations
 from .synergy.fitting.fit import fit_synergies as fit_synergies

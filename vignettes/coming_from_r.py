@@ -39,6 +39,7 @@
 # | `lr_test`, `compare_models` | `drop1`, `anova(m1, m2)` | likelihood-ratio tests, blocks |
 # | `roc_auc`, `roc_curve` | `pROC::ci.auc`, `coords` | `ROC` |
 # | `roc_auc(compare=True)` | `pROC::roc.test` | `ROC ANALYSIS` |
+# | `fit_pca`, `pca_scores` | `prcomp`, `predict` | `FACTOR` |
 # | `bland_altman` | `SimplyAgree` | |
 # | `icc` | `psych::ICC` | `RELIABILITY /ICC` |
 # | `power_t_test`, `power_anova` | `pwr` | `POWER` |

@@ -9,6 +9,7 @@
 # %%
 from pathlib import Path
 
+import numpy as np
 import plotnine as p9
 import polars as pl
 import spm1d
@@ -72,6 +73,76 @@ te.save_plot(
 # %% [markdown]
 # The shading is each muscle's own test. To adjust it too, pass `alpha=0.05 / 4`.
 #
+# ## A trial with dropouts
+#
+# The tests above need every person in every condition. In a trial some people leave, and those who stay may walk faster
+# after treatment, which changes their EMG by itself. In these **simulated** curves the treatment lowers activity by 0.1
+# around 40% of the cycle. It also raises speed by 0.2 m/s, and speed raises activity around 70%.
+
+# %% tags=["hide-input"]
+rng, percent = np.random.default_rng(1), np.linspace(0, 100, 101)
+bumps = np.exp(-0.5 * ((percent - np.arange(0, 101, 10)[:, None]) / 7) ** 2)
+person, visit, stride = np.indices((30, 2, 4)).reshape(3, -1)
+is_treated = (person < 15) & (visit == 1)
+speed = rng.normal(1, 0.15, (30, 2))[person, visit] + 0.2 * is_treated
+heights = 0.3 + rng.normal(0, 0.06, (30, 11))[person] + rng.normal(0, 0.04, (len(person), 11))
+heights += rng.normal(0, 0.03, (30, 2, 11))[person, visit]
+heights[:, 4] -= 0.1 * is_treated
+heights[:, 7] += 0.5 * (speed - 1)
+trial = (
+    pl.DataFrame(
+        {
+            "subject": [f"P{i + 1:02}" for i in person],
+            "group": pl.Series(np.where(person < 15, "treated", "control")).cast(
+                pl.Enum(["treated", "control"])
+            ),
+            "visit": np.array(["before", "after"])[visit],
+            "speed": speed,
+            "stride": stride + 1,
+            "percent": [percent] * len(person),
+            "value": list(heights @ bumps),
+        }
+    )
+    .cast({"visit": pl.Enum(["after", "before"])})
+    .filter((visit == 0) | (person % 5 > 0))
+    .explode("percent", "value")
+)
+
+# %% [markdown]
+# A random term makes the test a mixed model. Six of the 30 people missed the second visit, and their first visit still
+# counts. The interaction asks whether the treated people changed more than the controls did, at the same speed.
+
+# %%
+adjusted = te.spm_test(trial, "value ~ group * visit + speed + (1 | subject)")
+te.show(adjusted)
+
+# %% [markdown]
+# ## How large is the effect?
+#
+# `effect_curves` gives each difference and slope of any test in the data's units. Its band holds over the whole cycle,
+# and leaves zero exactly where the test has a cluster. A difference is the first level minus the second, so `treated`
+# and `after` come first in their Enums. The figure shows the effect of speed around 70%, per m/s. Once speed is allowed
+# for, the treatment's own effect lies around 40% and nowhere else.
+
+# %%
+effects = te.effect_curves(adjusted).filter(pl.col("term").is_in(["group:visit", "speed"]))
+te.show(effects.filter(percent=40))
+te.save_plot(te.plot_effect_curves(effects), FIGURES / "effects.png", caption="Simulated data")
+
+# %% [markdown]
+# ## Principal components
+#
+# Another way to compare curves is to reduce each to a few scores. `fit_pca` finds the shapes in which people differ
+# most. The figure shows the mean curve with each shape added and taken away. The scores can go into any model, and
+# `pca_scores(fit, new_cycles)` scores new people on a stored fit.
+
+# %%
+components = te.fit_pca(hamstring.filter(speed="slow"), 3)
+te.save_plot(te.plot_components(components), FIGURES / "pca.png", caption="Simulated data")
+scores = te.pca_scores(components, wide=True).with_columns(patient=pl.col("group") != "control")
+te.show(te.fit_logistic(scores, "patient ~ BF_PC1", firth=True))
+
+# %% [markdown]
 # ## Real curves, from a table
 #
 # Any curves will do, once `as_cycles` has them. These ship with spm1d: the vertical ground reaction of ten people
@@ -106,16 +177,24 @@ te.save_plot(figure, FIGURES / "force.png", caption="Data: Pataky et al. (2008)"
 # | three or more repeated levels | the classical F | rotation of the subjects, which needs no sphericity |
 # | `across=` | Hotelling's T² or Wilks' Λ for one or equal groups; else the muscles' mean F | as above |
 # | `equal_var=True` | the type III F of `anova_test` | random field, as spm1d |
+# | a random term | t or F on cluster-robust errors | wild bootstrap of people |
 #
 # The bootstrap turns each group's residual curves by a random rotation of its subjects, so every group keeps its own
 # spread, smoothness and covariance between repeated levels. Residuals lack the dimension that the mean took, which
 # matters in a group of five, so one curve mixed from everyone's residuals stands in for it. Its p-values are multiples
 # of 1 / (`draws` + 1). The [calibration table](calibration.md) has the error rates.
 #
+# A mixed model first averages the strides that agree on all the formula's variables. The random terms give one working
+# covariance for the whole cycle, by REML, and that covariance only weighs the curves. The errors are CR2, so the test
+# holds even if the random terms are too simple. F divides the term's sum of squares by the sum of its robust variances
+# (Brunner et al. 1997). Each draw flips the sign of each person's adjusted residual curves. Like any mixed model, it
+# assumes that dropping out depends on nothing but what was measured. If dropping out depends on the earlier curves, the
+# working covariance must be near the true one.
+#
 # - spm1d keeps the pooled statistic under `equal_var=False`, so it finds false effects when a small group varies more.
 #   Permuting labels does not cure that.
-# - Each cell of the factors between subjects has its own variance. If a cell is too small for one, the levels of the
-#   tested factor have, or else those of the first.
+# - Each cell of the factors between subjects has its own variance. A cell may have too few people to estimate it.
+#   The variance is then estimated for each level of the tested factor or, failing that, of the first factor.
 # - Smoothness is spm1d's estimate, unless the variance changes so quickly along the cycle that the estimate from
 #   standardised residuals is over a tenth larger. That one is then used.
 # - No method here allows for a small group that is both more skewed and more variable than the other. Take logs then.

@@ -1,7 +1,9 @@
 """Mixed models with their table of coefficients, beside lmerTest's ``summary(lmer())`` on the same rows."""
 
+import sys
 import time
 import warnings
+from pathlib import Path
 
 import numpy as np
 import polars as pl
@@ -119,6 +121,20 @@ def further():
         yield row(what, theirs / own, "≥ 1", theirs >= own, f"{1000 * own:.1f} ms against {1000 * theirs:.1f} ms")
 
 
+def whole_curves():
+    what = "a mixed model of curves, 1,000 draws: the CPU time of lmerTest at each point over ours"
+    if not has_r("lmerTest"):
+        return skipped(what, "R's lmerTest")
+    sys.path.append(str(Path(__file__).parents[1]))
+    from promises.mixed_cycles import EQUAL, FORMULA, trial
+
+    d = trial(np.random.default_rng(0), EQUAL)
+    own = timed(lambda: te.spm_test(d, FORMULA), 5, time.process_time)[0]
+    code = f"length(lapply(split(d, d$percent), function(one) suppressMessages(anova(lmer({FORMULA}, one)))))"
+    theirs = in_r(d, code, "lmerTest", repeats=2)[0]
+    return row(what, theirs / own, "≥ 5", theirs / own >= 5, f"{own:.2f} s against {theirs:.1f} s")
+
+
 def run():
     cases = [(f"random slopes, {n} people", sloped(n), SLOPES, 3) for n in (36, 120, 360)]
     cases += [("three nested intercepts, 7,200 rows", nested(), NESTED, 1)]
@@ -137,3 +153,4 @@ def run():
         ratio = ours(sloped(10 * n), SLOPES)[0] / ours(sloped(n), SLOPES)[0]
         yield row(f"random slopes: time for {10 * n} people over that for {n}", ratio, "≤ 12", ratio <= 12)
     yield from further()
+    yield whole_curves()

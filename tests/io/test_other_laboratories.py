@@ -135,6 +135,36 @@ def test_numbers_that_mark_no_event(tmp_path):
     assert te.read_events(tmp_path / "a.csv")["time"].to_list() == [62.5, 63.1]
 
 
+@pytest.mark.parametrize(
+    ("text", "times"),
+    [
+        ("LHS (ms),LTO (ms)\n1300,1900\n2400,-999\n3500,-1\n", [1.3, 1.9, 2.4, 3.5]),
+        ("LHS,LTO\n0,20.6\n21.1,21.7\n", [20.6, 21.1, 21.7]),
+        ("LHS,LTO\n0,0.6\n1.1,1.7\n", [0, 0.6, 1.1, 1.7]),
+        ("LHS,LTO\n00:00:01.5,00:00:02.1\n00:00:02.6,00:00:03.2\n", [1.5, 2.1, 2.6, 3.2]),
+        ("event;time\nLHS;59:59.100\nLTO;59:59.800\nLHS;00:00.500\n", [3599.1, 3599.8, 3600.5]),
+    ],
+)
+def test_the_times_of_events(text, times, tmp_path):
+    (tmp_path / "a.csv").write_text(text, "utf-8")
+    with quiet():
+        assert te.read_events(tmp_path / "a.csv")["time"].to_list() == times
+
+
+def test_counters_and_coarse_clocks(tmp_path):
+    rows = np.arange(400)
+    np.savetxt(tmp_path / "a.csv", np.c_[rows // 10, rows % 10, NOISE], "%g", ",")
+    with warns("Left out 2 channels"):
+        assert te.read_emg(tmp_path / "a.csv", rate=1000)["value"].to_list() == NOISE.T.ravel().tolist()
+    pl.DataFrame({"Time": [f"00:00:0{i // 200}" for i in rows], "TA": NOISE[:, 0]}).write_csv(tmp_path / "a.csv")
+    with warns("share one time. Pass rate="):
+        te.read_emg(tmp_path / "a.csv")
+    assert te.read_emg(tmp_path / "a.csv", rate=200)["time"].to_numpy() == pytest.approx(rows / 200)
+    (tmp_path / "a.csv").write_text("LHS,LTO\n110,170\n220,280\n", "utf-8")
+    with warns("look like frames"):
+        te.read_events(tmp_path / "a.csv")
+
+
 def test_numbers_that_are_no_times(tmp_path):
     pl.DataFrame({"heel_strike": NOISE[:, 0]}).write_csv(tmp_path / "a.csv")
     for path in (INPUTS / "one_emg_column.csv", tmp_path / "a.csv"):
@@ -176,7 +206,7 @@ def test_the_labels_of_other_laboratories_together_and_alone():
     [
         ("Acme Wireless: LT BICEPS FEM.", "left biceps_femoris"),
         ("Cometa_R_Soleus", "right soleus"),
-        ("Noraxon Desk Receiver.LT VLO", None),
+        ("Noraxon Desk Receiver.LT VLO", "left vastus_lateralis"),
         ("左側 SOLEUS", "left soleus"),
         ("Höger TA", "right tibialis_anterior"),
         ("VaLa_r", "right vastus_lateralis"),
@@ -200,6 +230,12 @@ def test_labels_are_built_from_parts_or_refused(label, meaning):
 
 def test_other_labels_settle_a_letter_and_a_prefix():
     assert meanings("Acme_RTA", "Acme_LSOL") == ["right tibialis_anterior", "left soleus"]
+    assert meanings("TA", "Gastroc L", "Gastroc Med")[1:] == ["gastrocnemius_lateralis", "gastrocnemius_medialis"]
+    assert meanings("SOLL", "SOLR") == ["left soleus", "right soleus"]
+    with refuses("left peroneus or peroneus_longus"):
+        meanings("TA", "SOL", "VM", "Peroneus L")
+    with warns("reference electrode"):
+        meanings("TA", "REF")
     for labels in (("TA_D", "TA_ND"), ("RF_D", "RF_P"), ("TA_I", "TA_C")):
         with refuses("not a known muscle"):
             meanings(*labels)

@@ -50,6 +50,10 @@ FIXED = {
         te.coherence_map(data(2).emg, data(2).strides, PAIRS, span=(0, 0.6))
     ),
     "spm": lambda: te.plot_spm(te.spm_test(data(40).cycles, "value ~ group", by="muscle")),
+    "effect curves": lambda: te.plot_effect_curves(
+        te.effect_curves(te.spm_test(data(40).cycles, "value ~ group", by="muscle"))
+    ),
+    "components": lambda: te.plot_components(te.fit_pca(data(40).cycles.filter(muscle="TA"), 3)),
     "multiverse": lambda: te.plot_multiverse(
         te.multiverse(PEOPLE, lambda d, adjust: te.t_test(d, "dmc ~ old", adjust=adjust), {"adjust": ["holm", "BH"]}),
         "estimate",

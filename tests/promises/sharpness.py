@@ -19,7 +19,7 @@ from tidyemg.signal.scaling import rescaled
 from tidyemg.synergy.kernel.bootstrap import StrideSums
 from tidyemg.synergy.kernel.nmf import problem
 
-from . import models
+from . import mixed_cycles, models
 from .clinic import in_order_of, maps_of
 from .cycles import clusters, trial, true_vaf1, walker
 
@@ -276,3 +276,15 @@ def icc_width(rng):
     d = models.with_gaps(rng, World((30,)))
     found = [te.icc(d, "y ~ time", complete=complete) for complete in (False, True)]
     return [(own["conf_high"] - own["conf_low"]).item() for own in found]
+
+
+for title, dropouts in (("complete", False), ("a third missing a visit", True)):
+
+    @comparison(f"SPM mixed model of 12 and 12, {title}", "spm_test", FOUND, "the test of the complete people", 400)
+    def mixed_field_power(rng, dropouts=dropouts):
+        design = {"dropouts": False, "slopes": False, "effect": 1.6 * mixed_cycles.BUMP}
+        d = mixed_cycles.trial(rng, mixed_cycles.EQUAL, **design).drop("speed")
+        missed = pl.when(pl.col("subject") % 6 == 0).then(pl.col("time") == "r").otherwise(pl.col("time") == "q")
+        d = d.filter(~(missed & (pl.col("subject") % 3 == 0) & dropouts))
+        mixed = mixed_cycles.tested(rng, d, "value ~ g * time + (1 | subject)")
+        return significant(mixed, mixed_cycles.tested(rng, d, "value ~ g * time", within="time"))

@@ -85,5 +85,11 @@ share <- function(formula) { s <- as.data.frame(VarCorr(lmer(formula, v, control
 two <- share(y ~ (1 | subject) + (1 | visit)); one <- share(y ~ (1 | subject))
 out$icc <- data.frame(estimate = c(two[1] / sum(two), two[1] / sum(two[-2]), one[1] / sum(one)))
 
+curves <- outer(p$score, sin(0:10 / 3)) + outer(p$rms, 0:10 / 10) + outer(p$age / 50, cos(0:10))
+pc <- prcomp(curves[1:50, ], rank. = 2); signs <- sign(apply(pc$rotation, 2, function(x) x[which.max(abs(x))]))
+out$pca <- data.frame(sd = pc$sdev[1:2], share = (pc$sdev^2 / sum(pc$sdev^2))[1:2])
+out$pca_loadings <- data.frame(loading = c(t(signs * t(pc$rotation))), mean = rep(pc$center, 2))
+out$pca_scores <- data.frame(score = c(signs * t(pc$x))); out$pca_new <- data.frame(score = c(signs * t(predict(pc, curves[51:60, ]))))
+
 lines <- sapply(out, function(x) jsonlite::toJSON(lapply(x, unname), digits = I(9), na = "null"))
 writeLines(c("{", paste0('"', names(out), '": ', lines, c(rep(",", length(out) - 1), "")), "}"), "designs.json")

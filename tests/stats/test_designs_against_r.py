@@ -18,8 +18,16 @@ GRADES = TRIAL.with_columns(grade=pl.sum_horizontal(pl.col("y") >= cut for cut i
 NESTED = PEOPLE.with_columns(
     sub=pl.col("group") + (pl.col("grade") % pl.when(group="a").then(3).otherwise(2)).cast(pl.String)
 )
+POINT = pl.col("percent") / 10
+CURVES = PEOPLE.join(pl.DataFrame({"percent": np.linspace(0, 100, 11)}), how="cross").select(
+    "subject",
+    "percent",
+    muscle=pl.lit("TA"),
+    value=pl.col("score") * (POINT / 3).sin() + pl.col("rms") * POINT / 10 + pl.col("age") / 50 * POINT.cos(),
+)
 FREE = "y ~ group * visit + speed + us(visit | subject)"
 FITS = {
+    "pca": lambda: te.fit_pca(CURVES.filter(pl.col("subject") <= "S50"), 2),
     "mixed": lambda: te.fit_mixed(TRIAL, "y ~ group * visit + (1 | subject/visit)"),
     "sloped": lambda: te.fit_mixed(TRIAL, "y ~ group * speed + (speed | subject)"),
     "free": lambda: te.fit_mixed(VISITS, FREE),
@@ -44,6 +52,9 @@ def fit(name):
 
 
 CALLS = {
+    "pca_loadings": lambda: te.augment(fit("pca")),
+    "pca_scores": lambda: te.pca_scores(fit("pca")),
+    "pca_new": lambda: te.pca_scores(fit("pca"), CURVES.filter(pl.col("subject") > "S50")),
     "robust": lambda: te.tidy(fit("mixed"), robust=True),
     "robust_means": lambda: te.marginal_means(fit("mixed"), "group * visit", robust=True),
     "robust_pairs": lambda: te.contrast_test(fit("mixed"), "visit | group", robust=True, adjust="none"),

@@ -88,6 +88,7 @@ _FILLER = {"emg", "voltage", "analog", "sensor", "leg", "muscle", "m", "raw", "a
 _FILLER |= {"anlg", "semg", "ch", "chan", "channel", "dev", "device", "ai"}
 _FILLER |= {"noraxon", "ultium", "telemyo", "dts", "myomuscle", "delsys", "bagnoli", "cometa", "myon", "aktos", "bts"}
 _FILLER |= {"freeemg", "zerowire", "biometrics", "biopac", "shimmer", "plux", "tmsi", "vicon", "qualisys"}
+_FILLER |= {"desk", "receiver"}
 #: Words that change what a label means, and so are never taken for the name of a device.
 _MEANINGFUL = re.compile(
     r"acc\w*|gyr\w*|mag\w*|imu|force|torque|moment|power|angles?|length|vel\w*|markers?|foot\w*|switch|stim\w*|imp\w*|"
@@ -245,8 +246,9 @@ def _heads(labels: Sequence[str]) -> dict[str, tuple[str, ...]]:
     spelt, every = {}, {words_of(label): label for label in labels}
     for own, label in every.items():
         for i in [i for i, word in enumerate(own) if word == "l" and (*own[:i], "r", *own[i + 1 :]) not in every]:
-            for letter, heads in (("m", ("lat", "med")), ("b", ("long", "brev"))):
-                twin = every.get((*own[:i], letter, *own[i + 1 :]))
+            for other, heads in (("medialis", ("lat", "med")), ("brevis", ("long", "brev"))):
+                twins = (every.get((*own[:i], other[:n], *own[i + 1 :])) for n in range(1, len(other) + 1))
+                twin = next(filter(None, twins), None)
                 both = [tuple(w for w in (*own[:i], *own[i + 1 :], head) if w not in _FILLER) for head in heads]
                 if twin is not None and all(map(_readings, both)):
                     spelt[label], spelt[twin] = both
@@ -280,6 +282,12 @@ def settle(labels: Sequence[str]) -> dict[str, list[Reading]]:
             found[label].append((None, "trapezius_ascendens"))  # the lower one
         if "int" in letters and letters.replace("int", "ext") in joined:  # then it may be French for medial
             found[label] += [(side, "vastus_medialis") for side, name in found[label] if name == "vastus_intermedius"]
+    with_side = [label for label, options in found.items() if any(side for side, _ in options)]
+    for label in with_side if len(with_side) == 1 and sum(map(bool, found.values())) > 2 else []:
+        if words[label][-1] == "l" and found[label][0][1] in _HEADED:  # beside labels with no side, L may be a head
+            heads = [own for head in ("lat", "long") for own in _readings((*words[label][:-1], head))]
+            found[label] = list(dict.fromkeys([*found[label], *heads]))
+            return found
     sided = {options[0][0] is not None for options in found.values() if len(options) == 1}
     for label, options in found.items():
         if len(sided) == 1 and len({side is None for side, _ in options}) == 2:

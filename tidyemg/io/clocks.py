@@ -8,7 +8,7 @@ import polars as pl
 _DATE = r"(?:(?P<date>\d{1,4}[-/.]\d\d?[-/.]\d{1,4})[ T]+)?"
 _CLOCK = rf"^\[?'?{_DATE}(?:(?P<h>\d+):)?(?P<m>\d+):(?P<s>\d\d?(?:[.,]\d+)?)(?::(?P<ms>\d{{3}}))?"
 _CLOCK += r" ?(?P<half>[AaPp][Mm])?(?:Z|[-+]\d\d:?\d\d)?'?\]?$"
-_DAY = 86400
+_HOUR, _DAY = 3600, 86400
 
 
 def is_clock(cell: str) -> bool:
@@ -31,5 +31,6 @@ def seconds_of(column: pl.Series) -> pl.Series | None:
     if parts["half"].count():
         h = h % 12 + 12 * parts["half"].str.contains("(?i)p").fill_null(False).to_numpy()
     seconds = np.where(text.is_null(), np.nan, 3600 * h + 60 * m + s + ms / 1000)
-    days = np.cumsum(np.diff(seconds, prepend=seconds[0]) < 60 - _DAY)  # a recording may run past midnight
-    return pl.Series(column.name, (seconds + _DAY * days).round(9), nan_to_null=True)
+    period = _DAY if parts["h"].count() else _HOUR  # a recording may run past midnight, or past the hour
+    turns = np.cumsum((np.diff(seconds, prepend=seconds[0]) < 60 - period) & (seconds < 60))
+    return pl.Series(column.name, (seconds + period * turns).round(9), nan_to_null=True)

@@ -12,7 +12,7 @@ from ..frames.errors import TidyEMGError, listing, place, warn
 from ..frames.verbs import verb
 
 _POINT = re.compile(r"(\D*?)(\d+(?:[.,]\d+)?)(\D*)")
-_STANDARD = ("channel", "side", "stride", "time", "percent", "value", "unit")
+_STANDARD = ("channel", "stride", "percent", "value")
 _FEWEST_POINTS = 3
 
 

@@ -10,12 +10,12 @@ from ..frames.checks import Columns
 from ..frames.errors import TidyEMGError, listing
 from ..frames.verbs import verb
 from .contents import Source
-from .headers import PER_SECOND, parse_event
+from .headers import parse_event
 from .opening import read_files, recognise
 from .paths import Paths
 
 _PLACEHOLDERS = [-1.0, *(sign * (10.0**n - 1) for sign in (-1, 1) for n in range(1, 8) if sign < 0 or n > 2)]
-_FASTEST = 0.1  # seconds between steps
+_FASTEST, _LONGEST = 0.1, 5  # seconds between steps
 _SAME = 0.05  # seconds. One foot cannot land twice within this.
 
 
@@ -33,18 +33,23 @@ def _once(events: pl.DataFrame, ids: list[str], source: Source) -> pl.DataFrame:
 
 def _without_placeholders(events: pl.DataFrame, source: Source) -> pl.DataFrame:
     """Drop the numbers that stand for no event: -1, -99, 9999 and their like, and zeros that fill up a table."""
-    time, series = pl.col("time") * PER_SECOND[source.time_unit or "s"], [c for c in events.columns if c != "time"]
-    is_code = time.round(6).is_in(_PLACEHOLDERS)
-    others = time.filter(~is_code)
+    time, series = pl.col("time"), [c for c in events.columns if c != "time"]
+    is_code = time.round(6).is_in(_PLACEHOLDERS) | (1000 * time).round(3).is_in(_PLACEHOLDERS)  # in milliseconds too
+    others = time.filter(~is_code & (time != 0))
     is_far = pl.when(time < 0).then(time < 2 * others.min()).otherwise(time > 2 * others.max()).fill_null(True)
-    is_filler = (time == 0) & ((time == 0).sum().over(series) > 1) | (time == 0) & (time.shift().over(series) > 0)
-    gone = events.select((is_code & is_far) | is_filler.fill_null(False)).to_series()
+    ends_a_column = (time.cum_max().over(series) > 0) & (others.diff() > 0).all().over(series)
+    is_filler = ((time == 0).sum().over(series) > 1) | ends_a_column | (others.min() > _LONGEST)
+    gone = events.select((is_code & is_far) | ((time == 0) & is_filler).fill_null(False)).to_series()
     source.note("Took {n} times for marks of no event: {where}.", int(gone.sum()), listing(events["time"].filter(gone)))
     return events.filter(~gone)
 
 
-def _check_pace(events: pl.DataFrame, ids: list[str]) -> None:
+def _check_pace(events: pl.DataFrame, ids: list[str], source: Source) -> None:
     gaps = events.select(pl.col("time").sort().diff().over(*ids, "side", "event")).to_series().drop_nulls().to_numpy()
+    if len(gaps) and source.time_unit is None and gaps.min() >= 20 and (events["time"] % 1 == 0).all():
+        source.note(
+            "In {n} files the times look like frames or milliseconds. Convert them, or see time_unit=: {where}."
+        )
     if len(gaps) >= 5 and np.median(gaps) < _FASTEST:
         raise TidyEMGError(
             f"its events of one kind lie {np.median(gaps):.2g} s apart, so these numbers are not times of steps. Read "
@@ -126,7 +131,7 @@ def read_events(
                 raise TidyEMGError(f"its sides are {listing(unknown['context'])}. Write them as left and right.")
         ids = [c for c in found.columns if c not in ("label", "context", "time")]
         if len(other) < found.height:
-            _check_pace(frame := _once(frame, ids, source), ids)
+            _check_pace(frame := _once(frame, ids, source), ids, source)
         side = ["side"] if frame["side"].null_count() < frame.height else []
         return frame.select(*ids, *side, "event", "time").sort([*ids, "time", *side, "event"])
 

@@ -129,6 +129,10 @@ def _is_a_code(channel: Channel) -> bool:
     Coarsely quantised EMG has few values too, but it keeps changing, and goes both ways from zero or has more levels.
     A flat lead that is called "EMG 3" is an electrode that was not plugged in.
     """
+    if channel.length >= _FEWEST_SAMPLES and channel.label.startswith("channel_"):  # it had no header
+        steps = np.diff(np.asarray(channel.values[:5000], float))
+        if (steps >= 0).all() or (steps == 1).mean() > 0.7:  # a time, or a count of frames
+            return True
     if channel.length < _FEWEST_SAMPLES or len(np.unique(np.asarray(channel.values[:200], float))) > _MOST_LEVELS:
         return False
     values = np.asarray(channel.values, float)

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import polars as pl
 
-from ..anatomy.labels import Reading, coded, readings, settle, twin_of
+from ..anatomy.labels import Reading, coded, readings, settle, twin_of, words_of
 from ..anatomy.sides import side_in_any_language, side_of
 from ..frames.checks import Frame, as_frame, suggest
 from ..frames.errors import TidyEMGError, count, listing, warn
@@ -89,6 +89,8 @@ def standardize_muscles(x: Frame, names: Mapping[str, str] | Frame | None = None
         raise TidyEMGError(
             f"{listing(causes, 20, '; ')}. Say which with names={{{unclear[0]!r}: '...'}}, or filter it out."
         )
+    if doubtful := [label for label in labels if words_of(label) == ("ref",) and not _given(label, names, labels)]:
+        warn(f"`{doubtful[0]}` was read as rectus femoris. If it is a reference electrode, filter it out.")
     sides, muscles = ({label: found[0][part] for label, found in options.items()} for part in (0, 1))
     side = side_column(runs, "muscle", sides)
     order = [c for c in frame.columns if c != "side"]

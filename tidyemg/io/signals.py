@@ -50,7 +50,7 @@ def _clock(time: np.ndarray | pl.Series | None, n: int, rate: float | None) -> n
     if time is None or n < 2 or ((steps := np.diff(time)) == 1).all():
         return even
     rounding = steps[steps > 0].min(initial=np.inf) if (steps > 0).any() else 0
-    if not np.abs(np.asarray(time) - time[0] - even).max() <= 0.99 * max(rounding, 1 / rate):
+    if not np.abs(np.asarray(time) - time[0] - even).max() <= max(rounding - 0.01 / rate, 0.99 / rate):
         raise TidyEMGError(
             f"rate={rate:g} does not fit its own times ({n} samples from {time[0]} to {time[-1]}). Leave rate= out; "
             "resample() changes the rate, and time_unit='ms' reads milliseconds."
@@ -231,7 +231,10 @@ def read_emg(
             labels = dict.fromkeys(c.label for c in contents.channels if c.doubt == doubt)
             source.note(template, len(labels), listing(labels, 16))
         if time_unit is None and "time" in frame.columns and "percent" not in frame.columns:
-            steps = np.diff(np.unique(frame["time"].head(200).to_numpy()))
+            first = frame["time"].head(200).to_numpy()
+            steps = np.diff(np.unique(first))
+            if contents.long is None and (np.diff(first) == 0).sum() > 100:
+                source.note("In {n} files many samples share one time. Pass rate= to space them evenly: {where}.")
             if len(steps) and np.median(steps) > 0.0999:
                 raise TidyEMGError(
                     f"its time moves in steps of {np.median(steps):g}, which looks like milliseconds or sample "

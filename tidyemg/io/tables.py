@@ -53,6 +53,10 @@ def _ticks(seconds: pl.Series) -> bool:
 
 def _with_clock(frame: pl.DataFrame, source: Source, unit: str | None) -> pl.DataFrame:
     """``time`` in seconds. Without such a column, one of clock times that change from row to row stands in."""
+    if source.want == "events" and "time" not in frame.columns:  # there may be a column for each event
+        own = [name for name in frame.columns if parse_event(name)[1] or name.startswith("channel_")]
+        if own:
+            return frame.with_columns(found for name in own if (found := seconds_of(frame[name])) is not None)
     for name in ["time"] if "time" in frame.columns else frame.columns:
         seconds = seconds_of(frame[name])
         if seconds is not None and (name == "time" or (name not in IDENTIFIERS and _ticks(seconds))):

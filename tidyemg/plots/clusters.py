@@ -7,7 +7,7 @@ from ..frames.checks import Frame, as_frame
 from ..frames.columns import SPM, identifiers
 from ..frames.verbs import verb
 from ..stats.models.tidiers import augment, tidy
-from ..stats.spm.verb import field_symbol
+from ..stats.spm.rows import field_symbol
 from .style import GREY, PALETTE, SHADE, canvas, category, cycle_axis, panels, shading, unwrapped
 
 

@@ -9,7 +9,7 @@ from ..frames.numbers import degrees, number, p_clause, p_number
 from ..frames.words import in_words
 from ..stats.models.term_words import term_in_words
 from ..stats.models.tidiers import tidy
-from ..stats.spm.verb import field_symbol
+from ..stats.spm.rows import field_symbol
 from .layout import Column, Layout, cells_of
 from .symbols import Row
 

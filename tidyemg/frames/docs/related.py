@@ -52,6 +52,8 @@ cor_test altman_class plot_scatter
 icc bland_altman plot_bland_altman
 roc_auc roc_curve plot_roc
 spm_test plot_spm plot_cycles
+spm_test effect_curves plot_effect_curves
+fit_pca pca_scores plot_components
 power_t_test power_anova
 fit_linear fit_mixed fit_glm
 fit_logistic fit_multinomial fit_ordinal

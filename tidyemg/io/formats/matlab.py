@@ -214,12 +214,13 @@ def _channels(path: tuple[str, ...], values: np.ndarray, told: _Told, source: So
     skipped = {i for i, (name, _) in enumerate(names) if name == "time" or (name and is_counter(name))}
     is_vector = len(rows) == 3 and not labelled and "emg" not in place.lower()
     is_emg = "emg" in place.lower() or (any(map(readings, labels)) and not is_vector)
-    clocks, channels = _clocks(rows, told, place, is_emg, source), []
+    is_marker = is_vector and _names_a_marker(path)
+    clocks, channels = _clocks(rows, told, place + " markers" * is_marker, is_emg, source), []
     for i, clock in enumerate(clocks or []):
         if i not in skipped:
             own, ids = rows[i] if clock is None else rows[i, : len(clock)], {"trial": told.trial} if told.trial else {}
             slow = clock is None or clock[-1] - clock[0] > len(clock) / 300
-            kind = "marker" if is_vector and slow and _names_a_marker(path) else "unknown"
+            kind = "marker" if is_marker and slow else "unknown"
             kind = "other" if re.match("(?i)grf|force", path[-1]) else kind
             label, alias = (f"{path[-1]}_{'xyz'[i]}", labels[i]) if kind == "marker" else (labels[i], None)
             channels.append(Channel(label, own, clock, units[i] or None, kind, ids, hint=place, alias=alias))

@@ -10,6 +10,7 @@ SOURCES = {
     "Cheung et al. 2005": "Cheung VCK, d'Avella A, Tresch MC, Bizzi E (2005). J Neurosci 25:6419-6434.",
     "Cichocki and Phan 2009": "Cichocki A, Phan AH (2009). IEICE Trans Fundamentals E92-A:708-721.",
     "Delis et al. 2014": "Delis I, Panzeri S, Pozzo T, Berret B (2014). J Neurophysiol 111:675-693.",
+    "Deluzio et al. 1997": "Deluzio KJ, Wyss UP, Zee B, Costigan PA, Sorbie C (1997). Hum Mov Sci 16:201-217.",
     "Falconer and Winter 1985": "Falconer K, Winter DA (1985). Electromyogr Clin Neurophysiol 25:135-149.",
     "Halliday et al. 1995": (
         "Halliday DM, Rosenberg JR, Amjad AM, Breeze P, Conway BA, Farmer SF (1995). Prog Biophys Mol Biol 64:237-278."

@@ -151,9 +151,22 @@ def _test(s: Settings) -> str:
 
 def _spm(s: Settings) -> str:
     s.skip("paired", "equal_var", "method")
-    return (
-        f"We compared whole cycles by statistical parametric mapping (Pataky 2010) of {_design(s['formula'])} "
+    design = _design(s["formula"]) + _random_effects(s["formula"], [])
+    text = (
+        f"We compared whole cycles by statistical parametric mapping (Pataky 2010) of {design} "
         f"({'; '.join([_methods(s), *_size(s)])}) at α = {s['alpha']}{apart(s)}"
+    )
+    if (parsed := _parsed(s["formula"])) and parsed.random:
+        cluster = variable(s.found.get("clusters", "person"))
+        text += f". Standard errors were clustered by {cluster} (CR2; Pustejovsky and Tipton 2018)"
+    return text
+
+
+def _components(s: Settings) -> str:
+    whose = f"all {variable(s['across'])}s together" if s["across"] else f"each {s.step.applied_to or 'muscle'}"
+    return (
+        f"The first {s['n']} principal components of the mean curves were found for {whose}, without scaling "
+        f"(Deluzio et al. 1997{''.join(f'; {size} curves' for size in _size(s))}){apart(s)}"
     )
 
 
@@ -195,6 +208,10 @@ def _first_table(s: Settings) -> str:
 PHRASES: dict[str, Phrase] = {
     **dict.fromkeys((*_COMPARISONS.split(), *_OPENINGS, "compare_models"), _test),
     "spm_test": _spm,
+    "effect_curves": lambda s: (
+        "Differences and slopes along the cycle got simultaneous bands from that test's threshold"
+    ),
+    "fit_pca": _components,
     **dict.fromkeys(("fit_linear", "fit_mixed", "fit_logistic", "fit_multinomial", "fit_ordinal", "fit_glm"), _model),
     "marginal_means": _means,
     "prediction_interval": lambda s: (

@@ -37,7 +37,8 @@ class Welch:
         self._owner = np.repeat(np.arange(len(members)), [span.shape[1] for span in self._spans])
         self.dfs = np.array([len(span) - span.shape[1] for span in self._spans])
         reduced = np.vstack([span.T @ x[rows] for span, rows in zip(self._spans, members)])
-        self._contrast = np.linalg.pinv(reduced)[tested]
+        self._solve = np.linalg.pinv(reduced)
+        self._contrast = self._solve[tested]
         self._directions = np.linalg.qr(self._contrast.T)[0].T
         fits = [np.tensordot(span.T, y[rows], 1) for span, rows in zip(self._spans, members)]
         self._residuals = [y[rows] - np.tensordot(s, fit, 1) for s, rows, fit in zip(self._spans, members, fits)]
@@ -86,6 +87,15 @@ class Welch:
         """Welch's F at each point of one muscle, and its denominator's own degrees of freedom there."""
         f, df = self._fields(self._fit[:, None], self._squares[:, None])
         return f[0], df[0, :, 0]
+
+    def spread(self, weights: np.ndarray, contrast: np.ndarray) -> np.ndarray:
+        """Points × muscles: the square of a combination of the coefficients and repeated contrasts, at which F is 1."""
+        variances = np.maximum(self._squares / self.dfs[:, None, None], self._floor)[self._owner]
+        row, q = weights @ self._solve * np.linalg.norm(contrast), len(self._contrast)
+        if self.balanced:
+            return (row @ row) * np.tensordot((self._directions**2).sum(axis=0), variances, 1)
+        doubt = q * (q + 2) / (3 * self._fields(self._fit[:, None], self._squares[:, None])[1][0])
+        return np.tensordot(row**2, variances, 1) * (q + 2 * doubt - 6 * doubt / (q + 2))
 
     @property
     def constant(self) -> np.ndarray:

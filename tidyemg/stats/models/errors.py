@@ -3,11 +3,9 @@
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse, special
-from scipy.sparse.csgraph import connected_components
+from scipy import special
 
 from ...frames.errors import TidyEMGError
-from ...frames.steps import tell
 from ..inference.doubts import note_skew, skewness
 from .base import Model
 from .hypotheses import wald
@@ -15,6 +13,7 @@ from .influence import root_weights
 from .logistic import Firth
 from .mixed.linear import Mixed
 from .mixed.people import WithRandomEffects
+from .mixed.sandwich import Sandwich, clusters_of, power
 
 _LEVERAGE = (
     "In {n} models one row or person alone decides an estimate, so it has no robust error. Merge or drop any level "
@@ -28,9 +27,9 @@ _FEW_PEOPLE = (
     "In {n} models a robust test rests on few people: it has under 4 degrees of freedom, or a few of them supply most "
     "of the spread. Its p may be too small, so do not rely on one just below .05: {where}."
 )
-_WIDER = (
-    "In {n} models a random term joins several people, so the robust errors count its levels and not the people. To "
-    "count people, make that term a fixed one: {where}."
+_UNSEEN = (
+    "In {n} models a cell has only one person, whose error a robust test cannot see, so p is too small. Merge or drop "
+    "that level: {where}."
 )
 _LEAST = 4  # rows in effect, or degrees of freedom: a group of 3 against many warns, and two groups of 3 do not
 
@@ -89,88 +88,25 @@ class RowRobust(StandardErrors):
         return moves.T @ moves
 
 
-def _joined(labelings: list[np.ndarray]) -> np.ndarray:
-    """A cluster for each row, such that rows with one code in any labeling share a cluster."""
-    starts = np.cumsum([0, *(codes.max() + 1 for codes in labelings)])
-    ends = np.concatenate([codes + start for codes, start in zip(labelings, starts)])
-    links = sparse.coo_array((np.ones(len(ends)), (np.tile(labelings[0], len(labelings)), ends)), (starts[-1],) * 2)
-    return connected_components(links, directed=False)[1][labelings[0]]
-
-
-def _clusters(model: Mixed) -> np.ndarray:
-    """The smallest groups of rows that share neither a random effect nor a person."""
-    clusters = _joined([term.codes for term in model.random.terms])
-    if model.case.subjects is not None and (whole := _joined([clusters, model.case.subjects])).any():
-        clusters = whole
-    if not clusters.any():
-        raise TidyEMGError(
-            "Crossed random terms join all the people, so there are no independent clusters for robust errors. Make "
-            "every term but the subject's a fixed one, or leave robust=True out."
-        )
-    if clusters.max() + 1 < model.n_people:
-        model.case.notes.add(_WIDER, f"{model.case.where} ({clusters.max() + 1} clusters)")
-        tell(clusters=min(model.random.terms, key=lambda term: term.n_levels).label)
-    return clusters
-
-
-def _power(matrices: np.ndarray, power: float) -> np.ndarray:
-    """Of symmetric matrices, within their ranges."""
-    values, axes = np.linalg.eigh(matrices)
-    known = values > 1e-13 * values.max(axis=-1, keepdims=True)
-    return axes * (np.where(known, values, 1) ** power * known)[..., None, :] @ axes.mT
-
-
-def _cluster_arrays(model: Mixed, basis: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each cluster's fixed columns, residuals and covariance in units of σ², padded with rows that say nothing.
-
-    Each cluster is turned so that its columns fill its first rows. Hundreds of strides then cost no more than a few.
-    """
-    random, solution, clusters, p = model.random, model.solution, _clusters(model), basis.shape[1]
-    loadings, effects = random.z @ solution.root, random.effects[:, random.cell].T
-    known, turned = np.c_[basis, model.y[:, 0] - model.x @ solution.coefficients], list[np.ndarray]()
-    for rows in np.split(np.argsort(clusters, kind="stable"), np.bincount(clusters).cumsum()[:-1]):
-        own = np.unique(effects[rows], return_inverse=True)[1].reshape(len(rows), -1)
-        columns = np.zeros((len(rows), p + 2 + own.max()))
-        columns[:, : p + 1] = known[rows]
-        np.put_along_axis(columns, own + p + 1, loadings[rows], 1)
-        turned.append(np.asarray(np.linalg.qr(columns, mode="r")) if len(rows) > columns.shape[1] else columns)
-    stacked = np.zeros((len(turned), *np.max([own.shape for own in turned], axis=0)))
-    for padded, own in zip(stacked, turned):
-        padded[: len(own), : own.shape[1]] = own
-    spread = stacked[:, :, p + 1 :]
-    return stacked[:, :, :p], stacked[:, :, p], spread @ spread.mT + np.eye(stacked.shape[1])
-
-
 class ClusterRobust(StandardErrors):
-    """Each person has their own covariance: CR2, with the tests of Pustejovsky and Tipton (2018).
-
-    The letters are those of that paper (doi:10.1080/07350015.2016.1247004), and the fitted covariance is the working
-    model, as in R's clubSandwich.
-    """
+    """Each person has their own covariance: CR2, with the tests of Pustejovsky and Tipton (2018)."""
 
     name = "CR2"
 
     def __init__(self, model: Mixed) -> None:
         super().__init__(model)
-        basis, r = np.linalg.qr(model.x)
-        x, residuals, v = _cluster_arrays(model, basis)
-        inverse_root = _power(v, -0.5)
-        white = inverse_root @ x
-        m_root = _power((white.mT @ white).sum(axis=0), -0.5)
-        white, back = white @ m_root, np.linalg.solve(r, m_root)
-        free = np.eye(v.shape[1]) - white @ white.mT  # the covariance of the whitened residuals
-        # Clusters × coefficients × rows: how the adjusted, whitened residuals move the coefficients.
-        moves = back @ white.mT @ _power(v @ free @ v, -0.5) @ v
-        scores = (moves @ inverse_root @ residuals[:, :, None])[:, :, 0]
-        self.covariance, self._own, self._shared = scores.T @ scores, moves @ moves.mT, moves @ white
-        self._scores, self._model_based = scores, back @ back.T
+        self._sandwich = Sandwich(
+            model.random, model.solution.root, model.x, model.y, clusters_of(model.random, model.case)
+        )
+        self._scores = self._sandwich.scores[:, :, 0]
+        self.covariance = self._scores.T @ self._scores
         marginal = model.y[:, 0] - model.x @ model.found.coefficients
         note_skew(model.case.batch, abs(skewness(marginal)) > 0.8)
 
     def _note_few(self, rows: np.ndarray, df: float) -> None:
         """Warn where the df are few, or where the test rejects only because they count quiet and noisy people alike."""
         q, scores = len(rows), self._scores @ rows.T
-        unit = _power(scores.T @ scores, -0.5)
+        unit = power(scores.T @ scores, -0.5)
         shown = q * (q + 2) / (((scores @ unit) ** 2).sum(axis=1) ** 2).sum() - 3  # as many equal people, less one
         dfs, chi2 = np.array([df, max(shown, q)]), ((unit @ rows @ self.model.found.coefficients) ** 2).sum()
         p, cautious = special.fdtrc(q, dfs - q + 1, chi2 * (dfs - q + 1) / (dfs * q))
@@ -178,35 +114,20 @@ class ClusterRobust(StandardErrors):
             self.model.case.notes.add_once(_FEW_PEOPLE, self.model.case.where)
 
     def _df(self, rows: np.ndarray) -> float:
-        """Those of the Wishart law that has the mean and the total variance of these rows' estimated covariance."""
-        rows = _power(rows @ self._model_based @ rows.T, -0.5) @ rows
-        own, shared, q = rows @ self._own @ rows.T, rows @ self._shared, len(rows)
-        squares = shared @ shared.mT
-        mean = (own - squares).sum(axis=0)
-        if np.linalg.eigvalsh(mean)[0] < 1e-6:
+        if np.isnan(df := self._sandwich.df(rows)):
             self.model.case.notes.add_once(_LEVERAGE, self.model.case.where)
-            return np.nan
-        unit = _power(mean, -0.5)
-        own, squares, shared = unit @ own @ unit, unit @ squares @ unit, unit @ shared
-        flat = shared.reshape(len(shared), -1)
-        pairs = (flat.T @ flat).reshape(*shared.shape[1:] * 2)
-
-        def spread(blocks: np.ndarray) -> float:
-            return float((blocks**2).sum() + (np.trace(blocks, 0, 1, 2) ** 2).sum())
-
-        total = (pairs**2).sum() + np.einsum("satb,tasb", pairs, pairs) + spread(own - squares) - spread(squares)
-        df = q * (q + 1) / total
-        self._note_few(rows, df)
+        elif self._sandwich.seen(rows) < 0.99:
+            self.model.case.notes.add_once(_UNSEEN, self.model.case.where)
+        else:
+            self._note_few(rows, df)
         return df
 
     def df_of(self, rows: np.ndarray) -> np.ndarray:
         return np.array([self._df(row[None]) if row.any() else np.nan for row in rows])
 
     def errors_of(self, rows: np.ndarray) -> np.ndarray:
-        expected = (rows @ (self._own - self._shared @ self._shared.mT).sum(axis=0) * rows).sum(axis=1)
-        return np.where(
-            expected < 1e-6 * (rows @ self._model_based * rows).sum(axis=1), np.nan, super().errors_of(rows)
-        )
+        unknown = [row.any() and (np.isnan(row).any() or np.isnan(self._sandwich.df(row[None]))) for row in rows]
+        return np.where(unknown, np.nan, super().errors_of(rows))
 
     def f_test(self, rows: np.ndarray) -> tuple[float, float]:
         """Hotelling's T², which clubSandwich calls HTZ."""

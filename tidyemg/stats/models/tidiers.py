@@ -2,9 +2,10 @@
 
 import numpy as np
 import polars as pl
+import polars.selectors as cs
 
 from ...frames.checks import Frame, as_frame, check_choice, check_number
-from ...frames.columns import SPM, SYNERGY_FIT
+from ...frames.columns import PCA, SPM, SYNERGY_FIT
 from ...frames.errors import Notes, TidyEMGError
 from ...frames.nested import first_detail, nest, unnest
 from ...frames.remarks import remark
@@ -13,7 +14,7 @@ from ..inference.laws import t_critical, t_p
 from ..running.results import Row
 from .base import Model
 from .errors import standard_errors
-from .fits import GLANCE, SUBJECT_FIELD, coefficient_table
+from .fits import GLANCE, coefficient_table
 from .mixed.people import WithRandomEffects
 from .restore import LOGIT, formula_of, restore, unweighted
 from .scales import log_of_base
@@ -22,6 +23,7 @@ _HINT = "Pass the whole result of a fit_ verb or spm_test(); a test's result is 
 _OWN = {
     **dict.fromkeys(("coefficients", "observations"), tuple(GLANCE)[1:]),
     **dict.fromkeys(("clusters", "curve"), SPM),
+    **dict.fromkeys(("variances", "components"), PCA),
     **dict.fromkeys(("weights", "activations", "loadings"), SYNERGY_FIT),
 }
 
@@ -124,7 +126,8 @@ def tidy(
 ) -> pl.DataFrame:
     """A model's coefficients, an SPM's clusters, or a synergy fit's weights.
 
-    For :func:`fit_temporal` and :func:`fit_space_by_time` it is each stride's loadings.
+    For :func:`fit_temporal` and :func:`fit_space_by_time` it is each stride's loadings, and for
+    :func:`fit_pca` each component's SD and share of the variance.
 
     A coefficient has ``level`` (multinomial), ``term``, ``estimate``, ``std_error``, ``statistic``, ``df``,
     ``p_value``, ``conf_low``, ``conf_high`` and ``odds_ratio``. The statistic is t where there are ``df``, else z,
@@ -161,7 +164,7 @@ def tidy(
     check_choice("effects", effects, ("fixed", "random", "subjects"))
     check_number("conf_level", conf_level, 0, 1)
     frame = as_frame(fit, what="fit")
-    name = first_detail(frame, ("coefficients", "clusters", "loadings", "weights"), _HINT)
+    name = first_detail(frame, ("coefficients", "clusters", "loadings", "weights", "variances"), _HINT)
     if (exponentiate or robust) and (name != "coefficients" or effects != "fixed"):
         raise TidyEMGError("exponentiate= and robust= are for the fixed effects of a model. Leave them out here.")
     if name == "clusters" and "p_adjusted" in frame.columns:
@@ -202,6 +205,8 @@ def tidy(
 def augment(fit: Frame) -> pl.DataFrame:
     """A model's rows with ``fitted`` and ``residual``, an SPM's curve, or a synergy fit's activations.
 
+    For :func:`fit_pca` it is each component's ``loading`` beside the ``mean`` curve.
+
     Both are on the scale of the response. For logistic models ``fitted`` is the probability of ``level``, and a
     multinomial or ordinal model has a row for each level. A mixed model's values include the random effects, of
     which us() has none. A column of the data with one of these three names gets "_data" after it.
@@ -225,5 +230,5 @@ def augment(fit: Frame) -> pl.DataFrame:
         … and 33 more rows.
     """
     frame = as_frame(fit, what="fit")
-    name = first_detail(frame, ("observations", "curve", "activations"), _HINT)
-    return unnest(frame, name, _OWN[name]).drop(SUBJECT_FIELD, strict=False)
+    name = first_detail(frame, ("observations", "curve", "activations", "components"), _HINT)
+    return unnest(frame, name, _OWN[name]).select(cs.exclude(cs.matches("^__(subject|effects)__$")))

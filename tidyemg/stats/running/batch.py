@@ -247,7 +247,7 @@ class Batch:
             )
         return ordered, person
 
-    def crossed(self, within: Sequence[str], least: int = 2) -> tuple["Batch", list[list[str]]]:
+    def crossed(self, within: Sequence[str], least: int = 2, cure: str = "") -> tuple["Batch", list[list[str]]]:
         """The rows of the subjects who have every cell, by subject and then by cell, and each factor's levels."""
         ordered, person = self.repeated(within)
         people, names = self.table.codes(str(self.subject))
@@ -261,7 +261,7 @@ class Batch:
             )
         for i, dropped in enumerate([] if whole.all() else people[ordered.rows[:, ~whole]].tolist()):
             for code in dict.fromkeys(dropped):
-                template = "Dropped {n} subjects who lack a cell of the design: {where}."
+                template = "Dropped {n} subjects who lack a cell of the design: {where}." + (f" {cure}" if cure else "")
                 self.notes.add_named(template, str(names[code]), self.where(i))
         return replace(ordered, rows=ordered.rows[:, whole]), found
 

@@ -109,8 +109,8 @@ def _split(
     """With ``ordered``, each group's rows are in an order that the input's does not affect."""
     if formula.random and not mixed:
         raise TidyEMGError(
-            f"`{formula.text}` has a random effect, which only fit_mixed(), fit_logistic(), fit_ordinal() and "
-            "fit_glm() take."
+            f"`{formula.text}` has a random effect, which only fit_mixed(), fit_logistic(), fit_ordinal(), "
+            "fit_glm() and spm_test() take."
         )
     frame = formula.prepare(as_frame(d))
     if subject not in (None, "subject"):
@@ -172,10 +172,11 @@ def run_cases(
     work: Callable[[Case], pl.DataFrame],
     *,
     needed: Sequence[str] | None = None,
+    mixed: bool = False,
 ) -> pl.DataFrame:
     """Stack the frames of :func:`each_case` behind their keys."""
     with Notes() as notes:
-        keys, parts = each_case(d, formula, by, subject, work, notes, needed=needed)
+        keys, parts = each_case(d, formula, by, subject, work, notes, needed=needed, mixed=mixed)
     return stack(beside(keys, parts[0].columns), parts)
 
 

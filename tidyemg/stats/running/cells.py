@@ -59,15 +59,21 @@ def _check_between(batch: Batch, name: str) -> None:
         raise TidyEMGError(f"`{name}` changes within subject {who}. If it is repeated, add it to within=.")
 
 
-def between_design(batch: Batch, within: list[str], covariates: list[str], hint: str) -> Cells:
-    """``hint`` says how to name a repeated factor. The batch's rows must be in order, unless some factor is."""
+def between_design(batch: Batch, within: list[str], covariates: list[str], hint: str, cure: str = "") -> Cells:
+    """``hint`` says how to name a repeated factor. The batch's rows must be in order, unless some factor is.
+
+    ``cure`` is a sentence on what takes a design that is not complete.
+    """
     between, found = [name for name in batch.formula.predictors if name not in within], list[list[str]]()
-    if within:
-        for name in between if batch.subject in batch.table.kept else []:
-            _check_between(batch, name)
-        batch, found = batch.crossed(within)
-    else:
-        batch.independent(hint)
+    try:
+        if within:
+            for name in between if batch.subject in batch.table.kept else []:
+                _check_between(batch, name)
+            batch, found = batch.crossed(within, cure=cure)
+        else:
+            batch.independent(hint)
+    except TidyEMGError as error:
+        raise TidyEMGError(f"{error} {cure}".rstrip()) from None
     size = math.prod(map(len, found))
     y, batch = batch.varying().reshape(len(batch.rows), -1, size), replace(batch, rows=batch.rows[:, ::size])
     for name in between:

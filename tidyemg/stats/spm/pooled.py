@@ -30,8 +30,8 @@ class Pooled:
     def __init__(self, y: np.ndarray, x: np.ndarray, tested: np.ndarray, joint: bool = False) -> None:
         self.x, self.q, self.df, self.joint = x, int(tested.sum()), len(x) - x.shape[1], joint
         self.basis = np.linalg.qr(np.c_[x[:, ~tested], x[:, tested]])[0]
-        self._others = self.basis[:, : -self.q]
-        rest = y - np.tensordot(self._others, np.tensordot(self._others.T, y, 1), 1)  # the residuals without the term
+        self._y, self._others = y, self.basis[:, : -self.q]
+        rest = y - self._projected(self._others)  # the residuals without the term
         if joint:
             rest = np.linalg.qr(rest.reshape(*y.shape[:2], -1).transpose(1, 0, 2))[0].transpose(1, 0, 2)[..., None]
         self._rest, self._total = rest, (rest**2).sum(axis=(0, 3))
@@ -57,6 +57,19 @@ class Pooled:
     @property
     def observed(self) -> np.ndarray:
         return self.fields(self.basis.T[None])[0]
+
+    def spread(self, weights: np.ndarray, contrast: np.ndarray) -> np.ndarray:
+        """Points × muscles: the square of a combination of the coefficients and repeated contrasts, at which F is 1.
+
+        If ``joint``, it is the square at which that combination's own sum of squares equals its error's.
+        """
+        size, residuals = ((weights @ np.linalg.pinv(self.x)) ** 2).sum(), self._y - self._projected(self.basis)
+        if self.joint:
+            return size * ((residuals @ contrast) ** 2).sum(axis=0)
+        return size * (contrast @ contrast) * self.q * (residuals**2).sum(axis=(0, 3)) / self.df
+
+    def _projected(self, basis: np.ndarray) -> np.ndarray:
+        return np.tensordot(basis, np.tensordot(basis.T, self._y, 1), 1)
 
     def rotations(self, draws: int, rng: np.random.Generator) -> np.ndarray:
         """Random directions for the term among those that the other terms leave: exact for Gaussian curves."""

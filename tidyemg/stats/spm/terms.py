@@ -148,8 +148,8 @@ def _choose(term: Term, options: Options) -> tuple[bool, bool, str]:
     return pool or joint, joint, method if pool or joint or method == "rft" else "bootstrap"
 
 
-def judge_term(term: Term, options: Options) -> Field:
-    """Compute the field of a term, and its verdict."""
+def judge_term(term: Term, options: Options) -> tuple[Field, Callable[[np.ndarray, np.ndarray], np.ndarray]]:
+    """The field of a term with its verdict, and what gives the ``spread`` of an effect curve for each muscle."""
     (_, points, m, r), sizes = term.y.shape, np.bincount(term.groups)
     pool, joint, method = _choose(term, options)
     pooled, residuals = Pooled(term.y, term.x, term.tested, joint), term.residuals()
@@ -185,4 +185,9 @@ def judge_term(term: Term, options: Options) -> Field:
     else:
         null = _null_fields(term, pooled, welch, method, options)
         verdict = by_resampling(z, np.sqrt(null) if kind == "t" else null, options.alpha, options.circular)
-    return Field(z, kind, df, fwhm, share, verdict, method, doubts)
+    # Of several muscles, one alone reaches the threshold when it carries the whole statistic.
+    factor = 1 / pooled.df if kind == "T2" else float(m)
+    if kind == "X2":
+        factor = np.expm1(verdict.threshold / (pooled.df - (m * r - q + 1) / 2)) / verdict.threshold
+    field = Field(z, kind, df, fwhm, share, verdict, method, doubts)
+    return field, lambda weights, contrast: factor * (welch or pooled).spread(weights, contrast)

@@ -1,0 +1,90 @@
+"""Figures of effects along the cycle, and of principal components."""
+
+import plotnine as p9
+import polars as pl
+
+from ..frames.checks import Frame, as_frame
+from ..frames.columns import SERIES_NAMES, identifiers
+from ..frames.verbs import verb
+from ..stats.models.tidiers import augment, tidy
+from .style import GREY, PALETTE, canvas, category, cycle_axis, panels, quantity, small_ticks
+
+_MOVES = {"mean − 2 SD": -2, "mean": 0, "mean + 2 SD": 2}
+
+
+@verb
+def plot_effect_curves(curves: Frame) -> p9.ggplot:
+    """Draw each difference or slope along the cycle, inside its band. The line is bold where the band leaves zero.
+
+    Args:
+        curves: The result of :func:`effect_curves`.
+
+    Returns:
+        A plotnine figure, to add to or to give to :func:`save_plot`.
+
+    Example:
+        >>> cycles = te.datasets.simulated_cycles({"young": 12, "old": 12})
+        >>> test = te.spm_test(cycles.filter(muscle="TA"), "value ~ group")
+        >>> plot = te.plot_effect_curves(te.effect_curves(test))
+    """
+    numbers = ("percent", "estimate", "conf_low", "conf_high")
+    rows = as_frame(curves, "term", "group1", "group2", *numbers, what="result of effect_curves()")
+    pair = pl.concat_str("group1", "group2", separator=" − ", ignore_nulls=True)
+    is_named = pl.col("term").str.contains(": ") | pl.col("group1").is_null()
+    rows = rows.with_columns(term=pl.when(is_named).then("term").otherwise(pl.format("{}: {}", "term", pair)))
+    rows = rows.with_columns(pl.col("term").cast(pl.Enum(rows["term"].unique(maintain_order=True))))
+    keys = [c for c in identifiers(rows, ("group1", "group2", *numbers)) if c == "term" or rows[c].n_unique() > 1]
+    data = rows.select(*numbers, panel=category(rows, keys, wrap=34))
+    data = data.with_columns(clear=pl.when((pl.col("conf_low") > 0) | (pl.col("conf_high") < 0)).then("estimate"))
+    is_slope = rows["group1"].is_null()
+    label = "Difference" if not is_slope.any() else "Estimate" if is_slope.all() else "Difference or slope"
+    clear = data.with_columns(run=pl.col("clear").is_null().rle_id()).drop_nulls("clear").to_pandas()
+    return (
+        canvas(data, x="percent", y="estimate")
+        + p9.geom_hline(yintercept=0, color=GREY)
+        + p9.geom_ribbon(p9.aes(ymin="conf_low", ymax="conf_high"), fill=PALETTE[0], alpha=0.2, na_rm=True)
+        + p9.geom_path(color=PALETTE[0], size=0.5, na_rm=True)
+        + ([p9.geom_path(p9.aes(group="run"), clear, color=PALETTE[3], size=1.4)] if len(clear) else [])
+        + panels(data, "fixed" if label == "Difference" and keys == ["term"] else "free_y", (2.8, 2.0), 3)
+        + small_ticks(data, y="estimate")
+        + cycle_axis(data)
+        + p9.labs(y=label, subtitle="Each band holds over the whole cycle")
+    )
+
+
+@verb
+def plot_components(fit: Frame) -> p9.ggplot:
+    """Draw the mean curve with each principal component added and taken away, by two SDs of its scores.
+
+    Args:
+        fit: The result of :func:`fit_pca`.
+
+    Returns:
+        A plotnine figure, to add to or to give to :func:`save_plot`.
+
+    Example:
+        >>> cycles = te.datasets.simulated_cycles({"young": 6, "old": 6})
+        >>> plot = te.plot_components(te.fit_pca(cycles.filter(muscle="TA"), 2))
+    """
+    frame = as_frame(fit, "variances", "components", what="result of fit_pca()")
+    variances = tidy(frame)
+    keys = identifiers(variances, ("sd", "share", "cumulative"))
+    rows = augment(frame).join(variances, on=keys, nulls_equal=True, maintain_order="left")
+    series = [c for c in rows.columns if c != "component" and (c in keys or c in SERIES_NAMES)]
+    rows = rows.sort(*series, "component", "percent")
+    rows = rows.with_columns(component=pl.format("PC{} ({}%)", "component", (100 * pl.col("share")).round().cast(int)))
+    names = category(rows, [*series, "component"]).cast(pl.String)
+    rows = rows.with_columns(panel=names.cast(pl.Enum(names.unique(maintain_order=True))))
+    data = pl.concat(
+        rows.select("panel", "percent", y=pl.col("mean") + sds * pl.col("sd") * pl.col("loading"), curve=pl.lit(name))
+        for name, sds in _MOVES.items()
+    ).cast({"curve": pl.Enum(list(_MOVES))})
+    return (
+        canvas(data, x="percent", y="y", color="curve")
+        + p9.geom_path(size=0.7)
+        + p9.scale_color_manual(values=[PALETTE[0], GREY, PALETTE[3]], name=" ")
+        + panels(data, "free_y", most=min(frame["n_components"].to_numpy().max(), 4))
+        + small_ticks(data)
+        + cycle_axis(data)
+        + p9.labs(y=quantity(rows))
+    )
