@@ -80,8 +80,8 @@ def plot_components(fit: Frame) -> p9.ggplot:
         for name, sds in _MOVES.items()
     ).cast({"curve": pl.Enum(list(_MOVES))})
     return (
-        canvas(data, x="percent", y="y", color="curve")
-        + p9.geom_path(size=0.7)
+        canvas(data, x="percent", y="y")
+        + p9.geom_path(p9.aes(color="curve"), size=0.7)
         + p9.scale_color_manual(values=[PALETTE[0], GREY, PALETTE[3]], name=" ")
         + panels(data, "free_y", most=min(frame["n_components"].to_numpy().max(), 4))
         + small_ticks(data)

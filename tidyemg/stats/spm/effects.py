@@ -28,9 +28,9 @@ def effect_curves(test: Frame) -> pl.DataFrame:
         test: The result of :func:`spm_test`.
 
     Returns:
-        A row for each ``outcome``, ``term``, difference and ``percent``. ``estimate`` is ``group1`` minus ``group2``, and its band
-        runs from ``conf_low`` to ``conf_high``. A slope is per unit of its variable, and has no groups. In an
-        interaction, a group such as "(a - b) at post" is itself a difference. A masked point is null.
+        A row for each ``outcome``, ``term``, difference and ``percent``. ``estimate`` is ``group1`` minus
+        ``group2``, and its band runs from ``conf_low`` to ``conf_high``. A slope is per unit of its variable, and has
+        no groups. In an interaction, a group such as "(a - b) at post" is itself a difference. A masked point is null.
 
     Example:
         >>> cycles = te.datasets.simulated_cycles({"young": 8, "old": 8}).filter(muscle="TA")
