@@ -13,7 +13,7 @@ import polars as pl
 import pytest
 
 import tidyemg as te
-from tidyemg.report.grid import grid_of
+from tidyemg.report.documents.table_cells import grid_of
 
 ROOT = Path(__file__).parents[1]
 REFERENCE = ROOT / "tests" / "reference"

@@ -15,7 +15,7 @@ from polars.testing import assert_frame_equal
 
 import tidyemg as te
 from tidyemg.batch.fingerprint import fingerprint
-from tidyemg.frames import threads
+from tidyemg.compute import threads
 
 PATTERN = "emg/{subject}_{trial}.csv"
 

@@ -14,7 +14,7 @@ from pipeline_speed import peak_memory
 from timing import fresh, row, skipped, timed
 
 import tidyemg as te
-from tidyemg.frames.errors import gathering
+from tidyemg.messages.errors import gathering
 
 LABELS = [f"{side} {muscle}" for side in "LR" for muscle in ("Rect", "Hams", "Gast", "Tib Ant")]
 PATTERN = "{subject}/{task}/{trial}.c3d"

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from polars.testing import assert_frame_equal
 
 import tidyemg as te
-from tidyemg.frames.clock import sampling_rate
 from tidyemg.frames.runs import split
+from tidyemg.frames.sampling import sampling_rate
 
 X = pl.concat([bursts(subject="B", seed=1), bursts(subject="A", seed=2)])
 STRIDES = pl.concat(strides_at([0.3, 1.1, 2.0, 2.8], subject) for subject in "AB")

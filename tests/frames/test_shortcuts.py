@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from polars.testing import assert_frame_equal
 
-from tidyemg.frames.order_statistics import finite_median, lower_quantile, median, quantile
+from tidyemg.compute.order_statistics import finite_median, lower_quantile, median, quantile
 from tidyemg.frames.runs import take_spans, with_column
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from worlds import World, has_real
 
 import tidyemg as te
-from tidyemg.frames.errors import gathering
+from tidyemg.messages.errors import gathering
 
 CHECKS = []
 

@@ -6,7 +6,7 @@ from scipy import special
 from worlds import World
 
 import tidyemg as te
-from tidyemg.frames.errors import gathering
+from tidyemg.messages.errors import gathering
 
 from .checks import MIXED, TWO, any_rejects, check, groups, laws, misses, rejects
 

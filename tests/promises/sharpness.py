@@ -14,7 +14,7 @@ from scipy import stats
 from worlds import World, windows_of
 
 import tidyemg as te
-from tidyemg.frames.errors import gathering, muted
+from tidyemg.messages.errors import gathering, muted
 from tidyemg.signal.scaling import rescaled
 from tidyemg.synergy.kernel.bootstrap import StrideSums
 from tidyemg.synergy.kernel.nmf import problem

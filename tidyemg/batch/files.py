@@ -7,14 +7,14 @@ from pathlib import Path
 
 import polars as pl
 
+from ..compute.threads import progress
 from ..frames.checks import Columns, Frame, as_frame
-from ..frames.errors import Notes, TidyEMGError, TidyEMGWarning, count, listing, warn
-from ..frames.steps import calling_records, merged, tell
-from ..frames.threads import progress
-from ..frames.verbs import verb
-from ..frames.writing import make_folder, user_path, write_file
+from ..interface.verbs import verb
 from ..io.paths import Paths, find_files
 from ..io.patterns import composed
+from ..io.writing import make_folder, user_path, write_file
+from ..messages.errors import Notes, TidyEMGError, TidyEMGWarning, count, listing, warn
+from ..provenance.steps import calling_records, merged, tell
 from . import workers
 from .fingerprint import files_digest, fingerprint
 from .task import Task, as_parquet
@@ -70,6 +70,9 @@ def map_files(
 
     Returns:
         The pipeline's results, stacked, behind each file's identifiers.
+
+    See Also:
+        :func:`multiverse`
 
     Example:
         >>> for name in ("H1", "H2"):

@@ -15,8 +15,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from ..frames.errors import Notes, TidyEMGError
 from ..io.paths import Paths, find_files
+from ..messages.errors import Notes, TidyEMGError
 
 _PACKAGE = Path(__file__).parents[1]
 _LIBRARIES = (

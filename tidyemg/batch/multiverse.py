@@ -7,12 +7,12 @@ from typing import Any
 
 import polars as pl
 
+from ..compute.threads import progress
 from ..frames.checks import Frame, as_frame
-from ..frames.errors import TidyEMGError, located, place
 from ..frames.runs import stack
-from ..frames.steps import still_recording
-from ..frames.threads import progress
-from ..frames.verbs import verb
+from ..interface.verbs import verb
+from ..messages.errors import TidyEMGError, located, place
+from ..provenance.steps import still_recording
 
 
 def _labelled(name: str, options: Sequence[Any] | Mapping[Any, Any]) -> list[tuple[Any, Any]]:
@@ -42,6 +42,9 @@ def multiverse(
 
     Returns:
         The pipeline's results, stacked, behind a column for each choice.
+
+    See Also:
+        :func:`map_files`, :func:`plot_multiverse`
 
     Example:
         >>> def score(emg, lowpass):

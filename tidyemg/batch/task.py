@@ -14,14 +14,14 @@ from typing import Any
 
 import polars as pl
 
-from ..frames.blas import one_blas_thread
+from ..compute.blas import one_blas_thread
+from ..compute.threads import as_worker
 from ..frames.checks import as_frame
-from ..frames.errors import Notes, TidyEMGError, gathered
-from ..frames.steps import Step, Steps, open_records
-from ..frames.threads import as_worker
-from ..frames.writing import write_file
 from ..io.paths import Paths, find_files, watched
 from ..io.patterns import composed
+from ..io.writing import write_file
+from ..messages.errors import Notes, TidyEMGError, gathered
+from ..provenance.steps import Step, Steps, open_records
 from .fingerprint import files_digest, fingerprint, is_installed
 from .folders import Listings, tree_digest
 

@@ -3,13 +3,13 @@
 import numpy as np
 import polars as pl
 
+from ..compute.order_statistics import quantiles
 from ..frames.checks import Frame, check_choice, check_number
-from ..frames.errors import Notes, TidyEMGError
-from ..frames.order_statistics import quantiles
 from ..frames.runs import Runs
 from ..frames.series import map_series, sampled, samples, signal_ids, split_series
-from ..frames.sparing import TooLittle, note_spared, spared
-from ..frames.verbs import verb
+from ..frames.too_little import TooLittle, note_spared, spared
+from ..interface.verbs import verb
+from ..messages.errors import Notes, TidyEMGError
 from ..quality.lost import lost_samples
 from ..quality.spectra import hum_share
 from ..quality.thresholds import DEFAULTS
@@ -150,6 +150,9 @@ def find_bursts(
         A row for each ``muscle`` and ``burst``, numbered from 1, with its ``onset`` and ``offset`` in seconds. A burst
         that is under way when the recording starts or ends is cut there. A silent muscle has no row, and one whose
         bursts cannot be told has one row with null times.
+
+    See Also:
+        :func:`place_bursts`, :func:`burst_timing`, :func:`plot_bursts`
 
     Example:
         >>> emg = te.simulate_cohort(1, muscles=["TA", "SO"], n_strides=5).emg

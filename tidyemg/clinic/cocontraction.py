@@ -6,11 +6,11 @@ import numpy as np
 import polars as pl
 
 from ..frames.checks import Frame, check_choice, series_name
-from ..frames.errors import Notes, TidyEMGError, listing, place
 from ..frames.matrices import Matrix, map_matrices
-from ..frames.pairs import Pairs, check_named, checked_pairs
+from ..frames.muscle_pairs import Pairs, check_named, checked_pairs
 from ..frames.series import as_signal, signal_ids
-from ..frames.verbs import verb
+from ..interface.verbs import verb
+from ..messages.errors import Notes, TidyEMGError, listing, place
 from ..signal.scaling import detect_scaling
 from .curves import checked_envelopes
 from .phases import Phases, phase_table
@@ -79,11 +79,16 @@ def cocontraction(
             stride's time, as ``{"loading": (0, 10), "swing": "swing"}``. Each holds its start but not its end, and
             ``(90, 10)`` takes both ends of one stride. In cycles whose stance and swing were stretched apart, parts
             that have an edge at the toe-off are taken on that stretched axis; other parts warn.
+        missing: What to do where a muscle lacks samples or strides that others have, as after :func:`drop_flagged`:
+            "error", or "mask" to work on what was observed.
         strides: The strides that cut the cycles, for their toe-offs. Cycles from ``points=(60, 40)`` need none.
 
     Returns:
         ``pair``, ``stride``, ``phase`` if there are phases, and ``cocontraction``. Under a mask, a stride or a phase in
         which one of the two has a missing value is null.
+
+    See Also:
+        :func:`variance_ratio`, :func:`symmetry`
 
     Example:
         >>> cycles = te.datasets.simulated_cycles(1)

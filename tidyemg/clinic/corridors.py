@@ -8,10 +8,10 @@ import polars as pl
 
 from ..frames.checks import Columns, Frame, as_frame, check_number, series_name, split_columns
 from ..frames.columns import CORRIDORS, identifiers
-from ..frames.errors import Notes, TidyEMGError, count, listing, located, place
 from ..frames.runs import Runs, match_rows, split, stack
-from ..frames.sparing import TooLittle, note_spared, spared
-from ..frames.verbs import verb
+from ..frames.too_little import TooLittle, note_spared, spared
+from ..interface.verbs import verb
+from ..messages.errors import Notes, TidyEMGError, count, listing, located, place
 from ..signal.amplitude import is_flat
 from ..signal.scaling import detect_scaling, possible_scalings
 from .bands import prediction_band, spread
@@ -132,6 +132,9 @@ def make_corridors(cycles: Frame, *, coverage: float = 0.95, by: Columns = None)
         the ``coverage``, the ``n`` people, their median ``n_strides``, their ``scaling`` or ``unit``, and the
         ``stance_points`` of :func:`normalize_time`.
 
+    See Also:
+        :func:`corridor_deviation`, :func:`plot_cycles`, :func:`report_person`
+
     Example:
         >>> cycles = te.datasets.simulated_cycles(12)
         >>> corridors = te.make_corridors(cycles)
@@ -237,6 +240,9 @@ def corridor_deviation(cycles: Frame, corridors: Frame) -> pl.DataFrame:
         ``deviation``, the largest distance beyond the edge in the reference's SDs, or 0. That excursion's ``direction``
         is "above" or "below", and it runs from ``start`` to ``end`` percent, perhaps over the heel strike.
         ``outside`` is null, with a warning, where a curve lies within a corridor that is too wide to judge by.
+
+    See Also:
+        :func:`make_corridors`, :func:`plot_cycles`, :func:`report_person`
 
     Example:
         >>> cycles = te.datasets.simulated_cycles(13)

@@ -6,11 +6,11 @@ import numpy as np
 import polars as pl
 
 from ..frames.checks import Frame, series_name
-from ..frames.errors import Notes, TidyEMGError, listing
 from ..frames.matrices import Matrix
 from ..frames.phases import stance_points
 from ..frames.runs import Runs
 from ..frames.series import as_signal, check_series, explained, series_keys, signal_ids, split_series
+from ..messages.errors import Notes, TidyEMGError, listing
 from ..signal.amplitude import is_flat
 
 _UNDERSHOOT = 0.05  # the share of a muscle's energy that may be negative and still be a filter's undershoot

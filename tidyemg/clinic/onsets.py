@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, ndimage, signal
 
-from ..frames.order_statistics import lower_quantile, median, quantile
+from ..compute.order_statistics import lower_quantile, median, quantile
 from ..quality import spectra
 from ..quality.thresholds import DEFAULTS
 from ..quality.verdicts import has_emg_spectrum

@@ -6,10 +6,10 @@ from typing import Any, TypeAlias
 import polars as pl
 
 from ..frames.checks import Frame, as_names, check_number
-from ..frames.errors import Notes, TidyEMGError
 from ..frames.phases import toe_off_percent
 from ..frames.series import signal_ids
 from ..gait.strides import split_strides
+from ..messages.errors import Notes, TidyEMGError
 
 #: Names with their (start, end) in percent, or with "stance" or "swing"; or just those two words.
 Phases: TypeAlias = Mapping[str, tuple[float, float] | str] | Sequence[str] | str | None

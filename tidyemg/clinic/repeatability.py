@@ -4,9 +4,9 @@ import numpy as np
 import polars as pl
 
 from ..frames.checks import Frame
-from ..frames.errors import Notes
-from ..frames.sparing import TooLittle, note_spared, spared
-from ..frames.verbs import verb
+from ..frames.too_little import TooLittle, note_spared, spared
+from ..interface.verbs import verb
+from ..messages.errors import Notes
 from ..signal.amplitude import is_flat
 from .curves import Curves, split_curves
 
@@ -33,6 +33,9 @@ def variance_ratio(cycles: Frame) -> pl.DataFrame:
 
     Returns:
         ``muscle``, ``variance_ratio`` and ``n_strides``. With a single stride the ratio is null.
+
+    See Also:
+        :func:`cocontraction`, :func:`symmetry`
 
     Example:
         >>> cycles = te.datasets.simulated_cycles(1)

@@ -9,11 +9,11 @@ import polars as pl
 from ..anatomy.labels import settle
 from ..frames.checks import Frame, as_frame, check_number
 from ..frames.columns import identifiers
-from ..frames.errors import Notes, TidyEMGError, listing, place, warn
 from ..frames.matrices import Matrix, map_matrices
 from ..frames.series import as_signal, check_series, signal_ids, split_series
 from ..frames.units import warn_of_mixed_units
-from ..frames.verbs import verb
+from ..interface.verbs import verb
+from ..messages.errors import Notes, TidyEMGError, listing, place, warn
 from ..signal.amplitude import check_units
 from .curves import checked_envelopes
 
@@ -89,6 +89,9 @@ def spinal_map(cycles: Frame, *, chart: Chart | None = None, missing: str = "err
         ``segment``, ``stride``, ``percent`` and ``value``. They are cycles, so :func:`activation_shape` gives each
         segment's centre of activity in time, and :func:`spinal_center` gives that along the cord.
 
+    See Also:
+        :func:`spinal_center`, :func:`plot_spinal_map`
+
     Example:
         >>> cycles = te.datasets.simulated_cycles(1)
         >>> result = te.spinal_map(cycles)
@@ -134,6 +137,9 @@ def spinal_center(spinal: Frame) -> pl.DataFrame:
     Returns:
         ``stride``, ``percent`` and ``center``: the mean of the segments' places, from 1 for L2 to 6 for S2, weighted by
         their output. It is null where there is no output, or where a segment of that recording is missing.
+
+    See Also:
+        :func:`spinal_map`, :func:`plot_spinal_map`
 
     Example:
         >>> cycles = te.datasets.simulated_cycles(1)

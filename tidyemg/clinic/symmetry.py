@@ -7,8 +7,8 @@ import polars as pl
 from ..anatomy.sides import side_of
 from ..frames.checks import Columns, Frame, as_floats, as_frame, split_columns
 from ..frames.columns import CIRCULAR, SCORES, STRIDE_MEASURES, STRIDES, SYNERGY_FIT, identifiers
-from ..frames.errors import Notes, TidyEMGError, listing, place
-from ..frames.verbs import verb
+from ..interface.verbs import verb
+from ..messages.errors import Notes, TidyEMGError, listing, place
 from .timing import TIMING
 
 _REPEATS = ("stride", "burst")
@@ -88,6 +88,10 @@ def symmetry(d: Frame, column: str, *, by: Columns = None) -> pl.DataFrame:
 
     Returns:
         Those columns, the means ``left`` and ``right``, and ``symmetry`` in percent. It is null if a leg is lacking.
+
+    See Also:
+        :func:`stride_measures`, :func:`normalize_speed`, :func:`stride_peaks`, :func:`cocontraction`,
+        :func:`variance_ratio`
 
     Example:
         >>> d = pl.DataFrame(

@@ -9,10 +9,10 @@ from scipy import ndimage
 
 from ..frames.checks import Columns, Frame, as_floats, as_frame, check_number, series_name, split_columns
 from ..frames.columns import identifiers
-from ..frames.errors import Notes, TidyEMGError, place
 from ..frames.runs import Runs, match_rows, split, stack
-from ..frames.verbs import verb
 from ..gait.strides import meet, split_strides
+from ..interface.verbs import verb
+from ..messages.errors import Notes, TidyEMGError, place
 from ..signal.gaps import stretches
 
 TIMING = ("start", "end", "duration", "n_strides")
@@ -152,10 +152,14 @@ def place_bursts(bursts: Frame, strides: Frame) -> pl.DataFrame:
 
     Args:
         bursts: The result of :func:`find_bursts`.
+        strides: From :func:`~tidyemg.make_strides`. They meet the signal on the identifiers that both have.
 
     Returns:
         Each ``muscle`` and ``burst``, with its ``onset`` and ``offset`` in seconds as before, and now its ``stride``,
         ``onset_percent`` and ``offset_percent``. An end that lies in no stride is null.
+
+    See Also:
+        :func:`find_bursts`, :func:`burst_timing`, :func:`plot_bursts`
 
     Example:
         >>> bursts = pl.DataFrame(
@@ -267,6 +271,7 @@ def burst_timing(
 
     Args:
         bursts: The result of :func:`find_bursts`.
+        strides: From :func:`~tidyemg.make_strides`. They meet the signal on the identifiers that both have.
         share: The least share of the strides in which the muscle must be on.
         by: The identifiers to keep apart; by default all. ``["subject", "side"]`` pools the strides of a person's
             trials. A trial in which a muscle has no burst at all counts as silent, with a warning.
@@ -278,6 +283,9 @@ def burst_timing(
         ``n_strides``. A period that runs over the heel strike ends before it starts. A muscle that has no period gets
         one row, with a duration of 0; the duration is null if its bursts were. A muscle without a burst in any trial is
         not in ``bursts``, and so has no row.
+
+    See Also:
+        :func:`find_bursts`, :func:`place_bursts`, :func:`plot_bursts`
 
     Example:
         >>> bursts = pl.DataFrame(

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import polars as pl
 
-from ..frames.verbs import public
+from ..interface.verbs import public
 
 
 def load(name: str, *, text: tuple[str, ...] = ()) -> pl.DataFrame:

@@ -4,9 +4,9 @@ import os
 from collections.abc import Mapping
 from pathlib import Path
 
-from ..frames.errors import TidyEMGError, count
-from ..frames.verbs import public
-from ..frames.writing import user_path
+from ..interface.verbs import public
+from ..io.writing import user_path
+from ..messages.errors import TidyEMGError, count
 from .published import load
 
 _COMMIT = "38e00d95e0212498b96799162c692ae4e1192f57"

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from ..compute.threads import map_threads
 from ..frames.checks import Frame, as_frame, check_choice, check_count, check_number
-from ..frames.errors import TidyEMGError
 from ..frames.runs import stack
-from ..frames.threads import map_threads
-from ..frames.verbs import public, verb
 from ..gait.cutting import normalize_time
 from ..gait.strides import make_strides
+from ..interface.verbs import public, verb
+from ..messages.errors import TidyEMGError
 from ..signal.amplitude import normalize_amplitude
 from ..signal.filters import envelope
 from . import gaits, walker
@@ -267,6 +267,7 @@ def simulated_cycles(groups: int | Mapping[str, int] = 6, *, n_strides: int = 10
     Args:
         groups: The number of people, or ``{group: size}``.
         n_strides: The number of strides in each recording.
+        seed: The seed of the random numbers. The same seed gives the same result.
 
     Returns:
         Cycles of eleven muscles, at 101 points.

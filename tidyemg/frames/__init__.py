@@ -1,1 +1,1 @@
-"""Column names, checks, errors, and the one place where a long frame becomes arrays and back."""
+"""Column names, the checks of frames, and the one place where a long frame becomes arrays and back."""

@@ -8,8 +8,8 @@ from typing import Any, TypeAlias
 
 import polars as pl
 
+from ..messages.errors import TidyEMGError, count, listing, warn
 from .columns import SERIES_NAMES
-from .errors import TidyEMGError, count, listing, warn
 from .from_pandas import from_pandas
 
 #: A Polars DataFrame or LazyFrame, or a pandas DataFrame.

@@ -5,7 +5,7 @@ from typing import Any
 
 import polars as pl
 
-from .errors import TidyEMGError
+from ..messages.errors import TidyEMGError
 
 #: The bits of NA in R's integers, which reticulate hands over as they are.
 _R_NA = -(2**31)

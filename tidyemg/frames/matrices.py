@@ -7,11 +7,11 @@ from typing import Any, TypeVar
 import numpy as np
 import polars as pl
 
+from ..messages.errors import TidyEMGError, listing, located, place
 from .checks import Columns, Frame, series_name, split_columns
-from .clock import INCOMPLETE, offering_mask, sampling_rate
 from .columns import SIGNAL
-from .errors import TidyEMGError, listing, located, place
 from .runs import Runs, match_rows, repeat_rows
+from .sampling import INCOMPLETE, offering_mask, sampling_rate
 from .series import as_signal, axis_name, check_series, explained, observed, signal_ids, split_series
 
 T = TypeVar("T")

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import polars as pl
 
+from ..messages.errors import TidyEMGError, count, listing, warn
 from .checks import require
 from .columns import identifiers
-from .errors import TidyEMGError, count, listing, warn
 from .runs import repeat_rows
 
 

@@ -8,10 +8,10 @@ from typing import Any, TypeVar
 import numpy as np
 import polars as pl
 
-from .caching import once
-from .errors import TidyEMGError, place
+from ..compute.caching import once
+from ..compute.threads import map_threads
+from ..messages.errors import TidyEMGError, place
 from .scans import among, is_finite, run_starts, steps_where
-from .threads import map_threads
 
 T = TypeVar("T")
 _SHORT_SERIES = 15_000  # rows

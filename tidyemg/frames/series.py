@@ -7,11 +7,11 @@ from typing import Any, TypeVar
 import numpy as np
 import polars as pl
 
+from ..messages.errors import TidyEMGError, count, listing, place, warn
 from .checks import Frame, as_floats, as_frame, check_choice, require, series_name
-from .clock import check_axis, check_values, sampling_rate
 from .columns import SIGNAL, identifiers
-from .errors import TidyEMGError, count, listing, place, warn
 from .runs import Runs, split, stack, with_column
+from .sampling import check_axis, check_values, sampling_rate
 from .scans import among, is_finite, steps_where
 
 T = TypeVar("T")

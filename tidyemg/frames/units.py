@@ -2,8 +2,8 @@
 
 import polars as pl
 
+from ..messages.errors import TidyEMGError, listing, warn
 from .columns import SERIES_NAMES
-from .errors import TidyEMGError, listing, warn
 from .runs import find_runs
 from .scans import run_starts
 

@@ -7,11 +7,11 @@ import numpy as np
 import polars as pl
 
 from ..frames.checks import Frame, check_count, check_number, levels, series_name
-from ..frames.errors import Notes, TidyEMGError, place
 from ..frames.runs import Runs, stack, with_column
 from ..frames.series import map_series, sampled, samples, signal_ids, split_series, unit_last
-from ..frames.sparing import TooLittle, note_spared
-from ..frames.verbs import verb
+from ..frames.too_little import TooLittle, note_spared
+from ..interface.verbs import verb
+from ..messages.errors import Notes, TidyEMGError, place
 from .strides import meet, met_keys, split_strides
 
 
@@ -112,6 +112,10 @@ def normalize_time(x: Frame, strides: Frame, *, points: int | tuple[int, int] = 
         Cycles: for each ``muscle`` and ``stride``, the ``percent`` of the cycle, its ``time`` in the recording,
         ``value`` and any ``unit``.
 
+    See Also:
+        :func:`make_strides`, :func:`select_strides`, :func:`cut_windows`, :func:`pool_trials`,
+        :func:`normalize_amplitude`, :func:`plot_cycles`
+
     Example:
         >>> sim = te.simulate_cohort(1, n_strides=3)
         >>> strides = te.make_strides(sim.events)
@@ -156,10 +160,16 @@ def cut_windows(x: Frame, strides: Frame, windows: Mapping[str, tuple[float, flo
     dropped with a warning.
 
     Args:
+        x: A signal, with ``subject``, ``muscle``, ``time`` and ``value``. Each muscle of each recording is taken by
+            itself.
+        strides: From :func:`~tidyemg.make_strides`. They meet the signal on the identifiers that both have.
         windows: Each name with its start and end, as ``{"late_swing": (-0.4, -0.05)}``.
 
     Returns:
         The samples of each ``muscle``, ``stride`` and ``window``: ``time``, ``value`` and any ``unit``.
+
+    See Also:
+        :func:`make_strides`, :func:`select_strides`, :func:`normalize_time`, :func:`window_rms`
 
     Example:
         >>> sim = te.simulate_cohort(1, n_strides=3)

@@ -5,10 +5,10 @@ from collections.abc import Callable
 import polars as pl
 
 from ..frames.checks import Frame, as_frame
-from ..frames.errors import Notes
 from ..frames.runs import Runs, beside_keys, split
 from ..frames.series import sampled, signal_ids, split_series
-from ..frames.sparing import TooLittle, note_spared, spared
+from ..frames.too_little import TooLittle, note_spared, spared
+from ..messages.errors import Notes
 
 Event = tuple[str | None, str, float]
 _EVENT = {"side": pl.String, "event": pl.String, "time": pl.Float64}

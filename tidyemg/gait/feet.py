@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..anatomy.markers import HEEL, NEAR_HEEL, NEAR_TOE, TOE, markers_in, pelvis_markers, usual_markers
-from ..frames.caching import once
+from ..compute.caching import once
+from ..compute.order_statistics import finite_median
 from ..frames.checks import check_choice
-from ..frames.errors import TidyEMGError, listing
-from ..frames.order_statistics import finite_median
 from ..frames.runs import Runs
 from ..frames.series import samples
+from ..messages.errors import TidyEMGError, listing
 from ..signal.gaps import bridge, stretches
 
 Markers = tuple[str, str] | None

@@ -6,10 +6,10 @@ import numpy as np
 import polars as pl
 
 from ..frames.checks import Frame, check_choice, check_number
-from ..frames.errors import Notes
 from ..frames.runs import Runs
-from ..frames.sparing import TooLittle
-from ..frames.verbs import verb
+from ..frames.too_little import TooLittle
+from ..interface.verbs import verb
+from ..messages.errors import Notes
 from ..signal.gaps import stretches
 from .detection import Event, detect
 from .feet import Foot, Markers, find_pelvis, no_feet, vertical_axis, whole_feet
@@ -82,6 +82,9 @@ def events_from_markers(
 
     Returns:
         Events: ``side``, ``event`` and ``time`` for each recording. One without any step is left out with a warning.
+
+    See Also:
+        :func:`events_from_force`, :func:`make_strides`
 
     Example:
         >>> sim = te.simulate_cohort(1, n_strides=5, mechanics=True)

@@ -4,11 +4,11 @@ import numpy as np
 import polars as pl
 
 from ..frames.checks import Frame, as_floats, as_frame, check_number
-from ..frames.errors import Notes, TidyEMGError
 from ..frames.runs import match_rows
 from ..frames.series import as_signal, check_series, sampled, signal_ids, split_series
 from ..frames.units import warn_of_mixed_units
-from ..frames.verbs import verb
+from ..interface.verbs import verb
+from ..messages.errors import Notes, TidyEMGError
 from ..signal.amplitude import check_units, match_reference, reference_split
 from ..signal.gaps import bridge
 from .feet import Foot, Markers, channel_numbers, find_feet, no_feet, vertical_axis
@@ -68,6 +68,9 @@ def stride_measures(
     Returns:
         The strides (``stride``, ``start``, ``toe_off``, ``end``) with ``stride_time``, ``stance_time``, ``swing_time``,
         ``cadence``, ``stride_length``, ``step_width`` and ``speed``.
+
+    See Also:
+        :func:`normalize_speed`, :func:`stride_peaks`, :func:`symmetry`
 
     Example:
         >>> strides = pl.DataFrame(
@@ -149,6 +152,9 @@ def normalize_speed(d: Frame, *, leg_length: str | None = None, height: str | No
     Returns:
         The same rows, with ``speed_normalized``.
 
+    See Also:
+        :func:`stride_measures`, :func:`stride_peaks`, :func:`symmetry`
+
     Example:
         >>> d = pl.DataFrame({"speed": [1.2], "tall": [1.5]})
         >>> result = te.normalize_speed(d, height="tall")
@@ -178,6 +184,9 @@ def stride_peaks(cycles: Frame, *, baseline: Frame = None) -> pl.DataFrame:
     Returns:
         ``maximum``, ``minimum``, ``range``, ``percent_max`` and ``percent_min`` for each ``muscle`` or channel and
         ``stride``.
+
+    See Also:
+        :func:`stride_measures`, :func:`normalize_speed`, :func:`symmetry`
 
     Example:
         >>> sim = te.simulate_cohort(1, n_strides=3, mechanics=True)

@@ -7,10 +7,10 @@ import polars as pl
 from scipy import ndimage
 
 from ..frames.checks import Columns, Frame, as_names, check_number
-from ..frames.errors import Notes, TidyEMGError, listing
 from ..frames.runs import Runs
 from ..frames.series import samples
-from ..frames.verbs import verb
+from ..interface.verbs import verb
+from ..messages.errors import Notes, TidyEMGError, listing
 from ..signal.filters import butterworth
 from ..signal.gaps import stretches
 from .detection import Event, detect
@@ -129,6 +129,9 @@ def events_from_force(
 
     Returns:
         Events: ``side``, ``event`` and ``time`` for each recording.
+
+    See Also:
+        :func:`events_from_markers`, :func:`make_strides`
 
     Example:
         >>> sim = te.simulate_cohort(1, n_strides=5, mechanics=True)

@@ -4,10 +4,10 @@ import numpy as np
 import polars as pl
 
 from ..frames.checks import Columns, Frame, as_frame, as_names, require, series_name
-from ..frames.errors import TidyEMGError, warn
 from ..frames.runs import find_runs, repeat_rows, split, with_column
 from ..frames.series import as_signal, signal_ids
-from ..frames.verbs import verb
+from ..interface.verbs import verb
+from ..messages.errors import TidyEMGError, warn
 from ..signal.amplitude import check_units
 
 
@@ -50,6 +50,9 @@ def pool_trials(x: Frame, trial: Columns = "trial") -> pl.DataFrame:
     Returns:
         ``x`` without that column. ``stride`` counts on over the trials, and is the same in every ``muscle`` and window.
         ``time`` stays on the clock of its own trial, and ``percent`` and ``value`` are unchanged.
+
+    See Also:
+        :func:`normalize_time`, :func:`normalize_amplitude`, :func:`plot_cycles`
 
     Example:
         >>> sim = te.simulate_cohort(1, conditions={"trial": ["a", "b"]}, n_strides=2)

@@ -4,10 +4,10 @@ import polars as pl
 
 from ..frames.checks import Frame, as_floats, as_frame, check_number, series_name
 from ..frames.columns import identifiers
-from ..frames.errors import Notes, TidyEMGError, place
 from ..frames.runs import match_rows
 from ..frames.series import as_signal, check_series, split_series
-from ..frames.verbs import verb
+from ..interface.verbs import verb
+from ..messages.errors import Notes, TidyEMGError, place
 from .measures import metres
 
 
@@ -26,6 +26,9 @@ def joint_torque(force: Frame, sizes: Frame, *, trial: str = "trial", lever: flo
 
     Returns:
         ``torque`` and ``n_trials`` for each person, ``side`` and ``channel``.
+
+    See Also:
+        :func:`weaker_side`
 
     Example:
         >>> force = pl.DataFrame(
@@ -82,6 +85,9 @@ def weaker_side(d: Frame, column: str = "torque", *, involved: str | None = None
 
     Returns:
         ``subject`` and ``side``.
+
+    See Also:
+        :func:`joint_torque`
 
     Example:
         >>> d = pl.DataFrame({"subject": "A", "side": ["left", "right"], "torque": [1.1, 0.9]})

@@ -8,12 +8,12 @@ import polars as pl
 from ..anatomy.labels import readings
 from ..anatomy.sides import channel_sides
 from ..frames.checks import Frame, as_floats, as_frame, check_count, levels, series_name
-from ..frames.clock import check_axis
 from ..frames.columns import EVENTS, SERIES_NAMES, STRIDE_MEASURES, STRIDES, identifiers
-from ..frames.errors import Notes, TidyEMGError, listing, place
 from ..frames.runs import Runs, match_rows, split
+from ..frames.sampling import check_axis
 from ..frames.series import series_keys, signal_ids
-from ..frames.verbs import verb
+from ..interface.verbs import verb
+from ..messages.errors import Notes, TidyEMGError, listing, place
 
 _LONGEST_STRIDE = 60  # seconds
 
@@ -29,6 +29,10 @@ def make_strides(events: Frame) -> pl.DataFrame:
 
     Returns:
         Strides: the identifiers, the number ``stride``, and ``start``, ``toe_off`` and ``end`` in seconds.
+
+    See Also:
+        :func:`events_from_force`, :func:`events_from_markers`, :func:`select_strides`, :func:`normalize_time`,
+        :func:`cut_windows`
 
     Example:
         >>> events = pl.DataFrame(
@@ -211,6 +215,9 @@ def select_strides(
 
     Returns:
         The strides that are kept.
+
+    See Also:
+        :func:`make_strides`, :func:`normalize_time`, :func:`cut_windows`
 
     Example:
         >>> strides = te.simulate_cohort(1, n_strides=5).events.pipe(te.make_strides)

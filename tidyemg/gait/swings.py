@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage, signal
 
-from ..frames.order_statistics import median, quantile, quantiles
+from ..compute.order_statistics import median, quantile, quantiles
 from ..signal.filters import butterworth
 from ..signal.gaps import stretches
 from .feet import Foot

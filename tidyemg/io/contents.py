@@ -3,16 +3,18 @@
 A format module has two functions: ``recognises(source) -> bool`` and ``read(source) -> Contents``.
 """
 
-from collections.abc import Callable, Collection, Iterable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import polars as pl
 
-from ..frames.errors import Notes, TidyEMGError
+from ..frames.checks import Columns, check_choice
 from ..frames.runs import Blocks
+from ..messages.errors import Notes, TidyEMGError
 from .headers import distinct, parse_event
 from .paths import watch
 from .text import Text, decode
@@ -21,8 +23,27 @@ KINDS = ("emg", "force", "marker", "angle", "other")
 REPEATED = "its header has `{}` more than once. Give each column its own name."
 
 
+@dataclass(kw_only=True)
+class FileOptions:
+    """What every reader's user may say about their files."""
+
+    time_unit: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | int | None = None
+    skip_bad: bool = False
+    exclude: Columns = None
+
+    @classmethod
+    def among(cls, arguments: Mapping[str, Any]) -> "FileOptions":
+        """The options among a reader's own arguments, checked."""
+        check_choice("decimal", arguments.get("decimal"), (None, ".", ","))
+        check_choice("time_unit", arguments.get("time_unit"), (None, "s", "ms"))
+        return cls(**{own.name: arguments[own.name] for own in fields(cls) if own.name in arguments})
+
+
 @dataclass
-class Source:
+class Source(FileOptions):
     """A file and the options for reading it. ``want`` is "emg", "channels", "events" or "table".
 
     A format that knows the labels and kinds of many channels may leave out those whose places ``choose`` does not give.
@@ -31,10 +52,6 @@ class Source:
     path: Path
     want: str
     notes: Notes
-    encoding: str | None = None
-    decimal: str | None = None
-    time_unit: str | None = None
-    sheet: str | int | None = None
     blocks: Blocks = field(default_factory=dict)  # of labels, shared by the files of one call
     choose: Callable[[tuple[str, ...], tuple[str, ...]], Iterable[int]] = lambda labels, _: range(len(labels))
 

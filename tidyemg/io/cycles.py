@@ -8,8 +8,8 @@ import polars as pl
 
 from ..frames.checks import Columns, Frame, as_floats, as_frame, as_names, require
 from ..frames.columns import identifiers
-from ..frames.errors import TidyEMGError, listing, place, warn
-from ..frames.verbs import verb
+from ..interface.verbs import verb
+from ..messages.errors import TidyEMGError, listing, place, warn
 
 _POINT = re.compile(r"(\D*?)(\d+(?:[.,]\d+)?)(\D*)")
 _STANDARD = ("channel", "stride", "percent", "value")
@@ -98,6 +98,9 @@ def as_cycles(
     Returns:
         Cycles: ``subject``, the other identifiers, ``muscle``, ``stride``, ``percent`` and ``value``. ``time`` stays
         if the table has it.
+
+    See Also:
+        :func:`from_wide`, :func:`read_emg`
 
     Example:
         >>> wide = pl.DataFrame(

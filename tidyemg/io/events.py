@@ -7,9 +7,9 @@ import polars as pl
 
 from ..anatomy.sides import side_in_any_language
 from ..frames.checks import Columns
-from ..frames.errors import TidyEMGError, listing
-from ..frames.verbs import verb
-from .contents import Source
+from ..interface.verbs import verb
+from ..messages.errors import TidyEMGError, listing
+from .contents import FileOptions, Source
 from .headers import parse_event
 from .opening import read_files, recognise
 from .paths import Paths
@@ -79,10 +79,20 @@ def read_events(
     event, and so do zeros that fill up a column. A column that cannot hold times of steps is refused.
 
     Args:
+        path: A file, a list of files, or a pattern. A ``{name}`` in it matches many files and becomes a column.
         labels: The meaning of other labels, such as ``{"A": "left heel_strike"}``.
+        time_unit: "s" or "ms", for a plain table whose header does not say.
+        decimal: "." or ",", where the numbers leave it open.
+        encoding: For text that is not UTF-8, UTF-16 or Windows-1252.
+        sheet: The name of an Excel sheet, or its number from 1.
+        skip_bad: Go on past files that cannot be read. A warning names them, and has them as ``failures``.
+        exclude: Leave out the files whose names contain one of these words, such as "Static".
 
     Returns:
         Events: ``subject``, the fields of the pattern, any ``side``, ``event``, and ``time`` in seconds.
+
+    See Also:
+        :func:`read_emg`, :func:`read_channels`, :func:`list_channels`, :func:`standardize_muscles`
 
     Example:
         >>> _ = Path("H1.txt").write_text("1.414\\t2.074\\n2.448\\t3.115\\n", "utf-8")
@@ -135,6 +145,4 @@ def read_events(
         side = ["side"] if frame["side"].null_count() < frame.height else []
         return frame.select(*ids, *side, "event", "time").sort([*ids, "time", *side, "event"])
 
-    return read_files(
-        path, "events", read, skip_bad, exclude, time_unit=time_unit, decimal=decimal, encoding=encoding, sheet=sheet
-    )
+    return read_files(path, "events", read, FileOptions.among(locals()))

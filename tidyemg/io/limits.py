@@ -1,6 +1,6 @@
 """How much a file may hold. Each limit is checked before a library allocates memory for the contents."""
 
-from ..frames.errors import TidyEMGError
+from ..messages.errors import TidyEMGError
 
 MOST_BYTES = 4 * 2**30  # of a file, and of all that it unpacks to; an hour of 32 channels at 2 kHz is 2.5 GB as text
 MOST_CELLS = 50_000_000  # of a sheet, from its first filled cell to its last

@@ -9,9 +9,9 @@ import polars as pl
 from ..anatomy.labels import Reading, coded, readings, settle, twin_of, words_of
 from ..anatomy.sides import side_in_any_language, side_of
 from ..frames.checks import Frame, as_frame, suggest
-from ..frames.errors import TidyEMGError, count, listing, warn
 from ..frames.runs import find_runs, repeat_rows, with_column
-from ..frames.verbs import verb
+from ..interface.verbs import verb
+from ..messages.errors import TidyEMGError, count, listing, warn
 from .sides import part_channels, side_column
 
 
@@ -59,6 +59,9 @@ def standardize_muscles(x: Frame, names: Mapping[str, str] | Frame | None = None
 
     Returns:
         The same rows, with standard names and with ``side`` if any label has one.
+
+    See Also:
+        :func:`read_emg`, :func:`read_events`, :func:`read_channels`, :func:`list_channels`
 
     Example:
         >>> x = pl.DataFrame({"muscle": ["Voltage.RTA", "LGM"]})

@@ -13,11 +13,10 @@ import numpy as np
 import polars as pl
 
 from ..anatomy.sides import side_of
-from ..frames.checks import Columns, check_choice
-from ..frames.errors import Notes, TidyEMGError, TidyEMGWarning, listing, located, warn
-from ..frames.runs import frame_of, repeat_rows
-from ..frames.threads import map_threads
-from .contents import Source
+from ..compute.threads import map_threads
+from ..frames.runs import Blocks, frame_of, repeat_rows
+from ..messages.errors import Notes, TidyEMGError, TidyEMGWarning, listing, located, warn
+from .contents import FileOptions, Source
 from .limits import MOST_LEVELS, check_bytes, check_depth
 from .paths import Paths, find_files, watch
 from .patterns import composed
@@ -91,35 +90,28 @@ class _Read:
         )
 
 
-def read_files(
-    path: Paths,
-    want: str,
-    read: Callable[[Source], pl.DataFrame],
-    skip_bad: bool = False,
-    exclude: Columns = None,
-    **options: Any,
-) -> pl.DataFrame:
+def read_files(path: Paths, want: str, read: Callable[[Source], pl.DataFrame], options: FileOptions) -> pl.DataFrame:
     """Read the files of a pattern on threads, add the pattern's fields as columns, and stack the results."""
-    check_choice("decimal", options.get("decimal"), (None, ".", ","))
-    check_choice("time_unit", options.get("time_unit"), (None, "s", "ms"))
     watch(path)
-    context, options["blocks"] = copy_context(), {}
+    context, blocks = copy_context(), Blocks()
 
     def one(i: int) -> _Read | TidyEMGError:
         (file, fields), own = files[i], Notes()
         try:
             with _reading(file):
-                frame = _with_composed_text(context.copy().run(read, Source(file, want, own, **options)), want)
+                frame = _with_composed_text(
+                    context.copy().run(read, Source(file, want, own, blocks, **vars(options))), want
+                )
                 unnamed = want != "table" and "subject" not in (*fields, *frame.columns)
                 fields = {"subject": composed(file.stem).strip()} | fields if unnamed else fields
                 return _Read(file, _checked_fields(frame, fields), _without(frame, fields), unnamed, own)
         except TidyEMGError as error:
-            if not skip_bad:
+            if not options.skip_bad:
                 raise
             return error
 
     with Notes() as notes:
-        files = find_files(path, notes, exclude)
+        files = find_files(path, notes, options.exclude)
         results = map_threads(one, len(files), "Reading", all(_is_light(file) for file, _ in files))
         named: dict[tuple[Any, ...], Path] = {}
         done = [result for result in results if isinstance(result, _Read)]

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from ..frames.checks import Columns, as_names
-from ..frames.errors import Notes, TidyEMGError, listing
-from ..frames.writing import user_path
+from ..messages.errors import Notes, TidyEMGError, listing
 from .patterns import TOKEN, Match, Pattern, composed
+from .writing import user_path
 
 #: A file, a pattern with {name} fields or *, or a list of those.
 Paths: TypeAlias = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]

@@ -5,7 +5,7 @@ from collections import Counter
 
 import numpy as np
 
-from ..frames.errors import TidyEMGError
+from ..messages.errors import TidyEMGError
 from .contents import forward_fill
 from .headers import IDENTIFIERS, is_unit
 from .text import MISSING, Text, is_number

@@ -5,10 +5,10 @@ import re
 import polars as pl
 
 from ..frames.checks import require
-from ..frames.errors import TidyEMGError, listing
-from ..frames.verbs import verb
+from ..interface.verbs import verb
+from ..messages.errors import TidyEMGError, listing
 from .cells import unmarked
-from .contents import Source
+from .contents import FileOptions, Source
 from .formats import excel, parquet, unread
 from .opening import read_files
 from .paths import Paths
@@ -112,10 +112,17 @@ def read_table(
     a spreadsheet, an apostrophe before a formula or a decimal marks the cell as text, and is taken off.
 
     Args:
+        path: A file, a list of files, or a pattern. A ``{name}`` in it matches many files and becomes a column.
         subject: The column to rename to ``subject``, if it has another name.
+        decimal: "." or ",", where the numbers leave it open.
+        encoding: For text that is not UTF-8, UTF-16 or Windows-1252.
+        sheet: The name of an Excel sheet, or its number from 1.
 
     Returns:
         The sheet's own columns.
+
+    See Also:
+        :func:`table_one`
 
     Example:
         >>> _ = Path("people.csv").write_text("ID;mass\\n007;71,5\\n", "utf-8")
@@ -149,4 +156,4 @@ def read_table(
         ids = ids.str.strip_suffix(".0") if frame[name].dtype.is_float() else ids
         return frame.with_columns(ids).rename({name: "subject"})
 
-    return read_files(path, "table", read, decimal=decimal, encoding=encoding, sheet=sheet)
+    return read_files(path, "table", read, FileOptions.among(locals()))

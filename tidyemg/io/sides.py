@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import polars as pl
 
 from ..anatomy.sides import channel_sides
-from ..frames.errors import TidyEMGError, count, listing, warn
+from ..messages.errors import TidyEMGError, count, listing, warn
 
 
 def side_column(frame: pl.DataFrame, name: str, sides: Mapping[str, str | None]) -> pl.Expr:

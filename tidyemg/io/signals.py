@@ -11,11 +11,11 @@ import polars as pl
 from ..anatomy.markers import gait_channels
 from ..anatomy.sides import side_of
 from ..frames.checks import Columns, as_names, check_choice, check_number
-from ..frames.errors import TidyEMGError, listing
 from ..frames.runs import are_long, repeat_rows, split
 from ..frames.units import VOLTAGES, in_voltage
-from ..frames.verbs import verb
-from .contents import KINDS, REPEATED, Channel, Contents, Source
+from ..interface.verbs import verb
+from ..messages.errors import TidyEMGError, listing
+from .contents import KINDS, REPEATED, Channel, Contents, FileOptions, Source
 from .kinds import decide
 from .opening import read_files, recognise
 from .paths import Paths
@@ -213,6 +213,10 @@ def read_emg(
     Returns:
         A signal: ``subject``, the fields of the pattern, ``muscle``, ``time`` in seconds, ``value`` and any ``unit``.
 
+    See Also:
+        :func:`read_events`, :func:`read_channels`, :func:`list_channels`, :func:`standardize_muscles`,
+        :func:`from_wide`, :func:`as_cycles`
+
     Example:
         >>> _ = Path("H1.csv").write_text("time,TA,SO\\n0,0.1,0.3\\n0.001,0.2,0.4\\n", "utf-8")
         >>> emg = te.read_emg("{subject}.csv", muscles={"SO": "soleus"})
@@ -242,9 +246,7 @@ def read_emg(
                 )
         return frame if unit is None else in_voltage(frame, unit)
 
-    return read_files(
-        path, "emg", read, skip_bad, exclude, time_unit=time_unit, decimal=decimal, encoding=encoding, sheet=sheet
-    )
+    return read_files(path, "emg", read, FileOptions.among(locals()))
 
 
 @verb
@@ -267,14 +269,24 @@ def read_channels(
     calibrated ground reaction in the laboratory's axes, as ``force1_x`` to ``force1_z``.
 
     Args:
+        path: A file, a list of files, or a pattern. A ``{name}`` in it matches many files and becomes a column.
         channels: The channels to keep, as a list or ``{label: new name}``.
         kind: Or keep all that are ``"force"``, ``"marker"``, ``"angle"``, ``"emg"`` or ``"other"``. With neither
             argument, every channel is read. ``"gait_marker"`` keeps only the markers of the feet and the pelvis that
             :func:`events_from_markers` and :func:`stride_measures` know by name, which is far quicker than all.
         rate: The sampling rate in Hz, for a file with no times or with coarsely rounded ones.
+        time_unit: "s" or "ms", for a plain table whose header does not say.
+        decimal: "." or ",", where the numbers leave it open.
+        encoding: For text that is not UTF-8, UTF-16 or Windows-1252.
+        sheet: The name of an Excel sheet, or its number from 1.
+        skip_bad: Go on past files that cannot be read. A warning names them, and has them as ``failures``.
+        exclude: Leave out the files whose names contain one of these words, such as "Static".
 
     Returns:
         A signal: ``subject``, the fields of the pattern, ``channel``, ``time`` in seconds, ``value`` and any ``unit``.
+
+    See Also:
+        :func:`read_emg`, :func:`read_events`, :func:`list_channels`, :func:`standardize_muscles`
 
     Example:
         >>> _ = Path("H1.csv").write_text("time,Fz (N),TA (mV)\\n0,700,0.3\\n0.001,705,0.4\\n", "utf-8")
@@ -293,9 +305,7 @@ def read_channels(
     def read(source: Source) -> pl.DataFrame:
         return _read(source, channels, kinds, rate)[1]
 
-    return read_files(
-        path, "channels", read, skip_bad, exclude, time_unit=time_unit, decimal=decimal, encoding=encoding, sheet=sheet
-    )
+    return read_files(path, "channels", read, FileOptions.among(locals()))
 
 
 @verb
@@ -311,9 +321,21 @@ def list_channels(
 ) -> pl.DataFrame:
     """List what files hold: ``channel``, ``kind``, ``rate``, ``unit``, ``n_samples`` and ``start``.
 
+    Args:
+        path: A file, a list of files, or a pattern. A ``{name}`` in it matches many files and becomes a column.
+        time_unit: "s" or "ms", for a plain table whose header does not say.
+        decimal: "." or ",", where the numbers leave it open.
+        encoding: For text that is not UTF-8, UTF-16 or Windows-1252.
+        sheet: The name of an Excel sheet, or its number from 1.
+        skip_bad: Go on past files that cannot be read. A warning names them, and has them as ``failures``.
+        exclude: Leave out the files whose names contain one of these words, such as "Static".
+
     Returns:
         A row for each ``channel``: its ``kind``, its ``rate`` in Hz, its ``unit``, ``n_samples``, and its ``start`` in
         seconds.
+
+    See Also:
+        :func:`read_emg`, :func:`read_events`, :func:`read_channels`, :func:`standardize_muscles`
 
     Example:
         >>> _ = Path("H1.csv").write_text("time,Fz (N),TA (mV)\\n0,700,0.3\\n0.001,705,0.4\\n", "utf-8")
@@ -337,9 +359,7 @@ def list_channels(
         rows = [row(channel) for channel in (contents.channels if contents.long is None else _long_channels(contents))]
         return pl.DataFrame(rows, schema_overrides=schema) if rows else pl.DataFrame(schema=schema)
 
-    return read_files(
-        path, "channels", read, skip_bad, exclude, time_unit=time_unit, decimal=decimal, encoding=encoding, sheet=sheet
-    )
+    return read_files(path, "channels", read, FileOptions.among(locals()))
 
 
 def _long_channels(contents: Contents) -> list[Channel]:

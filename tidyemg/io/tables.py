@@ -10,7 +10,7 @@ import polars as pl
 
 from ..anatomy.labels import readings
 from ..frames.checks import as_floats
-from ..frames.errors import TidyEMGError, listing
+from ..messages.errors import TidyEMGError, listing
 from .clocks import seconds_of
 from .contents import REPEATED, Channel, Contents, Source
 from .headers import IDENTIFIERS, LONG, PER_SECOND, distinct, is_counter, is_remark, parse_event, standard_name

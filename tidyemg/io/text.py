@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from ..frames.errors import TidyEMGError
+from ..messages.errors import TidyEMGError
 from .patterns import composed
 
 Note = Callable[[str], None]

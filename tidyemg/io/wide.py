@@ -6,9 +6,9 @@ from typing import TypeAlias
 import polars as pl
 
 from ..frames.checks import Frame, as_floats, as_frame, as_names, require, suggest
-from ..frames.errors import TidyEMGError, listing, warn
 from ..frames.runs import repeat_rows
-from ..frames.verbs import verb
+from ..interface.verbs import verb
+from ..messages.errors import TidyEMGError, listing, warn
 from .headers import IDENTIFIERS
 
 #: Labels to keep, or {label: new name}.
@@ -42,6 +42,9 @@ def from_wide(frame: Frame, *, time: str = "time", muscles: Labels = None) -> pl
 
     Returns:
         A signal: ``subject``, the other identifiers, ``muscle``, ``time`` and ``value``.
+
+    See Also:
+        :func:`as_cycles`, :func:`read_emg`
 
     Example:
         >>> wide = pl.DataFrame(

@@ -9,7 +9,7 @@ from ..clinic.timing import TIMING, burst_timing
 from ..frames.checks import Columns, Frame, as_frame, as_names, series_name
 from ..frames.columns import identifiers
 from ..frames.series import as_signal, signal_ids
-from ..frames.verbs import verb
+from ..interface.verbs import verb
 from .style import CYCLE, GREY, backwards, canvas, category, cycle_axis, panels, quantity, unwrapped
 
 
@@ -26,6 +26,9 @@ def plot_bursts(bursts: Frame, strides: Frame = None, *, color: Columns = None) 
 
     Returns:
         A plotnine figure, to add to or to give to :func:`save_plot`.
+
+    See Also:
+        :func:`find_bursts`, :func:`place_bursts`, :func:`burst_timing`
 
     Example:
         >>> sim = te.simulate_cohort(1, muscles=["TA", "SO"], n_strides=8)
@@ -79,6 +82,9 @@ def plot_spinal_map(spinal: Frame, *, facet: Columns = None) -> p9.ggplot:
 
     Returns:
         A plotnine figure, to add to or to give to :func:`save_plot`.
+
+    See Also:
+        :func:`spinal_map`, :func:`spinal_center`
 
     Example:
         >>> cycles = te.datasets.simulated_cycles(1)

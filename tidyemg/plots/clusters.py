@@ -5,8 +5,8 @@ import polars as pl
 
 from ..frames.checks import Frame, as_frame
 from ..frames.columns import SPM, identifiers
-from ..frames.verbs import verb
-from ..stats.models.tidiers import augment, tidy
+from ..interface.verbs import verb
+from ..stats.models.tidying.tidiers import augment, tidy
 from ..stats.spm.rows import field_symbol
 from .style import GREY, PALETTE, SHADE, canvas, category, cycle_axis, panels, shading, unwrapped
 
@@ -20,6 +20,9 @@ def plot_shares(shares: Frame) -> p9.ggplot:
 
     Returns:
         A plotnine figure, to add to or to give to :func:`save_plot`.
+
+    See Also:
+        :func:`cluster_shares`
 
     Example:
         >>> fit = te.fit_synergies(te.datasets.simulated_cycles({"young": 2, "old": 2}), 4)
@@ -56,6 +59,9 @@ def plot_spm(spm: Frame) -> p9.ggplot:
 
     Returns:
         A plotnine figure, to add to or to give to :func:`save_plot`.
+
+    See Also:
+        :func:`spm_test`, :func:`plot_cycles`
 
     Example:
         >>> cycles = te.datasets.simulated_cycles({"young": 12, "old": 12})

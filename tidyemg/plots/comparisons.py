@@ -5,12 +5,12 @@ import polars as pl
 
 from ..frames.checks import Columns, Frame, as_frame, as_names
 from ..frames.columns import identifiers
-from ..frames.errors import TidyEMGError, listing
-from ..frames.verbs import verb
-from ..frames.words import in_words
+from ..interface.verbs import verb
+from ..messages.errors import TidyEMGError, listing
+from ..messages.words import in_words
 from ..stats.formulas.formula import parse
-from ..stats.models.row_scales import LOG, LOG_ODDS, ODDS_RATIO, RATIO, is_threshold, rows_and_scales
-from ..stats.models.term_words import factor_levels, term_in_words
+from ..stats.models.tidying.row_scales import LOG, LOG_ODDS, ODDS_RATIO, RATIO, is_threshold, rows_and_scales
+from ..stats.models.tidying.term_words import factor_levels, term_in_words
 from ..stats.running.results import VOCABULARY
 from .points import long_points
 from .style import (
@@ -31,10 +31,16 @@ def plot_scatter(d: Frame, formula: str, *, color: Columns = None, facet: Column
     """Draw "y ~ x" as points with least-squares lines. Several variables on a side get a panel each.
 
     Args:
+        d: A table with the formula's columns.
         formula: "y ~ x", or "y1 + y2 ~ x1 + x2".
+        color: A column, or several, whose levels get a colour each.
+        facet: A column, or several, whose levels get a panel each.
 
     Returns:
         A plotnine figure, to add to or to give to :func:`save_plot`.
+
+    See Also:
+        :func:`cor_test`, :func:`altman_class`
 
     Example:
         >>> people = te.datasets.collimore2021()
@@ -79,9 +85,14 @@ def plot_forest(results: Frame, *, color: Columns = None, facet: Columns = None)
 
     Args:
         results: A model fit, its :func:`tidy` rows, or a test.
+        color: A column, or several, whose levels get a colour each.
+        facet: A column, or several, whose levels get a panel each.
 
     Returns:
         A plotnine figure, to add to or to give to :func:`save_plot`.
+
+    See Also:
+        :func:`tidy`, :func:`glance`, :func:`augment`
 
     Example:
         >>> fit = te.fit_multinomial(te.datasets.collimore2021(), "subgroup ~ dmc + n_synergies")
@@ -139,6 +150,9 @@ def plot_roc(curve: Frame) -> p9.ggplot:
 
     Returns:
         A plotnine figure, to add to or to give to :func:`save_plot`.
+
+    See Also:
+        :func:`roc_auc`, :func:`roc_curve`
 
     Example:
         >>> d = te.datasets.collimore2021().with_columns(old=pl.col("age") > 60)

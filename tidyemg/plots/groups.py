@@ -7,9 +7,9 @@ import plotnine as p9
 import polars as pl
 
 from ..frames.checks import Columns, Frame, as_frame, as_names, check_choice
-from ..frames.errors import TidyEMGError, count, listing, warn
-from ..frames.numbers import p_clause
-from ..frames.verbs import verb
+from ..interface.verbs import verb
+from ..messages.errors import TidyEMGError, count, listing, warn
+from ..messages.numbers import p_clause
 from ..stats.formulas.formula import labels, parse
 from .points import long_points
 from .style import GREY, axis_label, canvas, category, ordered, panels, small_ticks, theme_tidyemg
@@ -125,6 +125,7 @@ def plot_groups(
     """Draw "y ~ group" as box plots with every point, and a bracket for each significant pair.
 
     Args:
+        d: A table with the formula's columns.
         formula: "y ~ group". "y1 + y2 ~ group" takes several outcomes.
         tests: The result of a pairwise test, or of any test of two groups. Brackets show ``p_adjusted``. A test of the
             colours that has the axis's factor as its ``by`` gets brackets between the colours.
@@ -134,9 +135,13 @@ def plot_groups(
         facet: Columns whose levels get panels of their own. So does each outcome of "y1 + y2 ~ group".
         paired: Join each subject's points by a line, across the groups or else across the colours. Subjects who lack a
             level are left out, as in a paired test.
+        subject: The column that names people, so that nobody is counted twice. None says that the rows are independent.
 
     Returns:
         A plotnine figure, to add to or to give to :func:`save_plot`.
+
+    See Also:
+        :func:`t_test`, :func:`wilcox_test`, :func:`t_test_summary`
 
     Example:
         >>> d = te.datasets.collimore2021()
@@ -201,11 +206,16 @@ def plot_dmc(
 
     Args:
         scores: The result of :func:`dmc`.
+        group: The column whose levels are compared.
+        threshold: The DMC below which a person counts as impaired.
         tests: The result of a pairwise test, for brackets over the significant pairs.
         summary: "median" for box plots, or "mean" for the mean with its standard error.
 
     Returns:
         A plotnine figure, to add to or to give to :func:`save_plot`.
+
+    See Also:
+        :func:`vaf1`, :func:`dmc`, :func:`make_norms`, :func:`dmc_interval`
 
     Example:
         >>> people = te.datasets.collimore2021()

@@ -7,15 +7,15 @@ from scipy import special
 
 from ..frames.checks import Columns, Frame, as_frame, as_names
 from ..frames.columns import MEANS, SERIES_NAMES, identifiers
-from ..frames.errors import TidyEMGError, gathering
-from ..frames.verbs import verb
-from ..frames.words import in_words
+from ..interface.verbs import verb
+from ..messages.errors import TidyEMGError, gathering
+from ..messages.words import in_words
 from ..stats.association.agreement import bland_altman, matched_pairs, prepare
 from ..stats.formulas.formula import labels
-from ..stats.models.base import Model
-from ..stats.models.influence import cooks_distances, normal_residuals
-from ..stats.models.mixed.people import WithRandomEffects
-from ..stats.models.restore import run_models
+from ..stats.models.core.model import Model
+from ..stats.models.diagnostics.influence import cooks_distances, normal_residuals
+from ..stats.models.families.restore import run_models
+from ..stats.models.mixed.guards import WithRandomEffects
 from ..stats.running.cases import Case, run_cases
 from .style import (
     GREY,
@@ -43,9 +43,13 @@ def plot_means(means: Frame, *, x: str | None = None, color: Columns = None, fac
         means: The result of :func:`marginal_means`.
         x: The factor along the axis; by default the last one.
         color: By default the factor before that. Any others get panels, as do those in ``facet``.
+        facet: A column, or several, whose levels get a panel each.
 
     Returns:
         A plotnine figure, to add to or to give to :func:`save_plot`.
+
+    See Also:
+        :func:`marginal_means`, :func:`contrast_test`
 
     Example:
         >>> fit = te.fit_linear(te.datasets.collimore2021(), "dmc ~ sex + subgroup")
@@ -143,6 +147,9 @@ def plot_model(fit: Frame, *, seed: int = 0) -> p9.ggplot:
     Returns:
         A plotnine figure, to add to or to give to :func:`save_plot`.
 
+    See Also:
+        :func:`check_model`
+
     Example:
         >>> people = te.datasets.collimore2021()
         >>> fit = te.fit_linear(people, "dmc ~ age")
@@ -190,9 +197,14 @@ def plot_bland_altman(
         formula: "y ~ method", where ``method`` has two levels.
         match: The columns that, with ``subject``, say which two rows are a pair.
         coverage: The share of differences that the limits are to hold.
+        facet: A column, or several, whose levels get a panel each.
+        subject: The column that names people, so that nobody is counted twice. None says that the rows are independent.
 
     Returns:
         A plotnine figure, to add to or to give to :func:`save_plot`.
+
+    See Also:
+        :func:`icc`, :func:`bland_altman`
 
     Example:
         >>> sim = te.simulate_cohort(

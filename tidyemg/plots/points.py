@@ -5,8 +5,8 @@ from typing import Any
 import polars as pl
 
 from ..frames.checks import Columns, Frame, as_frame, as_names
-from ..frames.errors import Notes
-from ..frames.words import with_unit
+from ..messages.errors import Notes
+from ..messages.words import with_unit
 from ..stats.formulas.formula import Formula
 from ..stats.running.cases import Case
 from .style import category

@@ -5,7 +5,7 @@ import polars as pl
 
 from ..frames.checks import Columns, Frame, as_frame, as_names
 from ..frames.columns import SCORES, identifiers
-from ..frames.verbs import verb
+from ..interface.verbs import verb
 from .style import GREY, axis_label, backwards, canvas, category, panels, small_ticks, theme_tidyemg
 
 
@@ -15,9 +15,14 @@ def plot_dmc_interval(scores: Frame, *, threshold: float = 90, color: Columns = 
 
     Args:
         scores: The result of :func:`dmc_interval`.
+        threshold: The DMC below which a person counts as impaired.
+        color: A column, or several, whose levels get a colour each.
 
     Returns:
         A plotnine figure, to add to or to give to :func:`save_plot`.
+
+    See Also:
+        :func:`dmc_interval`, :func:`report_person`
 
     Example:
         >>> cycles = te.datasets.simulated_cycles(4)
@@ -56,6 +61,9 @@ def plot_stride_reliability(curve: Frame) -> p9.ggplot:
     Returns:
         A plotnine figure, to add to or to give to :func:`save_plot`.
 
+    See Also:
+        :func:`stride_reliability`, :func:`dmc_interval`
+
     Example:
         >>> cycles = te.datasets.simulated_cycles({"young": 6, "middle": 6, "old": 6})
         >>> curve = te.stride_reliability(cycles, pl.lit(True))
@@ -80,9 +88,13 @@ def plot_muscle_influence(influence: Frame, *, color: Columns = None) -> p9.ggpl
 
     Args:
         influence: The result of :func:`muscle_influence`.
+        color: A column, or several, whose levels get a colour each.
 
     Returns:
         A plotnine figure, to add to or to give to :func:`save_plot`.
+
+    See Also:
+        :func:`muscle_influence`, :func:`dmc_interval`
 
     Example:
         >>> cycles = te.datasets.simulated_cycles(4)
@@ -114,6 +126,9 @@ def plot_multiverse(results: Frame, column: str, choices: Columns, *, alpha: flo
 
     Returns:
         A plotnine figure, to add to or to give to :func:`save_plot`.
+
+    See Also:
+        :func:`multiverse`
 
     Example:
         >>> def compare(emg, lowpass):

@@ -5,7 +5,7 @@ import polars as pl
 
 from ..frames.checks import Frame, as_frame, series_name
 from ..frames.columns import identifiers
-from ..frames.verbs import verb
+from ..interface.verbs import verb
 from ..quality.decisions import VERDICTS
 from .style import PALETTE, WrappedPanels, backwards, canvas, category, theme_tidyemg
 
@@ -47,6 +47,10 @@ def plot_quality(checks: Frame) -> p9.ggplot:
 
     Returns:
         A plotnine figure, to add to or to give to :func:`save_plot`.
+
+    See Also:
+        :func:`check_quality`, :func:`review_quality`, :func:`stride_quality`, :func:`flag_strides`,
+        :func:`drop_flagged`
 
     Example:
         >>> sim = te.simulate_cohort(3, n_strides=8, faults=["unplugged", "falls_off"])

@@ -13,9 +13,9 @@ from matplotlib.backend_bases import FigureCanvasBase
 from plotnine.composition import Beside, Compose
 
 from ..frames.checks import check_number
-from ..frames.errors import TidyEMGError
-from ..frames.verbs import verb
-from ..frames.writing import write_file
+from ..interface.verbs import verb
+from ..io.writing import write_file
+from ..messages.errors import TidyEMGError
 from .style import WrappedPanels, plain
 
 Drawn = TypeVar("Drawn", p9.ggplot, Compose)
@@ -124,6 +124,9 @@ def save_plot(
 
     Returns:
         The figure, so that a notebook shows it.
+
+    See Also:
+        :func:`theme_tidyemg`
 
     Example:
         >>> plot = te.plot_dmc(te.datasets.collimore2021(), "subgroup")

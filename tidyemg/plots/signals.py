@@ -9,12 +9,12 @@ from ..clinic.corridors import match_corridors
 from ..clinic.curves import split_curves
 from ..frames.checks import Columns, Frame, as_frame, as_names, series_name
 from ..frames.columns import SPM, identifiers
-from ..frames.errors import Notes, TidyEMGError, warn
 from ..frames.nested import unnest
 from ..frames.runs import match_rows, split, stack
 from ..frames.series import as_signal, sampled, signal_ids, split_series
 from ..frames.units import warn_of_mixed_units
-from ..frames.verbs import verb
+from ..interface.verbs import verb
+from ..messages.errors import Notes, TidyEMGError, warn
 from ..synergy.structure.alignment import matched_numbers
 from .style import (
     GREY,
@@ -64,6 +64,9 @@ def plot_signal(x: Frame, strides: Frame = None, *, quality: Frame = None) -> p9
 
     Returns:
         A plotnine figure, to add to or to give to :func:`save_plot`.
+
+    See Also:
+        :func:`check_quality`
 
     Example:
         >>> sim = te.simulate_cohort(1, muscles=["TA", "SO", "VL"], n_strides=3)
@@ -182,6 +185,7 @@ def plot_cycles(
     The band is over the recordings' mean cycles, or over the strides if there is one recording.
 
     Args:
+        cycles: Cycles, as from :func:`normalize_time`.
         color: Columns whose levels get a colour each. By default ``side``, if there is one.
         facet: Columns whose levels get panels of their own.
         spm: The result of :func:`spm_test` on the same panels, whose significant regions are shaded.
@@ -191,6 +195,10 @@ def plot_cycles(
 
     Returns:
         A plotnine figure, to add to or to give to :func:`save_plot`.
+
+    See Also:
+        :func:`normalize_time`, :func:`pool_trials`, :func:`normalize_amplitude`, :func:`make_corridors`,
+        :func:`corridor_deviation`, :func:`report_person`, :func:`spm_test`, :func:`plot_spm`
 
     Example:
         >>> cycles = te.datasets.simulated_cycles({"young": 2, "old": 2})

@@ -6,7 +6,7 @@ import polars as pl
 
 from ..frames.checks import Columns, Frame, as_frame, as_names, series_name
 from ..frames.columns import COHERENCE, POOLED, identifiers
-from ..frames.verbs import verb
+from ..interface.verbs import verb
 from .style import GREY, PALETTE, SHADE, canvas, category, dashes, few_lines, panels, quantity, small_ticks
 
 
@@ -43,11 +43,17 @@ def plot_coherence(
     """Draw single or pooled coherence spectra, a panel per pair, with the ``band`` shaded and the limit dashed.
 
     Args:
+        coh: The result of :func:`coherence`, or of :func:`pool_coherence`.
+        color: A column, or several, whose levels get a colour each.
+        facet: A column, or several, whose levels get a panel each.
         band: The band to shade, in Hz.
         frequencies: The range to show, in Hz.
 
     Returns:
         A plotnine figure, to add to or to give to :func:`save_plot`.
+
+    See Also:
+        :func:`coherence`, :func:`shuffled_coherence`, :func:`pool_coherence`, :func:`band_area`
 
     Example:
         >>> sim = te.simulate_cohort(1, beta={("GM", "SO"): 0.3}, n_strides=60)
@@ -89,6 +95,9 @@ def plot_coherence_map(coh: Frame, *, frequencies: tuple[float, float] = (0, 55)
     Returns:
         A plotnine figure, to add to or to give to :func:`save_plot`.
 
+    See Also:
+        :func:`coherence_map`, :func:`coherence_test`, :func:`coherence`
+
     Example:
         >>> sim = te.simulate_cohort(1, beta={("GM", "SO"): 0.3}, n_strides=60)
         >>> strides = te.make_strides(sim.events)
@@ -129,9 +138,14 @@ def plot_cumulant(density: Frame, *, color: Columns = None, facet: Columns = Non
 
     Args:
         density: The result of :func:`cumulant`.
+        color: A column, or several, whose levels get a colour each.
+        facet: A column, or several, whose levels get a panel each.
 
     Returns:
         A plotnine figure, to add to or to give to :func:`save_plot`.
+
+    See Also:
+        :func:`cumulant`, :func:`coherence`
 
     Example:
         >>> sim = te.simulate_cohort(1, n_strides=10)
@@ -166,8 +180,16 @@ def plot_cumulant(density: Frame, *, color: Columns = None, facet: Columns = Non
 def plot_spectrum(spectrum: Frame, *, color: Columns = None, facet: Columns = None) -> p9.ggplot:
     """Draw the result of :func:`power_spectrum` or :func:`median_spectrum`, a panel per muscle.
 
+    Args:
+        spectrum: The result of :func:`power_spectrum`.
+        color: A column, or several, whose levels get a colour each.
+        facet: A column, or several, whose levels get a panel each.
+
     Returns:
         A plotnine figure, to add to or to give to :func:`save_plot`.
+
+    See Also:
+        :func:`power_spectrum`, :func:`spectrum_summary`, :func:`median_spectrum`
 
     Example:
         >>> sim = te.simulate_cohort(2, muscles=["TA", "SO"])

@@ -15,10 +15,10 @@ from matplotlib import colormaps, colors
 from matplotlib.ticker import MaxNLocator
 
 from ..frames.checks import Columns, as_names, require
-from ..frames.errors import TidyEMGError
 from ..frames.phases import toe_off_percent
-from ..frames.verbs import verb
-from ..frames.words import in_words, level_in_words, with_unit
+from ..interface.verbs import verb
+from ..messages.errors import TidyEMGError
+from ..messages.words import in_words, level_in_words, with_unit
 
 #: Okabe and Ito's palette, which stays distinct under each kind of colour blindness.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
@@ -58,6 +58,9 @@ def theme_tidyemg(width: float = 7, height: float = 4.5) -> p9.theme:
 
     Returns:
         A plotnine theme.
+
+    See Also:
+        :func:`save_plot`
 
     Example:
         >>> plot = te.plot_dmc(te.datasets.collimore2021(), "subgroup")

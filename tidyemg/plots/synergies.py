@@ -7,9 +7,9 @@ import polars as pl
 
 from ..frames.checks import Columns, Frame, as_frame, as_names, check_choice, check_number
 from ..frames.columns import INTERVAL, SYNERGY_FIT, WEIGHTS, identifiers
-from ..frames.errors import TidyEMGError
 from ..frames.nested import unnest
-from ..frames.verbs import verb
+from ..interface.verbs import verb
+from ..messages.errors import TidyEMGError
 from ..stats.running.results import VOCABULARY
 from ..synergy.fitting.fit import activations, vaf_curve, weights
 from ..synergy.structure.alignment import matched_numbers
@@ -74,12 +74,16 @@ def plot_weights(fit: Frame, *, color: Columns = None, tests: Frame = None, alph
 
     Args:
         fit: A fit, its weights or their intervals, or clusters.
+        color: A column, or several, whose levels get a colour each.
         tests: The result of :func:`weights_test`. A star marks each muscle whose p, adjusted if it was, is below
             ``alpha``.
         alpha: The p below which a muscle gets a star.
 
     Returns:
         A plotnine figure, to add to or to give to :func:`save_plot`.
+
+    See Also:
+        :func:`weights`, :func:`sparseness`, :func:`synergy_interval`, :func:`synergy_counts`
 
     Example:
         >>> cycles = te.datasets.simulated_cycles(2)
@@ -130,9 +134,13 @@ def plot_activations(fit: Frame, *, color: Columns = None) -> p9.ggplot:
 
     Args:
         fit: A fit, or its activations.
+        color: A column, or several, whose levels get a colour each.
 
     Returns:
         A plotnine figure, to add to or to give to :func:`save_plot`.
+
+    See Also:
+        :func:`activations`, :func:`activation_shape`, :func:`activation_variance`
 
     Example:
         >>> cycles = te.datasets.simulated_cycles(2)
@@ -172,6 +180,9 @@ def plot_loadings(fit: Frame) -> p9.ggplot:
     Returns:
         A plotnine figure, to add to or to give to :func:`save_plot`.
 
+    See Also:
+        :func:`fit_temporal`, :func:`fit_space_by_time`
+
     Example:
         >>> cycles = te.datasets.simulated_cycles(1)
         >>> fit = te.fit_space_by_time(cycles, 4, 4)
@@ -206,12 +217,16 @@ def plot_vaf_curve(
     Args:
         fit: From :func:`fit_synergies`. Fit with ``max_n`` to get the whole curve.
         measure: "vaf", "r2" or "r2_grand", as in :func:`vaf_curve`.
+        color: A column, or several, whose levels get a colour each.
         threshold: Where to draw a dashed line. A fit does not keep its rule, so by default this is the usual 0.9 for
             VAF and 0.8 for R², unless a fit went on to a higher rank after reaching that.
         summary: "mean" draws each colour's mean ± SD at each rank, in place of a line for each fit.
 
     Returns:
         A plotnine figure, to add to or to give to :func:`save_plot`.
+
+    See Also:
+        :func:`vaf_curve`, :func:`muscle_vaf`
 
     Example:
         >>> cycles = te.datasets.simulated_cycles(2)

@@ -5,8 +5,8 @@ import polars as pl
 
 from ..frames.checks import Frame, as_frame
 from ..frames.columns import SERIES_NAMES, identifiers
-from ..frames.verbs import verb
-from ..stats.models.tidiers import augment, tidy
+from ..interface.verbs import verb
+from ..stats.models.tidying.tidiers import augment, tidy
 from .style import GREY, PALETTE, canvas, category, cycle_axis, panels, quantity, small_ticks
 
 _MOVES = {"mean − 2 SD": -2, "mean": 0, "mean + 2 SD": 2}
@@ -21,6 +21,9 @@ def plot_effect_curves(curves: Frame) -> p9.ggplot:
 
     Returns:
         A plotnine figure, to add to or to give to :func:`save_plot`.
+
+    See Also:
+        :func:`spm_test`, :func:`effect_curves`
 
     Example:
         >>> cycles = te.datasets.simulated_cycles({"young": 12, "old": 12})
@@ -61,6 +64,9 @@ def plot_components(fit: Frame) -> p9.ggplot:
 
     Returns:
         A plotnine figure, to add to or to give to :func:`save_plot`.
+
+    See Also:
+        :func:`fit_pca`, :func:`pca_scores`
 
     Example:
         >>> cycles = te.datasets.simulated_cycles({"young": 6, "old": 6})

@@ -4,7 +4,7 @@ import polars as pl
 
 from ..frames.checks import Frame, as_frame
 from ..frames.columns import identifiers
-from ..frames.errors import TidyEMGError
+from ..messages.errors import TidyEMGError
 from .leads import CHECKS, MEASURES
 
 #: The columns of a check that are no identifiers. ``automatic`` is the verdict before a person's decision.

@@ -5,13 +5,13 @@ import polars as pl
 
 from ..frames.checks import Frame, as_frame, series_name
 from ..frames.columns import SERIES_NAMES, STRIDES, identifiers
-from ..frames.errors import Notes, TidyEMGError, listing, place
 from ..frames.runs import find_runs, match_rows, split, take_spans
 from ..frames.scans import run_starts
 from ..frames.series import signal_ids, split_series
-from ..frames.steps import tell
-from ..frames.verbs import verb
 from ..gait.strides import split_strides
+from ..interface.verbs import verb
+from ..messages.errors import Notes, TidyEMGError, listing, place
+from ..provenance.steps import tell
 from .decisions import VERDICTS, as_check, is_decisions, with_keys_of
 from .lost import lost_samples, unpadded
 
@@ -173,6 +173,10 @@ def drop_flagged(x: Frame, *checks: Frame) -> pl.DataFrame:
     Returns:
         The rows of ``x`` that are left, with the same columns: for a signal, ``muscle``, ``time``, ``value`` and
         ``unit``. A warning names what was dropped.
+
+    See Also:
+        :func:`check_quality`, :func:`review_quality`, :func:`stride_quality`, :func:`flag_strides`,
+        :func:`plot_quality`
 
     Example:
         >>> sim = te.simulate_cohort(1, n_strides=5, faults="unplugged")

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..frames.errors import Notes, listing
+from ..compute.order_statistics import median
 from ..frames.matrices import Matrix
-from ..frames.order_statistics import median
+from ..messages.errors import Notes, listing
 from .measures import mean_and_variance, pattern
 from .thresholds import DEFAULTS
 

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from ..compute.threads import map_threads
 from ..frames.checks import Frame, check_number, series_name
-from ..frames.errors import located
 from ..frames.matrices import muscle_labels
 from ..frames.runs import Runs, beside_keys, split
 from ..frames.series import explained, sampled, series_keys, signal_ids, split_series
-from ..frames.threads import map_threads
 from ..frames.units import volts_in
-from ..frames.verbs import verb
+from ..interface.verbs import verb
+from ..messages.errors import located
 from .measures import Lead
 from .thresholds import DEFAULTS, Thresholds
 from .verdicts import DOUBTFUL, PADDED, Verdict, judge_recording
@@ -99,6 +99,10 @@ def check_quality(
         - "movement artefact", "bursts of noise" and "copy of" another lead are named in ``reason`` alone.
         - ``clipped_share``, ``padding_time``, ``dropout_time``, ``hum_share`` and ``modulation`` are measures behind
           these. The last two, and the checks for noise, artefact and copies, need a second of signal.
+
+    See Also:
+        :func:`review_quality`, :func:`stride_quality`, :func:`flag_strides`, :func:`drop_flagged`,
+        :func:`plot_quality`, :func:`plot_signal`
 
     Example:
         >>> sim = te.simulate_cohort(1, n_strides=5)

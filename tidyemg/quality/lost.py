@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..frames.clock import check_axis
-from ..frames.errors import TidyEMGError
-from ..frames.order_statistics import median
+from ..compute.order_statistics import median
+from ..frames.sampling import check_axis
+from ..messages.errors import TidyEMGError
 from ..signal.filters import is_envelope
 from ..signal.gaps import stretches
 from .thresholds import DEFAULTS

@@ -5,8 +5,8 @@ from itertools import pairwise
 import numpy as np
 from scipy.ndimage import median_filter
 
-from ..frames.caching import once
-from ..frames.order_statistics import median, quantiles
+from ..compute.caching import once
+from ..compute.order_statistics import median, quantiles
 from ..signal.filters import butterworth, is_envelope, undrifted
 from ..signal.gaps import stretches
 from . import spectra

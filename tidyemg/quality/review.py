@@ -11,13 +11,13 @@ import numpy as np
 import polars as pl
 
 from ..frames.checks import Frame, series_name
-from ..frames.errors import Notes, TidyEMGError, listing, place
 from ..frames.runs import Runs, match_rows
 from ..frames.series import map_series, sampled, series_keys, signal_ids, split_series
-from ..frames.verbs import verb
-from ..frames.writing import user_path, write_file
 from ..gait.strides import meet, split_strides
+from ..interface.verbs import verb
 from ..io.cells import as_cell
+from ..io.writing import user_path, write_file
+from ..messages.errors import Notes, TidyEMGError, listing, place
 from .decisions import as_check, with_keys_of
 from .leads import check_leads
 from .measures import Lead
@@ -136,6 +136,9 @@ def review_quality(
         The verdicts that the page opens with, as from :func:`check_quality`: a row for each ``muscle``, with
         ``flagged``, ``reason``, ``flat``, ``clipped``, ``padded``, ``dropouts``, ``hum``, ``noise_only``,
         ``clipped_share``, ``padding_time``, ``dropout_time``, ``hum_share`` and ``modulation``.
+
+    See Also:
+        :func:`check_quality`, :func:`stride_quality`, :func:`flag_strides`, :func:`drop_flagged`, :func:`plot_quality`
 
     Example:
         >>> sim = te.simulate_cohort(2, n_strides=5, faults="unplugged")

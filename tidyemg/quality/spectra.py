@@ -6,7 +6,7 @@ from functools import lru_cache, reduce
 import numpy as np
 from scipy import signal
 
-from ..frames.jit import compiled, inner
+from ..compute.compilation import compiled, inner
 
 #: Hz. Surface EMG has most of its power in the middle band. Movement has its power below that, and noise everywhere.
 SLOW, MIDDLE, ABOVE_MOVEMENT, HIGH = (23, 41), (40, 150), (79, 201), (250, 400)

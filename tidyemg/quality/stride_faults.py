@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..frames.order_statistics import lower_quantile, median
+from ..compute.order_statistics import lower_quantile, median
 from ..signal.filters import butterworth
 from .measures import Lead, levels, pattern, typical
 from .thresholds import Thresholds

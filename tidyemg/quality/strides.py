@@ -7,11 +7,11 @@ import numpy as np
 import polars as pl
 
 from ..frames.checks import Frame, check_number, series_name
-from ..frames.errors import Notes, TidyEMGError
 from ..frames.runs import beside_keys
 from ..frames.series import map_series, sampled, signal_ids, split_series
-from ..frames.verbs import verb
 from ..gait.strides import meet, met_keys, split_strides
+from ..interface.verbs import verb
+from ..messages.errors import Notes, TidyEMGError
 from .measures import Lead, typical
 from .stride_faults import OUTSIDE, inspect_strides
 from .thresholds import DEFAULTS
@@ -55,6 +55,10 @@ def flag_strides(
 
     Returns:
         The strides (``stride``, ``start``, ``toe_off``, ``end``) with ``flagged`` and ``reason``.
+
+    See Also:
+        :func:`check_quality`, :func:`review_quality`, :func:`stride_quality`, :func:`drop_flagged`,
+        :func:`plot_quality`
 
     Example:
         >>> events = pl.DataFrame(
@@ -127,6 +131,9 @@ def stride_quality(x: Frame, strides: Frame, *, artefact: float = DEFAULTS.artef
         The reasons are "outside the recording", "padding", "dropout", "flat", "noise only" (neither bursts nor the
         spectrum of EMG), "no signal" (under a fifth of the good strides' level) and
         "artefact" (in the stride, or so near that an envelope would smear it in).
+
+    See Also:
+        :func:`check_quality`, :func:`review_quality`, :func:`flag_strides`, :func:`drop_flagged`, :func:`plot_quality`
 
     Example:
         >>> sim = te.simulate_cohort(1, n_strides=10, faults="falls_off")

@@ -7,7 +7,7 @@ from itertools import filterfalse
 
 import numpy as np
 
-from ..frames.order_statistics import median, quantile
+from ..compute.order_statistics import median, quantile
 from .measures import Lead, levels
 from .thresholds import Thresholds
 

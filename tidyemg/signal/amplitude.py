@@ -4,12 +4,12 @@ import numpy as np
 import polars as pl
 
 from ..frames.checks import Columns, Frame, as_names, check_choice, select_rows, series_name, split_columns
-from ..frames.clock import offering_mask
-from ..frames.errors import TidyEMGError, warn
 from ..frames.runs import Runs, find_runs, match_rows
+from ..frames.sampling import offering_mask
 from ..frames.series import as_signal, check_series, map_series, observed, signal_ids, split_series, with_values
 from ..frames.units import CONVERT
-from ..frames.verbs import verb
+from ..interface.verbs import verb
+from ..messages.errors import TidyEMGError, warn
 
 METHODS = ("peak", "mean", "sd", "range")
 
@@ -87,6 +87,9 @@ def normalize_amplitude(
 
     Returns:
         The same rows with scaled values, and without ``unit``.
+
+    See Also:
+        :func:`normalize_time`, :func:`pool_trials`, :func:`plot_cycles`
 
     Example:
         >>> emg = te.simulate_cohort(1, n_strides=3).emg

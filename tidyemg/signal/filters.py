@@ -6,11 +6,11 @@ import numpy as np
 import polars as pl
 from scipy import signal
 
+from ..compute.order_statistics import quantile
 from ..frames.checks import Frame, check_choice, check_count, check_number
-from ..frames.errors import Notes, TidyEMGError, warn
-from ..frames.order_statistics import quantile
 from ..frames.series import as_signal, check_series, split_series, transform, with_values
-from ..frames.verbs import verb
+from ..interface.verbs import verb
+from ..messages.errors import Notes, TidyEMGError, warn
 from .sections import ZeroPhase
 
 
@@ -89,10 +89,16 @@ def highpass(x: Frame, cutoff: float, *, order: int = 4) -> pl.DataFrame:
     ``scipy.signal.butter`` takes it, so the two passes together have twice that order.
 
     Args:
+        x: A signal, with ``subject``, ``muscle``, ``time`` and ``value``. Each muscle of each recording is taken by
+            itself.
         cutoff: In Hz.
+        order: The filter's order, as ``scipy.signal.butter`` takes it. Running forward and backward doubles it.
 
     Returns:
         The signal, with the same columns and new values.
+
+    See Also:
+        :func:`envelope`, :func:`lowpass`, :func:`rectify`, :func:`demean`, :func:`bandpass`, :func:`notch`
 
     Example:
         >>> emg = te.simulate_cohort(1, n_strides=3).emg
@@ -112,10 +118,16 @@ def lowpass(x: Frame, cutoff: float, *, order: int = 4) -> pl.DataFrame:
     """Remove what lies above ``cutoff`` Hz, with a filter like that of :func:`highpass`.
 
     Args:
+        x: A signal, with ``subject``, ``muscle``, ``time`` and ``value``. Each muscle of each recording is taken by
+            itself.
         cutoff: In Hz.
+        order: The filter's order, as ``scipy.signal.butter`` takes it. Running forward and backward doubles it.
 
     Returns:
         The signal, with the same columns and new values.
+
+    See Also:
+        :func:`envelope`, :func:`highpass`, :func:`rectify`, :func:`demean`, :func:`bandpass`, :func:`notch`
 
     Example:
         >>> emg = te.simulate_cohort(1, n_strides=3).emg
@@ -135,11 +147,17 @@ def bandpass(x: Frame, low: float, high: float, *, order: int = 4) -> pl.DataFra
     """Keep ``low`` to ``high`` Hz. A paper's band-pass "of total order 6" is ``order=3``.
 
     Args:
+        x: A signal, with ``subject``, ``muscle``, ``time`` and ``value``. Each muscle of each recording is taken by
+            itself.
         low: The lower cut-off, in Hz.
         high: The upper cut-off, in Hz.
+        order: The filter's order, as ``scipy.signal.butter`` takes it. Running forward and backward doubles it.
 
     Returns:
         The signal, with the same columns and new values.
+
+    See Also:
+        :func:`highpass`, :func:`lowpass`, :func:`notch`
 
     Example:
         >>> emg = te.simulate_cohort(1, n_strides=3).emg
@@ -159,11 +177,17 @@ def notch(x: Frame, frequency: float, *, width: float = 2, order: int = 2) -> pl
     """Remove a band ``width`` Hz wide around one frequency, with a Butterworth band-stop filter.
 
     Args:
+        x: A signal, with ``subject``, ``muscle``, ``time`` and ``value``. Each muscle of each recording is taken by
+            itself.
         frequency: The middle of the band, in Hz.
         width: Its width, in Hz.
+        order: The filter's order, as ``scipy.signal.butter`` takes it. Running forward and backward doubles it.
 
     Returns:
         The signal, with the same columns and new values.
+
+    See Also:
+        :func:`bandpass`, :func:`highpass`, :func:`lowpass`, :func:`remove_mains`
 
     Example:
         >>> emg = te.simulate_cohort(1, n_strides=3).emg
@@ -184,8 +208,15 @@ def notch(x: Frame, frequency: float, *, width: float = 2, order: int = 2) -> pl
 def demean(x: Frame) -> pl.DataFrame:
     """Subtract each series' mean. In cycles and windows, each stride is a series.
 
+    Args:
+        x: A signal, with ``subject``, ``muscle``, ``time`` and ``value``. Each muscle of each recording is taken by
+            itself.
+
     Returns:
         The signal, with the same columns and new values.
+
+    See Also:
+        :func:`envelope`, :func:`highpass`, :func:`lowpass`, :func:`rectify`
 
     Example:
         >>> sim = te.simulate_cohort(1, n_strides=3)
@@ -209,10 +240,15 @@ def rectify(x: Frame, method: str = "abs") -> pl.DataFrame:
     """Take the absolute value (``"abs"``) or the magnitude of the analytic signal (``"hilbert"``).
 
     Args:
+        x: A signal, with ``subject``, ``muscle``, ``time`` and ``value``. Each muscle of each recording is taken by
+            itself.
         method: "abs" or "hilbert".
 
     Returns:
         The signal, with the same columns and new values.
+
+    See Also:
+        :func:`envelope`, :func:`highpass`, :func:`lowpass`, :func:`demean`
 
     Example:
         >>> sim = te.simulate_cohort(1, n_strides=3)
@@ -245,6 +281,7 @@ def envelope(
         x: Raw EMG.
         highpass: The cut-off in Hz that removes drift and movement artefacts.
         lowpass: The cut-off in Hz that smooths the rectified signal. A lower one raises VAF₁.
+        order: The filter's order, as ``scipy.signal.butter`` takes it. Running forward and backward doubles it.
         method: How to smooth after the high-pass: "filter" for the low-pass filter, "rms" for a moving root mean
             square, or "mean" for a moving mean of the rectified signal (Merletti 1999, Standards for reporting EMG
             data).
@@ -252,6 +289,9 @@ def envelope(
 
     Returns:
         The signal, with the same columns and new values.
+
+    See Also:
+        :func:`highpass`, :func:`lowpass`, :func:`rectify`, :func:`demean`
 
     Example:
         >>> sim = te.simulate_cohort(1, n_strides=3)

@@ -4,11 +4,11 @@ import numpy as np
 import polars as pl
 
 from ..frames.checks import Frame, check_number
-from ..frames.clock import check_axis
-from ..frames.errors import Notes
 from ..frames.runs import stack
+from ..frames.sampling import check_axis
 from ..frames.series import map_series, sampled, series_keys, split_series, unit_last
-from ..frames.verbs import verb
+from ..interface.verbs import verb
+from ..messages.errors import Notes
 
 
 def stretches(mask: np.ndarray) -> np.ndarray:
@@ -46,10 +46,15 @@ def fill_gaps(x: Frame, max_gap: float = 0.05) -> pl.DataFrame:
     it only lets a filter run: the activity in the gap stays lost. Longer gaps, and those at the ends, remain.
 
     Args:
+        x: A signal, with ``subject``, ``muscle``, ``time`` and ``value``. Each muscle of each recording is taken by
+            itself.
         max_gap: The longest gap to fill, in seconds.
 
     Returns:
         The signal, with a row for every sample of the gaps that were filled.
+
+    See Also:
+        :func:`resample`, :func:`integrate`
 
     Example:
         >>> x = pl.DataFrame(

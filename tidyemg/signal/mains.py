@@ -7,12 +7,12 @@ import numpy as np
 import polars as pl
 from scipy import ndimage
 
+from ..compute.compilation import compiled, inner
+from ..compute.simd import LANES, fma, load, splat_double, total
 from ..frames.checks import Frame, check_count, check_number
-from ..frames.errors import TidyEMGError
-from ..frames.jit import compiled, inner
 from ..frames.series import transform
-from ..frames.simd import LANES, fma, load, splat_double, total
-from ..frames.verbs import verb
+from ..interface.verbs import verb
+from ..messages.errors import TidyEMGError
 
 _BLOCK_RATE = 20  # Hz, at which the hum's slowly changing amplitude and phase are worked out
 _CAPTURE, _HOLD = 0.15, 0.5  # seconds: the Gaussian widths for finding the phase, and for following it
@@ -150,11 +150,16 @@ def remove_mains(x: Frame, frequency: float = 50, *, harmonics: int = 10) -> pl.
     an adaptive canceller to the same end; this one looks both ways in time, so it needs no settling period.
 
     Args:
+        x: A signal, with ``subject``, ``muscle``, ``time`` and ``value``. Each muscle of each recording is taken by
+            itself.
         frequency: 50 or 60, in Hz.
         harmonics: How many multiples to remove, counting the first. Those beyond the Nyquist frequency are skipped.
 
     Returns:
         The signal, with the same columns and new values.
+
+    See Also:
+        :func:`notch`
 
     Example:
         >>> emg = te.simulate_cohort(1, n_strides=5).emg

@@ -7,9 +7,9 @@ import polars as pl
 from scipy import signal
 
 from ..frames.checks import Frame, check_number
-from ..frames.errors import TidyEMGError
 from ..frames.series import rebuild
-from ..frames.verbs import verb
+from ..interface.verbs import verb
+from ..messages.errors import TidyEMGError
 
 
 @verb
@@ -20,10 +20,15 @@ def resample(x: Frame, rate: float) -> pl.DataFrame:
     an envelope, is clipped so that the filter's ripple gives it none.
 
     Args:
+        x: A signal, with ``subject``, ``muscle``, ``time`` and ``value``. Each muscle of each recording is taken by
+            itself.
         rate: The new sampling rate, in Hz.
 
     Returns:
         The signal at its new times.
+
+    See Also:
+        :func:`integrate`, :func:`fill_gaps`
 
     Example:
         >>> sim = te.simulate_cohort(1, n_strides=3)
@@ -56,10 +61,15 @@ def integrate(x: Frame, interval: float = 0.02) -> pl.DataFrame:
     middle of each interval's samples. A last, incomplete interval has no integral.
 
     Args:
+        x: A signal, with ``subject``, ``muscle``, ``time`` and ``value``. Each muscle of each recording is taken by
+            itself.
         interval: In seconds.
 
     Returns:
         A signal with a row for each ``muscle`` and interval: ``time``, ``value``, and any ``unit`` times seconds.
+
+    See Also:
+        :func:`resample`, :func:`fill_gaps`
 
     Example:
         >>> x = pl.DataFrame(

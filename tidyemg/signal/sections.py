@@ -7,7 +7,7 @@ registers, where SciPy copies the signal five times and solves for its starting 
 import numpy as np
 from scipy.signal import sosfilt_zi
 
-from ..frames.jit import compiled
+from ..compute.compilation import compiled
 
 
 @compiled

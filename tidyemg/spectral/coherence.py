@@ -7,9 +7,9 @@ import polars as pl
 from scipy import fft, ndimage, special
 
 from ..frames.checks import Columns, Frame, as_names, check_choice, check_count, check_number
-from ..frames.errors import Notes
-from ..frames.pairs import Pairs
-from ..frames.verbs import verb
+from ..frames.muscle_pairs import Pairs
+from ..interface.verbs import verb
+from ..messages.errors import Notes
 from .segments import Segments, map_pairs, tapered
 from .shuffles import MANY, shuffled_cross, shuffled_squares, swell_together, upper_quantile
 
@@ -89,6 +89,8 @@ def coherence(
         limit: ``"nominal"`` is 1 − alpha^(1 / (n − 1)) for n segments, which holds for steady signals. Bursts that
             repeat in every stride exceed it with no common drive, so on gait use ``"shuffled"``, the limit of
             :func:`shuffled_coherence` from so many ``draws``. By default it is nominal, and warns of such bursts.
+        draws: The number of resamples or shuffles. More give a steadier result, and take longer.
+        seed: The seed of the random numbers. The same seed gives the same result.
         partial: Muscles to allow for (Rosenberg et al. 1998). What they predict of each muscle of a pair is removed at
             each frequency, so a source that all share drops out, as far as these muscles record it without noise.
             Each takes one from ``n_segments``, and the powers are those that remain.
@@ -97,6 +99,11 @@ def coherence(
         ``pair``, ``frequency``, ``coherence``, ``phase``, ``n_segments``, ``limit``, and each muscle's spectral density
         as ``power1`` and ``power2``. The phase is in radians, and falls with frequency if the second muscle lags.
         A pair with a single segment gets nulls, and one that a recording lacks is left out, each with a warning.
+
+    See Also:
+        :func:`shuffled_coherence`, :func:`pool_coherence`, :func:`band_area`, :func:`plot_coherence`,
+        :func:`coherence_map`, :func:`plot_coherence_map`, :func:`coherence_test`, :func:`cumulant`,
+        :func:`plot_cumulant`
 
     Example:
         >>> sim = te.simulate_cohort(1, n_strides=20)
@@ -140,9 +147,20 @@ def shuffled_coherence(
     The result has the columns of :func:`coherence`, with the mean over the ``draws`` as ``coherence``, their
     1 − ``alpha`` quantile as ``limit``, and no phase.
 
+    Args:
+        windows: One segment for each stride, from :func:`cut_windows`.
+        pairs: The pairs of muscles, such as ``[("GL", "SO")]``. By default every pair, in sorted order.
+        draws: The number of resamples or shuffles. More give a steadier result, and take longer.
+        taper: The window that each segment is multiplied by: a name of SciPy's, such as "hamming" or "hann".
+        alpha: The size of the test or limit: how often it may err when there is nothing to find.
+        seed: The seed of the random numbers. The same seed gives the same result.
+
     Returns:
         As :func:`coherence`: ``pair``, ``frequency``, ``coherence``, a null ``phase``, ``n_segments``, ``limit``,
         ``power1`` and ``power2``.
+
+    See Also:
+        :func:`coherence`, :func:`pool_coherence`, :func:`band_area`, :func:`plot_coherence`
 
     Example:
         >>> sim = te.simulate_cohort(1, n_strides=20)
@@ -193,16 +211,24 @@ def cumulant(
     """The cumulant density, which is the inverse transform of the cross-spectrum (Halliday et al. 1995).
 
     Args:
+        windows: One segment for each stride, from :func:`cut_windows`.
+        pairs: The pairs of muscles, such as ``[("GL", "SO")]``. By default every pair, in sorted order.
         max_lag: The longest lag in either direction, in seconds.
+        alpha: The size of the test or limit: how often it may err when there is nothing to find.
         limit: ``"nominal"`` holds for steady signals, but bursts that repeat in every stride exceed it at most lags.
             ``"shuffled"`` is the size that the cumulant reaches at each lag when each stride meets another, in so
             many ``draws``. By default it is shuffled where there are such bursts, and otherwise nominal.
+        draws: The number of resamples or shuffles. More give a steadier result, and take longer.
+        seed: The seed of the random numbers. The same seed gives the same result.
 
     Returns:
         ``pair``; ``lag`` in seconds, positive if the second muscle lags; ``cumulant``, a covariance; ``limit``, which
         independent signals exceed in either direction with probability ``alpha``; and ``crosstalk``.
         A common drive gives a broad peak, and cross-talk a sharp one at zero. So ``crosstalk`` is true if the part
         above 60 Hz has its peak within 2 ms of zero, and it holds across strides, at p < 0.001.
+
+    See Also:
+        :func:`plot_cumulant`, :func:`coherence`
 
     Example:
         >>> sim = te.simulate_cohort(1, n_strides=20)

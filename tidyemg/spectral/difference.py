@@ -7,12 +7,12 @@ import polars as pl
 
 from ..frames.checks import Frame, as_floats, as_frame, check_choice, check_number, levels, split_columns
 from ..frames.columns import COHERENCE, POOLED, identifiers
-from ..frames.errors import Notes, TidyEMGError
 from ..frames.runs import split
-from ..frames.sparing import TooLittle, note_spared, spared
-from ..frames.verbs import verb
+from ..frames.too_little import TooLittle, note_spared, spared
+from ..interface.verbs import verb
+from ..messages.errors import Notes, TidyEMGError
 from ..stats.inference.adjust import METHODS, adjusted, with_adjustment
-from ..stats.inference.laws import t_critical, t_p
+from ..stats.inference.distributions import t_critical, t_p
 from ..stats.running.results import with_options
 from .pooling import fisher_z
 
@@ -34,11 +34,15 @@ def coherence_test(coh: Frame, condition: str, *, adjust: str = "holm", conf_lev
         coh: From :func:`coherence` or :func:`coherence_map`. Filter it to the frequencies that you ask about.
         condition: The identifier whose levels are compared, in every pair. All others keep the tests apart.
         adjust: A method of :func:`adjust_p`. The family is all the frequencies, and offsets, of one comparison.
+        conf_level: The coverage of the intervals.
 
     Returns:
         ``pair``, ``frequency``, ``group1``, ``group2``, their ``coherence1`` and ``coherence2``, the ``estimate``
         with its ``std_error``, ``conf_low`` and ``conf_high``, the z ``statistic``, ``p_value``, ``p_adjusted``, the
         counts of segments ``n1`` and ``n2``, and ``method``.
+
+    See Also:
+        :func:`coherence_map`, :func:`plot_coherence_map`, :func:`coherence`
 
     Example:
         >>> coh = pl.DataFrame(

@@ -7,12 +7,12 @@ import polars as pl
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..frames.checks import Columns, Frame, check_number
-from ..frames.errors import TidyEMGError
-from ..frames.pairs import Pairs
+from ..frames.muscle_pairs import Pairs
 from ..frames.series import sampled, signal_ids
-from ..frames.verbs import verb
 from ..gait.cutting import Cut, cut
 from ..gait.pooling import pool_trials
+from ..interface.verbs import verb
+from ..messages.errors import TidyEMGError
 from .coherence import check_draws, spectrum_columns, squared_coherence
 from .segments import Segments, Windows, fourier, map_pairs
 from .shuffles import whole_map_limit
@@ -77,10 +77,17 @@ def coherence_map(
             of the recording's median stride time.
         frequencies: Keep only this range, in Hz. A smaller map has a lower limit.
         trial: A column whose trials are pooled, as by :func:`pool_trials`.
+        taper: The window that each segment is multiplied by: a name of SciPy's, such as "hamming" or "hann".
+        alpha: The size of the test or limit: how often it may err when there is nothing to find.
+        draws: The number of resamples or shuffles. More give a steadier result, and take longer.
+        seed: The seed of the random numbers. The same seed gives the same result.
 
     Returns:
         A row for each ``pair``, ``offset`` (the window's start in seconds) and ``frequency``. ``coherence``, ``phase``,
         ``n_segments``, ``power1`` and ``power2`` are as in :func:`coherence`. ``limit`` holds over the whole map.
+
+    See Also:
+        :func:`plot_coherence_map`, :func:`coherence_test`, :func:`coherence`
 
     Example:
         >>> sim = te.simulate_cohort(1, n_strides=20)

@@ -9,11 +9,11 @@ import polars as pl
 from scipy import fft, special
 
 from ..frames.checks import Columns, Frame, as_floats, as_frame, check_choice, check_number, split_columns
-from ..frames.clock import check_axis, check_values
 from ..frames.columns import COHERENCE, POOLED, identifiers
-from ..frames.errors import TidyEMGError, count, listing, place, warn
 from ..frames.runs import split
-from ..frames.verbs import verb
+from ..frames.sampling import check_axis, check_values
+from ..interface.verbs import verb
+from ..messages.errors import TidyEMGError, count, listing, place, warn
 from .coherence import confidence_limit
 
 _MOVED = 0.15  # of a limit in z; among the cells of a map without bursts, 200 shuffles move it by about 0.04
@@ -128,6 +128,9 @@ def pool_coherence(coh: Frame, by: Columns, *, method: str = "fisher", alpha: fl
         (of subjects above their own limit), and the χ² test that all have equal coherence: ``statistic``, ``df``,
         ``p_value``. That test is conservative where coherence is near zero.
 
+    See Also:
+        :func:`coherence`, :func:`shuffled_coherence`, :func:`band_area`, :func:`plot_coherence`
+
     Example:
         >>> sim = te.simulate_cohort(3, n_strides=10)
         >>> windows = te.rectify(sim.emg).pipe(
@@ -194,12 +197,16 @@ def band_area(coh: Frame, low: float = 15, high: float = 35, *, scale: str = "ra
     atanh √coherence. Coherence is biased up by about 1 / ``n_segments``, so compare areas only at equal counts.
 
     Args:
+        coh: The result of :func:`coherence`, or of :func:`pool_coherence`.
         low: The band's lower edge, in Hz.
         high: Its upper edge.
         scale: "raw" for the coherence itself, or "fisher".
 
     Returns:
         ``area`` and ``n_segments`` for each ``pair`` of each record.
+
+    See Also:
+        :func:`coherence`, :func:`shuffled_coherence`, :func:`pool_coherence`, :func:`plot_coherence`
 
     Example:
         >>> flat = pl.DataFrame(

@@ -5,13 +5,13 @@ import polars as pl
 from scipy import integrate, signal
 
 from ..frames.checks import Columns, Frame, as_floats, as_frame, check_count, series_name, split_columns
-from ..frames.clock import check_axis, check_values
 from ..frames.columns import identifiers
-from ..frames.errors import Notes, TidyEMGError
 from ..frames.runs import Runs, split, stack
+from ..frames.sampling import check_axis, check_values
 from ..frames.series import as_signal, check_series, rebuild, series_keys, split_series, unit_last
 from ..frames.units import warn_of_mixed_units
-from ..frames.verbs import verb
+from ..interface.verbs import verb
+from ..messages.errors import Notes, TidyEMGError
 from ..signal.amplitude import check_units, match_reference, reference_split
 from .segments import make_taper
 
@@ -43,6 +43,9 @@ def power_spectrum(
 
     Returns:
         ``frequency`` in Hz and ``power`` for each ``muscle``, with any ``unit`` of the signal.
+
+    See Also:
+        :func:`spectrum_summary`, :func:`median_spectrum`, :func:`plot_spectrum`
 
     Example:
         >>> emg = te.simulate_cohort(1, n_strides=3).emg
@@ -97,8 +100,14 @@ def spectrum_summary(spectrum: Frame) -> pl.DataFrame:
 
     Filter on ``frequency`` first to use one band. Both frequencies fall as a muscle tires (De Luca 1997).
 
+    Args:
+        spectrum: The result of :func:`power_spectrum`.
+
     Returns:
         ``median_frequency`` and ``mean_frequency`` in Hz, and ``total_power``, for each ``muscle``.
+
+    See Also:
+        :func:`power_spectrum`, :func:`median_spectrum`, :func:`plot_spectrum`
 
     Example:
         >>> flat = pl.DataFrame({"muscle": "TA", "frequency": [0, 50, 100], "power": 1.0})
@@ -131,10 +140,14 @@ def median_spectrum(spectrum: Frame, by: Columns) -> pl.DataFrame:
     Spectra on different grids, as from different sampling rates, are interpolated to the one that ends lowest.
 
     Args:
+        spectrum: The result of :func:`power_spectrum`.
         by: The columns that make a group, such as "group". The spectra within one are summarised.
 
     Returns:
         ``muscle``, ``frequency``, ``power``, ``n`` and any ``unit``, for each group.
+
+    See Also:
+        :func:`power_spectrum`, :func:`spectrum_summary`, :func:`plot_spectrum`
 
     Example:
         >>> spectra = te.power_spectrum(te.simulate_cohort(3, n_strides=3).emg)
@@ -210,6 +223,9 @@ def window_rms(windows: Frame, *, reference: Frame = None) -> pl.DataFrame:
 
     Returns:
         ``rms`` and ``rms_percent`` for each ``muscle``, ``window`` and ``stride``.
+
+    See Also:
+        :func:`cut_windows`
 
     Example:
         >>> sim = te.simulate_cohort(1, n_strides=3)

@@ -10,15 +10,15 @@ import numpy as np
 import polars as pl
 from scipy import fft, signal
 
+from ..compute.simd import LANES, aligned
 from ..frames.checks import Frame, series_name
-from ..frames.clock import sampling_rate
-from ..frames.errors import Notes, TidyEMGError, listing, located, place
 from ..frames.matrices import split_muscles
-from ..frames.pairs import Pairs, check_named, checked_pairs
+from ..frames.muscle_pairs import Pairs, check_named, checked_pairs
 from ..frames.runs import Runs, stack
+from ..frames.sampling import sampling_rate
 from ..frames.series import explained, sampled
-from ..frames.simd import LANES, aligned
-from ..frames.sparing import TooLittle, note_spared, spared
+from ..frames.too_little import TooLittle, note_spared, spared
+from ..messages.errors import Notes, TidyEMGError, listing, located, place
 
 _SILENT = 1e-8  # of the mean power of a muscle's segments
 

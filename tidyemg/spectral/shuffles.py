@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..frames.jit import compiled, inner
-from ..frames.simd import LANES, fma, fms, load, maximum, splat_double, store, times
-from ..frames.sparing import TooLittle
+from ..compute.compilation import compiled, inner
+from ..compute.simd import LANES, fma, fms, load, maximum, splat_double, store, times
+from ..frames.too_little import TooLittle
 from .segments import Segments
 
 MANY = 20  # strides

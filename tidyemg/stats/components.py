@@ -7,12 +7,12 @@ import polars as pl
 
 from ..frames.checks import Columns, Frame, as_frame, as_names, check_count, require, series_name, split_columns
 from ..frames.columns import PCA, identifiers
-from ..frames.errors import TidyEMGError, listing, place, warn
 from ..frames.nested import first_detail, nest, unnest
 from ..frames.runs import Runs, match_rows, split, stack
 from ..frames.series import as_signal, signal_ids
 from ..frames.units import warn_of_mixed_units
-from ..frames.verbs import verb
+from ..interface.verbs import verb
+from ..messages.errors import TidyEMGError, listing, place, warn
 
 
 @dataclass(frozen=True)
@@ -126,6 +126,9 @@ def fit_pca(cycles: Frame, n: int, *, by: Columns = None, across: str | None = N
         is ``explained``. :func:`tidy` reads the nested ``variances``, :func:`augment` the ``components``, and
         :func:`pca_scores` the ``scores``.
 
+    See Also:
+        :func:`pca_scores`, :func:`plot_components`
+
     Example:
         >>> cycles = te.datasets.simulated_cycles({"young": 6, "old": 6}).filter(muscle="TA")
         >>> fit = te.fit_pca(cycles, 2)
@@ -183,6 +186,9 @@ def pca_scores(fit: Frame, new: Frame | None = None, *, wide: bool = False) -> p
 
     Returns:
         ``subject``, the other identifiers, ``muscle``, ``component`` from 1, and ``score`` in the data's units.
+
+    See Also:
+        :func:`fit_pca`, :func:`plot_components`
 
     Example:
         >>> cycles = te.datasets.simulated_cycles({"young": 6, "old": 6}).filter(muscle="TA")

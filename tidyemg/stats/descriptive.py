@@ -8,8 +8,8 @@ import numpy as np
 import polars as pl
 
 from ..frames.checks import Columns, Frame, as_names, check_number
-from ..frames.errors import TidyEMGError, listing
-from ..frames.verbs import verb
+from ..interface.verbs import verb
+from ..messages.errors import TidyEMGError, listing
 from .formulas.formula import Terms, labels, parse
 from .running.batch import Batch
 from .running.cases import Case, run_cases, run_test
@@ -39,11 +39,16 @@ def describe(d: Frame, formula: str, *, by: Columns = None) -> pl.DataFrame:
     has ``n`` 0 and nulls.
 
     Args:
+        d: A table with the formula's columns.
         formula: "y ~ group", "y1 + y2 ~ group + side", or "y" alone.
+        by: Columns whose levels are each worked on apart. They come first in the result.
 
     Returns:
         A row for each group and ``outcome``: the count ``n``, ``mean``, ``sd``, its standard error ``se``, ``median``,
         the quartiles ``q1`` and ``q3``, their distance ``iqr``, ``min`` and ``max``.
+
+    See Also:
+        :func:`circular_mean`, :func:`change_scores`, :func:`table_one`
 
     Example:
         >>> people = te.datasets.collimore2021()
@@ -79,9 +84,13 @@ def change_scores(
         before: The level of the first measurement.
         after: The level of the second.
         by: Columns to keep, such as the group.
+        subject: The column that names people, so that nobody is counted twice. None says that the rows are independent.
 
     Returns:
         ``subject``, ``outcome``, ``before``, ``after`` and ``change``.
+
+    See Also:
+        :func:`describe`, :func:`circular_mean`, :func:`table_one`
 
     Example:
         >>> d = pl.DataFrame(
@@ -118,11 +127,16 @@ def circular_mean(d: Frame, formula: str, *, period: float = 100, by: Columns = 
     The mean of 95% and 5% of a cycle is 0%, not 50%. Values that cancel have no mean.
 
     Args:
+        d: A table with the formula's columns.
         formula: "y ~ group". "y1 + y2 ~ group" takes several outcomes.
         period: The length of the circle: 100 for percent of the cycle, or 360 for degrees.
+        by: Columns whose levels are each worked on apart. They come first in the result.
 
     Returns:
         The groups, ``outcome``, the count ``n``, and the circular ``mean`` and ``sd``.
+
+    See Also:
+        :func:`describe`, :func:`change_scores`, :func:`table_one`
 
     Example:
         >>> d = pl.DataFrame({"coa": [90, 20]})

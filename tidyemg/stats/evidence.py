@@ -7,14 +7,14 @@ import polars as pl
 from scipy import special
 
 from ..frames.checks import Columns, Frame, as_frame, check_number
-from ..frames.errors import TidyEMGError
-from ..frames.verbs import verb
+from ..interface.verbs import verb
+from ..messages.errors import TidyEMGError
 from .association.correlation import note_pearson
 from .comparisons.ttest import compare_means
 from .formulas.formula import parse, with_categories
 from .inference.effects import effect
+from .inference.from_pingouin import bayes_r, bayes_t
 from .inference.pairs import check_options, compare_pairs
-from .inference.peers import bayes_r, bayes_t
 from .running.batch import Batch
 from .running.cases import Case, alone, run_test
 from .running.results import Row
@@ -55,14 +55,37 @@ def equivalence_test(
         d: One row per subject, or per subject and level if paired.
         formula: "y ~ group", or "y ~ 1" for one sample.
         bound: The smallest difference that would matter, in the outcome's own unit; or the lower and the upper one.
+        paired: Match rows on ``subject``. Subjects who lack a level are dropped and named.
+        equal_var: Take the groups' variances to be equal, as Student's test does. By default each has its own, as in
+            Welch's.
+        adjust: How p is adjusted for several pairs: a method of :func:`adjust_p`. The family is the pairs of one
+            outcome in one group of ``by``.
         mu: The value that the bounds lie around.
         alpha: The size of the test, which sets the interval.
+        by: Columns whose levels are each worked on apart. They come first in the result.
+        subject: The column that names people, so that nobody is counted twice. None says that the rows are independent.
 
     Returns:
         A row for each outcome and pair of levels.
 
-        {columns: outcome term group1 group2 estimate conf_low conf_high statistic df p_value p_adjusted n n1 n2
-        effect_size effect_low effect_high effect_type method}
+        - ``outcome``: the variable on the left of the formula.
+        - ``term``: the variable or interaction that is tested.
+        - ``group1``, ``group2``: the two levels that are compared.
+        - ``estimate``: the difference, correlation or other quantity that is tested.
+        - ``effect_low``, ``effect_high``: its confidence interval.
+        - ``statistic``: the test statistic.
+        - ``df``: its degrees of freedom.
+        - ``p_value``: the p-value, not adjusted.
+        - ``p_adjusted``: the p-value after ``adjust``.
+        - ``n``: the number of subjects.
+        - ``n1``, ``n2``: the number in each of the two groups.
+        - ``effect_size``: the size of the effect, free of the outcome's unit.
+        - ``effect_type``: which measure of size that is.
+        - ``method``: the name of the method. It also marks a one-sided test, a null value other than 0, and intervals
+          that are not of 95%.
+
+    See Also:
+        :func:`bayes_factor`, :func:`t_test`
 
     Example:
         >>> people = te.datasets.collimore2021()
@@ -136,11 +159,28 @@ def bayes_factor(
         mu: The mean or difference if there is no effect.
         prior: The width of the effects that are expected. For means it is the scale of a Cauchy law of d, by default
             0.707. For a correlation the default is 1/3, where JASP and pingouin take 1.
+        by: Columns whose levels are each worked on apart. They come first in the result.
+        subject: The column that names people, so that nobody is counted twice. None says that the rows are independent.
 
     Returns:
         A row for each outcome and pair of levels, with the ``bayes_factor``.
 
-        {columns: outcome term group1 group2 estimate statistic df p_value n n1 n2 effect_size effect_type method}
+        - ``outcome``: the variable on the left of the formula.
+        - ``term``: the variable or interaction that is tested.
+        - ``group1``, ``group2``: the two levels that are compared.
+        - ``estimate``: the difference, correlation or other quantity that is tested.
+        - ``statistic``: the test statistic.
+        - ``df``: its degrees of freedom.
+        - ``p_value``: the p-value, not adjusted.
+        - ``n``: the number of subjects.
+        - ``n1``, ``n2``: the number in each of the two groups.
+        - ``effect_size``: the size of the effect, free of the outcome's unit.
+        - ``effect_type``: which measure of size that is.
+        - ``method``: the name of the method. It also marks a one-sided test, a null value other than 0, and intervals
+          that are not of 95%.
+
+    See Also:
+        :func:`equivalence_test`, :func:`t_test`
 
     Example:
         >>> people = te.datasets.collimore2021()

@@ -6,8 +6,8 @@ import tidyemg as te
 
 from ..datasets.published import load
 from ..frames.checks import Frame, as_frame
-from ..frames.errors import gathering
-from ..frames.verbs import public
+from ..interface.verbs import public
+from ..messages.errors import gathering
 from ._agreement import with_agreement
 
 
@@ -16,6 +16,10 @@ def recipe(emg: Frame, strides: Frame) -> pl.DataFrame:
     """From raw EMG and strides to each person's synergy fit, for :func:`~tidyemg.dmc`.
 
     The last 30 strides are used. The paper does not say how amplitudes were scaled; here it is by each muscle's peak.
+
+    Args:
+        emg: Raw EMG, as from :func:`~tidyemg.read_emg`.
+        strides: From :func:`~tidyemg.make_strides`. They meet the signal on the identifiers that both have.
 
     Returns:
         A synergy fit for each person.

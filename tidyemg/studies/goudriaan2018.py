@@ -8,7 +8,7 @@ import polars as pl
 import tidyemg as te
 
 from ..frames.checks import Frame
-from ..frames.verbs import public
+from ..interface.verbs import public
 from ._agreement import with_agreement
 
 #: The paper's REF, MEH, TIA, GAS and GLU, as the simulator names them.
@@ -41,6 +41,7 @@ def simulate(n: int = 15, *, seed: int = 0) -> Children:
 
     Args:
         n: The number of people in each group.
+        seed: The seed of the random numbers. The same seed gives the same result.
 
     Returns:
         An object with the frames ``emg``, ``events``, ``subjects``, ``force`` and ``sizes``.
@@ -98,6 +99,7 @@ def characteristics(children: Children, *, seed: int = 0) -> pl.DataFrame:
 
     Args:
         children: The result of :func:`simulate`.
+        seed: The seed of the random numbers. The same seed gives the same result.
 
     Returns:
         ``subject``, ``group``, ``sex``, ``age``, ``mass``, ``height`` and, in CP, ``diagnosis`` and ``gmfcs``.
@@ -129,6 +131,10 @@ def characteristics(children: Children, *, seed: int = 0) -> pl.DataFrame:
 def recipe(emg: Frame, strides: Frame) -> pl.DataFrame:
     """From raw EMG to tVAF₁: 20 to 450 Hz, rectify, 10 Hz, the middle 10 strides, each muscle over its mean.
 
+    Args:
+        emg: Raw EMG, as from :func:`~tidyemg.read_emg`.
+        strides: From :func:`~tidyemg.make_strides`. They meet the signal on the identifiers that both have.
+
     Returns:
         The scores of :func:`~tidyemg.vaf1`.
 
@@ -154,6 +160,9 @@ def recipe(emg: Frame, strides: Frame) -> pl.DataFrame:
 @public
 def spectra(emg: Frame) -> pl.DataFrame:
     """Welch spectra of the band-passed EMG, as MATLAB's ``pwelch(x, 1024, 512, 500, rate)`` gives them.
+
+    Args:
+        emg: Raw EMG, as from :func:`~tidyemg.read_emg`.
 
     Returns:
         The result of :func:`~tidyemg.power_spectrum`.

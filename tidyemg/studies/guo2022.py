@@ -12,7 +12,7 @@ import tidyemg as te
 from ..datasets.simulate import Cohort
 from ..datasets.walker import WEIGHTS
 from ..frames.checks import Columns, Frame
-from ..frames.verbs import public
+from ..interface.verbs import public
 
 
 @public
@@ -25,6 +25,7 @@ def simulate(n: int = 11, *, n_strides: int = 20, seed: int = 0) -> Cohort:
     Args:
         n: The number of people in each group.
         n_strides: The number of strides in each recording.
+        seed: The seed of the random numbers. The same seed gives the same result.
 
     Returns:
         A cohort, as from :func:`~tidyemg.simulate_cohort`.
@@ -64,6 +65,10 @@ def simulate(n: int = 11, *, n_strides: int = 20, seed: int = 0) -> Cohort:
 def envelopes(emg: Frame, *, mains: float = 50) -> pl.DataFrame:
     """Remove the mains, high-pass 40 Hz, rectify, low-pass 40 Hz, integrate over 20 ms, scale to unit variance.
 
+    Args:
+        emg: Raw EMG, as from :func:`~tidyemg.read_emg`.
+        mains: The frequency of the mains, 50 or 60 Hz.
+
     Returns:
         A signal at 50 Hz.
 
@@ -90,6 +95,8 @@ def recipe(emg: Frame, *, mains: float = 50, by: Columns = None) -> pl.DataFrame
     """From raw EMG to synergies of the continuous signal, at R² ≥ 0.80. ``by=[]`` gives the shared synergies.
 
     Args:
+        emg: Raw EMG, as from :func:`~tidyemg.read_emg`.
+        mains: The frequency of the mains, 50 or 60 Hz.
         by: The identifiers that get a fit of their own. By default, all.
 
     Returns:

@@ -14,8 +14,8 @@ import tidyemg as te
 from ..datasets.published import load
 from ..datasets.simulate import Cohort
 from ..frames.checks import Frame, as_frame, check_choice
-from ..frames.pairs import Pairs
-from ..frames.verbs import public
+from ..frames.muscle_pairs import Pairs
+from ..interface.verbs import public
 from ._agreement import with_agreement
 
 PAIRS = (("BF", "ST"), ("RF", "VL"), ("GL", "SO"), ("TA", "PL"), ("RF", "BF"), ("TA", "GL"))
@@ -34,6 +34,7 @@ def simulate(n: int = 12, *, n_strides: int = 100, effect: float = 1, seed: int 
         n: The number of people in each group.
         n_strides: The number of strides in each recording.
         effect: How large the planted effects are, where 0 is none.
+        seed: The seed of the random numbers. The same seed gives the same result.
 
     Returns:
         A cohort, as from :func:`~tidyemg.simulate_cohort`.
@@ -76,6 +77,7 @@ def simulate_fatigue(subjects: Frame, *, seed: int = 0) -> pl.DataFrame:
 
     Args:
         subjects: A ``subject`` and a ``group``, "young" or "old", for each person.
+        seed: The seed of the random numbers. The same seed gives the same result.
 
     Returns:
         Those columns, with ``session``, ``mvif`` and ``borg``.
@@ -138,6 +140,10 @@ def find_strides(force: Frame, n_strides: int = 100) -> pl.DataFrame:
 def rectified_windows(emg: Frame, strides: Frame) -> pl.DataFrame:
     """The windows for coherence: high-pass 5 Hz (order 2), Hilbert magnitude, 1000 Hz, two windows of 350 ms.
 
+    Args:
+        emg: Raw EMG, as from :func:`~tidyemg.read_emg`.
+        strides: From :func:`~tidyemg.make_strides`. They meet the signal on the identifiers that both have.
+
     Returns:
         Windows, as from :func:`~tidyemg.cut_windows`.
 
@@ -163,6 +169,10 @@ def rectified_windows(emg: Frame, strides: Frame) -> pl.DataFrame:
 @public
 def amplitudes(emg: Frame, strides: Frame) -> pl.DataFrame:
     """Each window's mean RMS, as a percentage of the stride's peak before fatigue: 20 to 450 Hz, Hilbert, 1000 Hz.
+
+    Args:
+        emg: Raw EMG, as from :func:`~tidyemg.read_emg`.
+        strides: From :func:`~tidyemg.make_strides`. They meet the signal on the identifiers that both have.
 
     Returns:
         ``rms_percent`` for each person, session, muscle and window.
@@ -191,6 +201,7 @@ def recipe(emg: Frame, force: Frame, *, pairs: Pairs = PAIRS, n_strides: int = 1
     """From raw EMG and vertical force to the age × session ANOVA of each pair's beta area in each window.
 
     Args:
+        emg: Raw EMG, as from :func:`~tidyemg.read_emg`.
         force: The vertical force under the recorded leg.
         pairs: The pairs of muscles; by default the paper's six.
         n_strides: How many strides to use.

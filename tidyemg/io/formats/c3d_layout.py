@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from ...frames.errors import TidyEMGError
+from ...messages.errors import TidyEMGError
 
 _BLOCK, _INTEL, _DEC, _MIPS = 512, 84, 85, 86
 _WORD = 65536

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from ...anatomy.sides import side_of
-from ...frames.errors import TidyEMGError
+from ...messages.errors import TidyEMGError
 from ..clocks import is_clock
 from ..contents import Contents, Source, forward_fill
 from ..headers import IDENTIFIERS, is_remark, is_unit, parse_event, standard_name

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from typing import Any
 
-from ...frames.errors import TidyEMGError, muted
+from ...messages.errors import TidyEMGError, muted
 from ..contents import Channel, Contents, Source, even_time, event_frame, tell_apart
 from . import bids
 

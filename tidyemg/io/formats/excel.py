@@ -4,7 +4,7 @@ import zipfile
 
 import polars as pl
 
-from ...frames.errors import TidyEMGError, listing
+from ...messages.errors import TidyEMGError, listing
 from ..contents import Contents, Source
 from ..limits import check_bytes, check_cells
 from ..opening import recognise

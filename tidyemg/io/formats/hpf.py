@@ -7,7 +7,7 @@ from html import unescape
 
 import numpy as np
 
-from ...frames.errors import TidyEMGError
+from ...messages.errors import TidyEMGError
 from ..contents import Channel, Contents, Source, even_time
 from ..headers import distinct
 from ..text import number

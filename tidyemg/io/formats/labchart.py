@@ -4,7 +4,7 @@ import re
 
 import polars as pl
 
-from ...frames.errors import TidyEMGError
+from ...messages.errors import TidyEMGError
 from ..contents import Channel, Contents, Source, even_time, event_frame
 from ..headers import PER_SECOND, distinct
 from ..text import Text, is_number, number

@@ -12,7 +12,7 @@ import polars as pl
 from ...anatomy.labels import readings
 from ...anatomy.markers import gait_channels
 from ...anatomy.sides import side_of
-from ...frames.errors import TidyEMGError, listing
+from ...messages.errors import TidyEMGError, listing
 from ..contents import Channel, Contents, Source, even_time, event_frame, tell_apart
 from ..headers import PER_SECOND, is_counter, parse_event, standard_name
 from .matlab_file import has_objects, load, version4_size

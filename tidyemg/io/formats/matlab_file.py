@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...frames.errors import TidyEMGError
+from ...messages.errors import TidyEMGError
 from ..contents import Source
 from ..limits import check_bytes, check_depth
 

@@ -3,7 +3,7 @@
 import re
 
 from ...anatomy.labels import readings
-from ...frames.errors import TidyEMGError
+from ...messages.errors import TidyEMGError
 from ..contents import Channel, Contents, Source, axes, check_length, even_time
 from ..headers import distinct
 from ..kinds import FORCE

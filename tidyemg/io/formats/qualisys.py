@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...frames.errors import TidyEMGError
+from ...messages.errors import TidyEMGError
 from ..contents import Channel, Contents, Source, axes, check_length, even_time, event_frame
 from ..headers import distinct
 from ..text import is_number, number

@@ -9,8 +9,8 @@ from typing import Any
 
 import polars as pl
 
-from ...frames.errors import TidyEMGError, listing, muted
 from ...frames.from_pandas import from_pandas
+from ...messages.errors import TidyEMGError, listing, muted
 from ..contents import Contents, Source
 from ..limits import check_bytes
 from ..tables import interpret

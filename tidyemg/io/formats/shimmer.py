@@ -5,7 +5,7 @@ import re
 import numpy as np
 import polars as pl
 
-from ...frames.errors import TidyEMGError
+from ...messages.errors import TidyEMGError
 from ..contents import Channel, Contents, Source
 from ..headers import PER_SECOND, distinct
 from ..text import is_number

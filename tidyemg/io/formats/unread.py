@@ -2,7 +2,7 @@
 
 from typing import NoReturn
 
-from ...frames.errors import TidyEMGError
+from ...messages.errors import TidyEMGError
 from ..contents import Source
 
 # The name, the endings, the signature and where it stands, and the advice.

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import polars as pl
 
-from ...frames.errors import TidyEMGError
+from ...messages.errors import TidyEMGError
 from ..contents import Channel, Contents, Source, by_person, event_frame, forward_fill, tell_apart
 from ..headers import distinct
 from ..text import Text, is_number, number

@@ -6,7 +6,7 @@ from pathlib import PureWindowsPath
 import numpy as np
 import polars as pl
 
-from ...frames.errors import TidyEMGError
+from ...messages.errors import TidyEMGError
 from ..contents import Channel, Contents, Source, event_frame, filled_length
 from ..headers import PER_SECOND, distinct
 

@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from ...frames.errors import TidyEMGError
+from ...messages.errors import TidyEMGError
 from ..contents import Channel, Contents, Source, even_time
 from ..headers import distinct
 from ..limits import check_bytes

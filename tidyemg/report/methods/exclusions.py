@@ -5,8 +5,8 @@ from dataclasses import astuple, dataclass
 
 import polars as pl
 
-from ...frames.steps import Step, Steps, as_steps
-from ...frames.verbs import verb
+from ...interface.verbs import verb
+from ...provenance.steps import Step, Steps, as_steps
 from .people import People, people_left
 from .verbs import is_analysis, only_shows
 
@@ -77,6 +77,9 @@ def report_exclusions(steps: Steps | pl.DataFrame) -> pl.DataFrame:
         A row for each ``step`` and ``reason``: the ``verb``, ``what`` went, such as leads or strides, their number
         ``n``, the ``people_left`` in that step's result, and ``which`` they were. A lead with several faults counts
         under the first. ``people_left`` is null inside :func:`map_files`, and for a record of release 0.1.
+
+    See Also:
+        :func:`record`, :func:`report_methods`, :func:`save_table`
 
     Example:
         >>> emg = te.simulate_cohort(3, n_strides=5, faults="unplugged").emg

@@ -2,9 +2,9 @@
 
 import polars as pl
 
-from ...frames.errors import TidyEMGError, count
-from ...frames.steps import Step, Steps, as_steps
-from ...frames.verbs import verb
+from ...interface.verbs import verb
+from ...messages.errors import TidyEMGError, count
+from ...provenance.steps import Step, Steps, as_steps
 from . import measures, signals, statistics
 from .exclusions import losses
 from .people import People
@@ -158,6 +158,9 @@ def report_methods(steps: Steps | pl.DataFrame) -> str:
 
     Returns:
         Text: the paragraphs, with an empty line between them, and then the references.
+
+    See Also:
+        :func:`record`, :func:`report_exclusions`, :func:`save_table`
 
     Example:
         >>> emg = te.simulate_cohort(1, muscles=["TA", "SO"], n_strides=3).emg

@@ -4,8 +4,8 @@ import re
 from dataclasses import dataclass
 from functools import cached_property
 
-from ...frames.lineage import Source
-from ...frames.steps import Step
+from ...provenance.lineage import Source
+from ...provenance.steps import Step
 from .verbs import OF_TESTS, is_analysis, only_shows
 
 #: A cohort's number, and the person's label in it.

@@ -4,8 +4,8 @@ import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from ...frames.steps import Step
-from ...frames.words import in_words, level_in_words
+from ...messages.words import in_words, level_in_words
+from ...provenance.steps import Step
 
 #: Settings that say where data came from or went, and nothing of the analysis.
 _SILENT = ("path", "files", "results", "depends_on", "n_jobs", "pipeline", "recipe", "encoding", "decimal", "sheet")

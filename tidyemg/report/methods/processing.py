@@ -4,7 +4,7 @@ from dataclasses import replace
 from functools import cache
 from itertools import takewhile
 
-from ...frames.steps import Step
+from ...provenance.steps import Step
 from .people import People
 from .phrases import gap, joined
 from .signals import PROCESSING

@@ -1,6 +1,6 @@
 """Phrases for reading, filtering and cutting signals."""
 
-from ...frames.errors import count
+from ...messages.errors import count
 from ...quality.thresholds import DEFAULTS
 from .phrases import Phrase, Settings, apart, joined, level, masked, percent, span, variable
 

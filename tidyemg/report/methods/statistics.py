@@ -2,10 +2,10 @@
 
 import re
 
-from ...frames.errors import TidyEMGError
+from ...messages.errors import TidyEMGError
 from ...stats.formulas.formula import Formula, Terms, parse
 from ...stats.inference.adjust import ADJUSTED, ADJUSTMENTS
-from ..symbols import EFFECTS
+from ..notation.symbols import EFFECTS
 from .phrases import Phrase, Settings, apart, gap, joined, lowered, percent, span, variable
 
 #: How each test's sentence opens, and the word between its outcomes and its factors.

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from ...frames.steps import Step, pooled_findings
+from ...provenance.steps import Step, pooled_findings
 from .people import People, Person
 from .phrases import gap, joined, lowered, n_people, variable
 

@@ -2,7 +2,7 @@
 
 import re
 
-from ...frames.steps import Step
+from ...provenance.steps import Step
 from . import analyses, clinic, measures, signals, statistics
 from .phrases import Settings
 

@@ -7,11 +7,11 @@ import polars as pl
 from scipy import special, stats
 
 from ...frames.checks import Columns, Frame, as_frame, as_names, check_number, require
-from ...frames.errors import TidyEMGError, count, listing, place
-from ...frames.verbs import verb
+from ...interface.verbs import verb
+from ...messages.errors import TidyEMGError, count, listing, place
 from ..comparisons.ttest import t_row
 from ..formulas.formula import Formula, parse
-from ..inference.doubts import note_far_tails
+from ..inference.assumptions import note_far_tails
 from ..inference.effects import critical_z, effect
 from ..running.batch import Batch
 from ..running.cases import Case, alone, run_test
@@ -140,14 +140,29 @@ def bland_altman(
             ``stride``, if the frame has them. Rows without a match are dropped and counted.
         coverage: The share of differences that the limits are to hold.
         conf_level: The coverage of the intervals of the bias and of each limit.
+        by: Columns whose levels are each worked on apart. They come first in the result.
+        subject: The column that names people, so that nobody is counted twice. None says that the rows are independent.
 
     Returns:
         A row for each outcome. The estimate is the bias of the first method over the second, and ``sd`` that of one
         difference. The limits are ``lower`` and ``upper``, with the intervals ``lower_low`` to ``lower_high`` and
         ``upper_low`` to ``upper_high``.
 
-        {columns: outcome term group1 group2 estimate conf_low conf_high statistic df p_value n effect_size effect_type
-        method}
+        - ``outcome``: the variable on the left of the formula.
+        - ``term``: the variable or interaction that is tested.
+        - ``group1``, ``group2``: the two levels that are compared.
+        - ``estimate``: the difference, correlation or other quantity that is tested.
+        - ``statistic``: the test statistic.
+        - ``df``: its degrees of freedom.
+        - ``p_value``: the p-value, not adjusted.
+        - ``n``: the number of subjects.
+        - ``effect_size``: the size of the effect, free of the outcome's unit.
+        - ``effect_type``: which measure of size that is.
+        - ``method``: the name of the method. It also marks a one-sided test, a null value other than 0, and intervals
+          that are not of 95%.
+
+    See Also:
+        :func:`icc`, :func:`plot_bland_altman`
 
     Example:
         >>> d = pl.DataFrame({"subject": list("AABBCCDD"), "method": ["force", "marker"] * 4})

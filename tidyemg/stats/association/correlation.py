@@ -11,16 +11,16 @@ import polars as pl
 from scipy import special, stats
 
 from ...frames.checks import Columns, Frame, as_floats, as_frame, as_names, check_choice, require
-from ...frames.errors import TidyEMGError
-from ...frames.verbs import verb
+from ...interface.verbs import verb
+from ...messages.errors import TidyEMGError
 from ..formulas.formula import parse, with_categories
 from ..inference.adjust import adjust_p, as_family
-from ..inference.doubts import TREND, note_contradiction, note_skew, skewness
+from ..inference.assumptions import TREND, note_contradiction, note_skew, skewness
 from ..inference.effects import effect, fisher_interval
+from ..inference.from_pingouin import repeated_correlation
 from ..inference.pairs import check_options
-from ..inference.peers import repeated_correlation
-from ..inference.spreads import responses_vary, spread_trends
 from ..inference.ties import ranked, tied
+from ..inference.unequal_variances import responses_vary, spread_trends
 from ..running.batch import Batch, is_constant
 from ..running.cases import alone, run_test
 from ..running.results import EFFECT, ESTIMATE, Row, with_options
@@ -209,6 +209,9 @@ def cor_test(
             By default it is exact below ten pairs, where the other fails.
         adjust: A method of :func:`adjust_p`, over the terms of one outcome in one group of ``by``; with no right
             side, over all the pairs.
+        conf_level: The coverage of the intervals.
+        by: Columns whose levels are each worked on apart. They come first in the result.
+        subject: The column that names people, so that nobody is counted twice. None says that the rows are independent.
         repeated: Correlate the variables within people, who each have several rows (Bakdash and Marusich 2017,
             doi:10.3389/fpsyg.2017.00456). ``n`` counts the people. All are taken to share one slope, and a warning
             says if they do not.
@@ -216,8 +219,22 @@ def cor_test(
     Returns:
         A row for each pair of variables.
 
-        {columns: outcome term estimate conf_low conf_high statistic df p_value p_adjusted n effect_size effect_low
-        effect_high effect_type method}
+        - ``outcome``: the variable on the left of the formula.
+        - ``term``: the variable or interaction that is tested.
+        - ``estimate``: the difference, correlation or other quantity that is tested.
+        - ``effect_low``, ``effect_high``: its confidence interval.
+        - ``statistic``: the test statistic.
+        - ``df``: its degrees of freedom.
+        - ``p_value``: the p-value, not adjusted.
+        - ``p_adjusted``: the p-value after ``adjust``.
+        - ``n``: the number of subjects.
+        - ``effect_size``: the size of the effect, free of the outcome's unit.
+        - ``effect_type``: which measure of size that is.
+        - ``method``: the name of the method. It also marks a one-sided test, a null value other than 0, and intervals
+          that are not of 95%.
+
+    See Also:
+        :func:`altman_class`, :func:`plot_scatter`
 
     Example:
         >>> people = te.datasets.collimore2021()
@@ -272,6 +289,9 @@ def altman_class(d: Frame, column: str = "estimate") -> pl.DataFrame:
 
     Returns:
         The same rows, with ``altman_class``.
+
+    See Also:
+        :func:`cor_test`, :func:`plot_scatter`
 
     Example:
         >>> d = pl.DataFrame({"estimate": [0.2, -0.5, -0.72]})

@@ -8,11 +8,11 @@ import polars as pl
 from scipy import special, stats
 
 from ...frames.checks import Columns, Frame, as_names, check_number
-from ...frames.errors import TidyEMGError, listing
-from ...frames.verbs import verb
+from ...interface.verbs import verb
+from ...messages.errors import TidyEMGError, listing
 from ..formulas.formula import labels, parse
 from ..inference.effects import cramers_v, critical_z, effect
-from ..inference.exact import exact_p
+from ..inference.fisher_exact import exact_p
 from ..inference.roots import rising_roots
 from ..running.batch import Batch
 from ..running.cases import Case, alone, run_test
@@ -160,6 +160,9 @@ def chisq_test(
         d: One row per subject, or with ``counts`` one per cell.
         formula: "a ~ b", two columns of categories.
         correct: Apply the continuity correction of Yates to a 2 × 2 table.
+        conf_level: The coverage of the intervals.
+        by: Columns whose levels are each worked on apart. They come first in the result.
+        subject: The column that names people, so that nobody is counted twice. None says that the rows are independent.
         counts: For a table that is counted already, the column that says how many people each row stands for.
         paired: McNemar's (1947) test of a change, as R's ``mcnemar.test``. Write "impaired ~ time" for two rows of
             each ``subject``, or "after ~ before" for one. The effect size is Cohen's g: by how much over a half of
@@ -168,7 +171,20 @@ def chisq_test(
     Returns:
         A row for each outcome.
 
-        {columns: outcome term statistic df p_value n effect_size effect_low effect_high effect_type method}
+        - ``outcome``: the variable on the left of the formula.
+        - ``term``: the variable or interaction that is tested.
+        - ``effect_low``, ``effect_high``: its confidence interval.
+        - ``statistic``: the test statistic.
+        - ``df``: its degrees of freedom.
+        - ``p_value``: the p-value, not adjusted.
+        - ``n``: the number of subjects.
+        - ``effect_size``: the size of the effect, free of the outcome's unit.
+        - ``effect_type``: which measure of size that is.
+        - ``method``: the name of the method. It also marks a one-sided test, a null value other than 0, and intervals
+          that are not of 95%.
+
+    See Also:
+        :func:`fisher_test`
 
     Example:
         >>> d = te.datasets.collimore2021().with_columns(old=pl.col("age") > 60)
@@ -219,13 +235,29 @@ def fisher_test(
     Args:
         d: One row per subject, or with ``counts`` one per cell.
         formula: "a ~ b", two columns of categories.
+        conf_level: The coverage of the intervals.
+        by: Columns whose levels are each worked on apart. They come first in the result.
+        subject: The column that names people, so that nobody is counted twice. None says that the rows are independent.
         counts: For a table that is counted already, the column that says how many people each row stands for.
 
     Returns:
         A row for each outcome.
 
-        {columns: outcome term estimate conf_low conf_high statistic df p_value n effect_size effect_low effect_high
-        effect_type method}
+        - ``outcome``: the variable on the left of the formula.
+        - ``term``: the variable or interaction that is tested.
+        - ``estimate``: the difference, correlation or other quantity that is tested.
+        - ``effect_low``, ``effect_high``: its confidence interval.
+        - ``statistic``: the test statistic.
+        - ``df``: its degrees of freedom.
+        - ``p_value``: the p-value, not adjusted.
+        - ``n``: the number of subjects.
+        - ``effect_size``: the size of the effect, free of the outcome's unit.
+        - ``effect_type``: which measure of size that is.
+        - ``method``: the name of the method. It also marks a one-sided test, a null value other than 0, and intervals
+          that are not of 95%.
+
+    See Also:
+        :func:`chisq_test`
 
     Example:
         >>> d = te.datasets.collimore2021().with_columns(impaired=pl.col("dmc") < 90)

@@ -8,13 +8,13 @@ import polars as pl
 from scipy import special
 
 from ...frames.checks import Columns, Frame, check_choice, check_number
-from ...frames.errors import TidyEMGError
-from ...frames.verbs import verb
+from ...interface.verbs import verb
+from ...messages.errors import TidyEMGError
 from ..formulas.formula import Term, Terms, Variable, parse
-from ..inference.doubts import note_tails
+from ..inference.assumptions import note_tails
 from ..inference.effects import critical_z, effect
-from ..models.fits import NOT_CONVERGED
-from ..models.mixed.linear import Mixed
+from ..models.core.fits import NOT_CONVERGED
+from ..models.families.linear_mixed import Mixed
 from ..running.batch import Batch, is_constant
 from ..running.cases import alone, run_test
 from ..running.results import EFFECT, ESTIMATE, Row, with_options
@@ -128,13 +128,29 @@ def icc(
         formula: "y ~ session".
         kind: ``"agreement"`` is Shrout and Fleiss's ICC(2,1), ``"consistency"`` ICC(3,1), ``"oneway"`` ICC(1,1).
         average: The reliability of the mean of the sessions, not of one.
+        conf_level: The coverage of the intervals.
+        by: Columns whose levels are each worked on apart. They come first in the result.
+        subject: The column that names people, so that nobody is counted twice. None says that the rows are independent.
         complete: Use only the subjects who have every session, as SPSS does, and name the others in a warning.
 
     Returns:
         A row for each outcome, with the F test that the ICC is zero, ``sem`` and ``mdc``.
 
-        {columns: outcome term estimate conf_low conf_high statistic df df_residual p_value n effect_size effect_low
-        effect_high effect_type method}
+        - ``outcome``: the variable on the left of the formula.
+        - ``term``: the variable or interaction that is tested.
+        - ``estimate``: the difference, correlation or other quantity that is tested.
+        - ``effect_low``, ``effect_high``: its confidence interval.
+        - ``statistic``: the test statistic.
+        - ``df``, ``df_residual``: its degrees of freedom.
+        - ``p_value``: the p-value, not adjusted.
+        - ``n``: the number of subjects.
+        - ``effect_size``: the size of the effect, free of the outcome's unit.
+        - ``effect_type``: which measure of size that is.
+        - ``method``: the name of the method. It also marks a one-sided test, a null value other than 0, and intervals
+          that are not of 95%.
+
+    See Also:
+        :func:`bland_altman`, :func:`plot_bland_altman`
 
     Example:
         >>> d = pl.DataFrame(

@@ -9,14 +9,14 @@ import polars as pl
 from scipy import special, stats
 
 from ...frames.checks import Columns, Frame, check_choice, check_number
-from ...frames.errors import TidyEMGError
-from ...frames.verbs import verb
+from ...interface.verbs import verb
+from ...messages.errors import TidyEMGError
 from ..comparisons.ttest import t_row
 from ..formulas.formula import Formula, parse, require_order
-from ..inference.doubts import note_rank_spreads
+from ..inference.assumptions import note_rank_spreads
 from ..inference.effects import critical_z, effect
 from ..inference.ties import ranked, tied
-from ..models.logistic import binary_outcome
+from ..models.families.categorical import binary_outcome
 from ..running.batch import Batch, is_constant
 from ..running.cases import Case, run_cases, run_test
 from ..running.results import EFFECT, ESTIMATE, Row, with_options
@@ -121,6 +121,9 @@ def roc_auc(
         event: The level to detect; by default the second (True). It is ``group1``.
         direction: Whether ``"higher"`` or ``"lower"`` scores point to the event. pROC chooses this from the data,
             which biases the area upward; here an area below 0.5 is reported as it is.
+        conf_level: The coverage of the intervals.
+        by: Columns whose levels are each worked on apart. They come first in the result.
+        subject: The column that names people, so that nobody is counted twice. None says that the rows are independent.
         compare: With "y ~ x1 + x2", test each pair of scores against each other on the people who have both, as
             ``pROC::roc.test``. The estimate is the area of ``group1`` less that of ``group2``, and the statistic is
             z. Write ``I(-x2)`` for a score that points the other way.
@@ -128,8 +131,24 @@ def roc_auc(
     Returns:
         A row for each score, or for each pair of scores.
 
-        {columns: outcome term group1 group2 estimate std_error conf_low conf_high statistic df p_value n n1 n2
-        effect_size effect_low effect_high effect_type method}
+        - ``outcome``: the variable on the left of the formula.
+        - ``term``: the variable or interaction that is tested.
+        - ``group1``, ``group2``: the two levels that are compared.
+        - ``estimate``: the difference, correlation or other quantity that is tested.
+        - ``std_error``: its standard error.
+        - ``effect_low``, ``effect_high``: its confidence interval.
+        - ``statistic``: the test statistic.
+        - ``df``: its degrees of freedom.
+        - ``p_value``: the p-value, not adjusted.
+        - ``n``: the number of subjects.
+        - ``n1``, ``n2``: the number in each of the two groups.
+        - ``effect_size``: the size of the effect, free of the outcome's unit.
+        - ``effect_type``: which measure of size that is.
+        - ``method``: the name of the method. It also marks a one-sided test, a null value other than 0, and intervals
+          that are not of 95%.
+
+    See Also:
+        :func:`roc_curve`, :func:`plot_roc`
 
     Example:
         >>> d = te.datasets.collimore2021().with_columns(old=pl.col("age") > 60)
@@ -187,10 +206,16 @@ def roc_curve(
         event: The level to detect; by default the second (True).
         direction: Whether "higher" or "lower" scores point to the event.
         thresholds: The cut-offs to judge, if not all.
+        conf_level: The coverage of the intervals.
+        by: Columns whose levels are each worked on apart. They come first in the result.
+        subject: The column that names people, so that nobody is counted twice. None says that the rows are independent.
 
     Returns:
         For each ``outcome``, score (``term``) and ``threshold``: ``sensitivity`` from ``sensitivity_low`` to
         ``sensitivity_high``, and ``specificity`` from ``specificity_low`` to ``specificity_high``.
+
+    See Also:
+        :func:`roc_auc`, :func:`plot_roc`
 
     Example:
         >>> d = te.datasets.collimore2021().with_columns(old=pl.col("age") > 60)

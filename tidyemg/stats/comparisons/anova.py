@@ -7,13 +7,13 @@ import polars as pl
 from scipy import special
 
 from ...frames.checks import Columns, Frame, check_choice, check_number
-from ...frames.verbs import verb
-from ..inference.doubts import mean_is_skewed, note_heavy_tails, note_skew, note_spreads, note_tails
+from ...interface.verbs import verb
+from ..inference.assumptions import mean_is_skewed, note_heavy_tails, note_skew, note_spreads, note_tails
 from ..inference.effects import effect as effect_columns
 from ..inference.effects import eta_squared
-from ..inference.spreads import Spreads
-from ..models.restore import is_fit, run_models
-from ..models.terms import COLUMNS, term_tests
+from ..inference.unequal_variances import Spreads
+from ..models.families.restore import is_fit, run_models
+from ..models.testing.type_three import COLUMNS, term_tests
 from ..running.batch import Batch
 from ..running.cases import run_test
 from ..running.cells import within_contrast
@@ -123,6 +123,9 @@ def anova_test(
         formula: "y ~ age * time". Every variable is a factor, even a column of up to eight different numbers.
         within: The factors that are repeated in each subject.
         covariates: The variables that are numbers after all. They are centred.
+        conf_level: The coverage of the intervals.
+        by: Columns whose levels are each worked on apart. They come first in the result.
+        subject: The column that names people, so that nobody is counted twice. None says that the rows are independent.
         equal_var: False gives Welch's (1951) test of one factor, as R's ``oneway.test``, with the sample's η².
         effect: "partial_eta_squared", or "generalized_eta_squared" (Olejnik and Algina 2003), which sets a term
             against all the error and so compares across designs. As in afex, every factor counts as manipulated.
@@ -133,8 +136,23 @@ def anova_test(
     Returns:
         A row for each outcome and term.
 
-        {columns: outcome term statistic df df_residual p_value p_gg epsilon_gg mauchly_w mauchly_p n effect_size
-        effect_low effect_high effect_type method}
+        - ``outcome``: the variable on the left of the formula.
+        - ``term``: the variable or interaction that is tested.
+        - ``effect_low``, ``effect_high``: its confidence interval.
+        - ``statistic``: the test statistic.
+        - ``df``, ``df_residual``: its degrees of freedom.
+        - ``p_value``: the p-value, not adjusted.
+        - ``p_gg``, ``epsilon_gg``: for a repeated term, p with Greenhouse and Geisser's correction, and that
+          correction.
+        - ``mauchly_w``, ``mauchly_p``: Mauchly's test of sphericity.
+        - ``n``: the number of subjects.
+        - ``effect_size``: the size of the effect, free of the outcome's unit.
+        - ``effect_type``: which measure of size that is.
+        - ``method``: the name of the method. It also marks a one-sided test, a null value other than 0, and intervals
+          that are not of 95%.
+
+    See Also:
+        :func:`contrast_test`, :func:`adjust_p`, :func:`lr_test`, :func:`compare_models`
 
     Example:
         >>> d = te.datasets.collimore2021()

@@ -5,10 +5,10 @@ import polars as pl
 from scipy import special, stats
 
 from ...frames.checks import Columns, Frame, check_choice, check_number
-from ...frames.errors import TidyEMGError
-from ...frames.verbs import verb
+from ...interface.verbs import verb
+from ...messages.errors import TidyEMGError
 from ..formulas.formula import parse
-from ..inference.doubts import skewness
+from ..inference.assumptions import skewness
 from ..inference.effects import effect, eta_squared
 from ..inference.ties import middle
 from ..running.batch import Batch, is_constant
@@ -28,11 +28,24 @@ def shapiro_test(d: Frame, formula: str, *, by: Columns = None, subject: str | N
     Args:
         d: One row per subject.
         formula: The outcomes, as "y" or "y1 + y2".
+        by: Columns whose levels are each worked on apart. They come first in the result.
+        subject: The column that names people, so that nobody is counted twice. None says that the rows are independent.
 
     Returns:
         A row for each outcome.
 
-        {columns: outcome statistic df p_value n effect_size effect_type method}
+        - ``outcome``: the variable on the left of the formula.
+        - ``statistic``: the test statistic.
+        - ``df``: its degrees of freedom.
+        - ``p_value``: the p-value, not adjusted.
+        - ``n``: the number of subjects.
+        - ``effect_size``: the size of the effect, free of the outcome's unit.
+        - ``effect_type``: which measure of size that is.
+        - ``method``: the name of the method. It also marks a one-sided test, a null value other than 0, and intervals
+          that are not of 95%.
+
+    See Also:
+        :func:`levene_test`
 
     Example:
         >>> people = te.datasets.collimore2021()
@@ -81,11 +94,27 @@ def levene_test(
         d: One row per subject.
         formula: "y ~ group", or "y ~ a * b".
         center: "median" or "mean": what the deviations are measured from.
+        conf_level: The coverage of the intervals.
+        by: Columns whose levels are each worked on apart. They come first in the result.
+        subject: The column that names people, so that nobody is counted twice. None says that the rows are independent.
 
     Returns:
         A row for each outcome.
 
-        {columns: outcome term statistic df df_residual p_value n effect_size effect_low effect_high effect_type method}
+        - ``outcome``: the variable on the left of the formula.
+        - ``term``: the variable or interaction that is tested.
+        - ``effect_low``, ``effect_high``: its confidence interval.
+        - ``statistic``: the test statistic.
+        - ``df``, ``df_residual``: its degrees of freedom.
+        - ``p_value``: the p-value, not adjusted.
+        - ``n``: the number of subjects.
+        - ``effect_size``: the size of the effect, free of the outcome's unit.
+        - ``effect_type``: which measure of size that is.
+        - ``method``: the name of the method. It also marks a one-sided test, a null value other than 0, and intervals
+          that are not of 95%.
+
+    See Also:
+        :func:`shapiro_test`
 
     Example:
         >>> people = te.datasets.collimore2021()

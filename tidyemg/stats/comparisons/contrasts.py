@@ -9,15 +9,15 @@ import numpy as np
 import polars as pl
 
 from ...frames.checks import Columns, Frame, as_names, check_choice
-from ...frames.errors import listing, warn
-from ...frames.verbs import verb
-from ..inference.doubts import mean_is_skewed, note_skew, note_spreads
+from ...interface.verbs import verb
+from ...messages.errors import listing, warn
+from ..inference.assumptions import mean_is_skewed, note_skew, note_spreads
+from ..inference.contrast_families import COLUMNS, Family
 from ..inference.effects import effect
-from ..inference.families import COLUMNS, Family
-from ..models.errors import standard_errors
-from ..models.grid import Values, split_bar
-from ..models.means import model_contrasts
-from ..models.restore import is_fit, run_models
+from ..models.families.restore import is_fit, run_models
+from ..models.testing.marginal_means import model_contrasts
+from ..models.testing.reference_grid import Values, split_bar
+from ..models.testing.standard_errors import standard_errors
 from ..running.batch import Batch, is_constant
 from ..running.cases import run_test
 from ..running.results import Row, with_options
@@ -156,6 +156,9 @@ def contrast_test(
         adjust: A method of :func:`adjust_p`, "tukey" for all pairs, or "dunnett" for ``contrasts="control"``. The
             family is the contrasts at one level of ``at``. Dunnett's (1955) p comes from the multivariate t of the
             estimates, as with emmeans' "mvt", and is good to about three decimals.
+        conf_level: The coverage of the intervals.
+        by: Columns whose levels are each worked on apart. They come first in the result.
+        subject: The column that names people, so that nobody is counted twice. None says that the rows are independent.
         contrasts: "pairs"; "control", each level less the first; "consecutive", each less the one before; "trend",
             polynomials over equally spaced levels; or planned weights by name, each a list in the levels' order or
             a dict, as ``{"later": {"pre": -1, "post": 0.5, "follow-up": 0.5}}``.
@@ -174,8 +177,23 @@ def contrast_test(
     Returns:
         A row for each contrast, at each level of ``at``.
 
-        {columns: outcome term group1 group2 estimate std_error conf_low conf_high statistic df p_value p_adjusted n
-        effect_size effect_type method}
+        - ``outcome``: the variable on the left of the formula.
+        - ``term``: the variable or interaction that is tested.
+        - ``group1``, ``group2``: the two levels that are compared.
+        - ``estimate``: the difference, correlation or other quantity that is tested.
+        - ``std_error``: its standard error.
+        - ``statistic``: the test statistic.
+        - ``df``: its degrees of freedom.
+        - ``p_value``: the p-value, not adjusted.
+        - ``p_adjusted``: the p-value after ``adjust``.
+        - ``n``: the number of subjects.
+        - ``effect_size``: the size of the effect, free of the outcome's unit.
+        - ``effect_type``: which measure of size that is.
+        - ``method``: the name of the method. It also marks a one-sided test, a null value other than 0, and intervals
+          that are not of 95%.
+
+    See Also:
+        :func:`anova_test`, :func:`adjust_p`, :func:`marginal_means`, :func:`plot_means`
 
     Example:
         >>> d = te.datasets.collimore2021()

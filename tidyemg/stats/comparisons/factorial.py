@@ -9,9 +9,9 @@ import polars as pl
 from scipy import linalg
 
 from ...frames.checks import Columns, Frame, as_frame, as_names, require
-from ...frames.errors import TidyEMGError, listing
+from ...messages.errors import TidyEMGError, listing
 from ..formulas.formula import Formula, parse, with_categories
-from ..inference.spreads import Spreads
+from ..inference.unequal_variances import Spreads
 from ..running.batch import Batch, is_constant
 from ..running.cells import Cells, between_design, kronecker
 

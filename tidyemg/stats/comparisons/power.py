@@ -9,8 +9,8 @@ import polars as pl
 from scipy import optimize, stats
 
 from ...frames.checks import check_choice, check_count, check_number
-from ...frames.errors import TidyEMGError
-from ...frames.verbs import verb
+from ...interface.verbs import verb
+from ...messages.errors import TidyEMGError
 from ..inference.pairs import ALTERNATIVES
 
 Numbers = float | Sequence[float] | None
@@ -75,11 +75,15 @@ def power_t_test(
         effect_size: Cohen's d.
         n: The size of each group, or the number of pairs.
         power: The chance of finding the effect.
+        alpha: The size of the test or limit: how often it may err when there is nothing to find.
         paired: For a paired test, or one sample.
         alternative: "two-sided", or "less" or "greater" for a one-sided test.
 
     Returns:
         A row for each combination: ``effect_size``, ``n``, ``n_needed`` (``n`` rounded up), ``power`` and ``alpha``.
+
+    See Also:
+        :func:`power_anova`
 
     Example:
         >>> test = te.power_t_test(effect_size=1.23, power=0.8)
@@ -121,11 +125,15 @@ def power_anova(
         effect_size: Partial η².
         n: The size of each group.
         power: The chance of finding the effect.
+        alpha: The size of the test or limit: how often it may err when there is nothing to find.
         df: The term's degrees of freedom; by default those of the groups' effect or of its interaction.
         within_df: The degrees of freedom of the term's repeated part, such as levels − 1.
 
     Returns:
         A row for each combination: ``effect_size``, ``n``, ``n_needed`` (``n`` rounded up), ``power`` and ``alpha``.
+
+    See Also:
+        :func:`power_t_test`
 
     Example:
         >>> result = te.power_anova(groups=3, effect_size=0.14, power=0.8)

@@ -8,10 +8,10 @@ import polars as pl
 from scipy import special
 
 from ...frames.checks import Columns, Frame
-from ...frames.verbs import verb
+from ...interface.verbs import verb
 from ..formulas.formula import parse
 from ..inference.adjust import as_family
-from ..inference.doubts import note_rank_spreads
+from ..inference.assumptions import note_rank_spreads
 from ..inference.effects import effect
 from ..inference.pairs import check_options
 from ..inference.ties import ranked, tied
@@ -37,11 +37,25 @@ def kruskal_test(d: Frame, formula: str, *, by: Columns = None, subject: str | N
     Args:
         d: One row per subject.
         formula: "y ~ group". "y1 + y2 ~ group" takes several outcomes.
+        by: Columns whose levels are each worked on apart. They come first in the result.
+        subject: The column that names people, so that nobody is counted twice. None says that the rows are independent.
 
     Returns:
         A row for each outcome.
 
-        {columns: outcome term statistic df p_value n effect_size effect_type method}
+        - ``outcome``: the variable on the left of the formula.
+        - ``term``: the variable or interaction that is tested.
+        - ``statistic``: the test statistic.
+        - ``df``: its degrees of freedom.
+        - ``p_value``: the p-value, not adjusted.
+        - ``n``: the number of subjects.
+        - ``effect_size``: the size of the effect, free of the outcome's unit.
+        - ``effect_type``: which measure of size that is.
+        - ``method``: the name of the method. It also marks a one-sided test, a null value other than 0, and intervals
+          that are not of 95%.
+
+    See Also:
+        :func:`dunn_test`, :func:`friedman_test`
 
     Example:
         >>> people = te.datasets.collimore2021()
@@ -77,12 +91,31 @@ def dunn_test(
     Args:
         d: One row per subject.
         formula: "y ~ group". "y1 + y2 ~ group" takes several outcomes.
+        adjust: How p is adjusted for several pairs: a method of :func:`adjust_p`. The family is the pairs of one
+            outcome in one group of ``by``.
+        by: Columns whose levels are each worked on apart. They come first in the result.
+        subject: The column that names people, so that nobody is counted twice. None says that the rows are independent.
 
     Returns:
         A row for each outcome and pair of levels.
 
-        {columns: outcome term group1 group2 estimate statistic df p_value p_adjusted n n1 n2 effect_size effect_type
-        method}
+        - ``outcome``: the variable on the left of the formula.
+        - ``term``: the variable or interaction that is tested.
+        - ``group1``, ``group2``: the two levels that are compared.
+        - ``estimate``: the difference, correlation or other quantity that is tested.
+        - ``statistic``: the test statistic.
+        - ``df``: its degrees of freedom.
+        - ``p_value``: the p-value, not adjusted.
+        - ``p_adjusted``: the p-value after ``adjust``.
+        - ``n``: the number of subjects.
+        - ``n1``, ``n2``: the number in each of the two groups.
+        - ``effect_size``: the size of the effect, free of the outcome's unit.
+        - ``effect_type``: which measure of size that is.
+        - ``method``: the name of the method. It also marks a one-sided test, a null value other than 0, and intervals
+          that are not of 95%.
+
+    See Also:
+        :func:`kruskal_test`, :func:`friedman_test`
 
     Example:
         >>> people = te.datasets.collimore2021()
@@ -120,11 +153,25 @@ def friedman_test(d: Frame, formula: str, *, by: Columns = None, subject: str | 
     Args:
         d: One row per subject and level.
         formula: "y ~ time".
+        by: Columns whose levels are each worked on apart. They come first in the result.
+        subject: The column that names people, so that nobody is counted twice. None says that the rows are independent.
 
     Returns:
         A row for each outcome.
 
-        {columns: outcome term statistic df p_value n effect_size effect_type method}
+        - ``outcome``: the variable on the left of the formula.
+        - ``term``: the variable or interaction that is tested.
+        - ``statistic``: the test statistic.
+        - ``df``: its degrees of freedom.
+        - ``p_value``: the p-value, not adjusted.
+        - ``n``: the number of subjects.
+        - ``effect_size``: the size of the effect, free of the outcome's unit.
+        - ``effect_type``: which measure of size that is.
+        - ``method``: the name of the method. It also marks a one-sided test, a null value other than 0, and intervals
+          that are not of 95%.
+
+    See Also:
+        :func:`kruskal_test`, :func:`dunn_test`
 
     Example:
         >>> d = pl.DataFrame(

@@ -8,14 +8,14 @@ import polars as pl
 from scipy import special
 
 from ...frames.checks import Columns, Frame, as_frame, check_choice, check_number
-from ...frames.errors import TidyEMGError
-from ...frames.verbs import verb
+from ...interface.verbs import verb
+from ...messages.errors import TidyEMGError
 from ..formulas.formula import parse
 from ..inference.adjust import as_family
-from ..inference.doubts import mean_is_skewed, note_skew, note_spreads
+from ..inference.assumptions import mean_is_skewed, note_skew, note_spreads
 from ..inference.effects import cohens_d, hedges_g
 from ..inference.pairs import COLUMNS, check_options, compare_pairs
-from ..inference.spreads import Spreads
+from ..inference.unequal_variances import Spreads
 from ..running.batch import Batch
 from ..running.cases import run_test
 from ..running.results import Row, with_options
@@ -140,8 +140,24 @@ def t_test(
     Returns:
         A row for each outcome and pair of levels.
 
-        {columns: outcome term group1 group2 estimate conf_low conf_high statistic df p_value p_adjusted n n1 n2
-        effect_size effect_low effect_high effect_type method}
+        - ``outcome``: the variable on the left of the formula.
+        - ``term``: the variable or interaction that is tested.
+        - ``group1``, ``group2``: the two levels that are compared.
+        - ``estimate``: the difference, correlation or other quantity that is tested.
+        - ``effect_low``, ``effect_high``: its confidence interval.
+        - ``statistic``: the test statistic.
+        - ``df``: its degrees of freedom.
+        - ``p_value``: the p-value, not adjusted.
+        - ``p_adjusted``: the p-value after ``adjust``.
+        - ``n``: the number of subjects.
+        - ``n1``, ``n2``: the number in each of the two groups.
+        - ``effect_size``: the size of the effect, free of the outcome's unit.
+        - ``effect_type``: which measure of size that is.
+        - ``method``: the name of the method. It also marks a one-sided test, a null value other than 0, and intervals
+          that are not of 95%.
+
+    See Also:
+        :func:`wilcox_test`, :func:`t_test_summary`, :func:`plot_groups`, :func:`equivalence_test`, :func:`bayes_factor`
 
     Example:
         >>> people = te.datasets.collimore2021()
@@ -188,13 +204,35 @@ def t_test_summary(
         sd: The column of standard deviations.
         se: Or the column of standard errors.
         n: The column of group sizes.
+        equal_var: Take the groups' variances to be equal, as Student's test does. By default each has its own, as in
+            Welch's.
+        adjust: How p is adjusted for several pairs: a method of :func:`adjust_p`. The family is the pairs of one
+            outcome in one group of ``by``.
+        conf_level: The coverage of the intervals.
+        by: Columns whose levels are each worked on apart. They come first in the result.
         effect: "cohens_d" or "hedges_g".
 
     Returns:
         A row for each outcome and pair of levels.
 
-        {columns: outcome term group1 group2 estimate conf_low conf_high statistic df p_value p_adjusted n n1 n2
-        effect_size effect_low effect_high effect_type method}
+        - ``outcome``: the variable on the left of the formula.
+        - ``term``: the variable or interaction that is tested.
+        - ``group1``, ``group2``: the two levels that are compared.
+        - ``estimate``: the difference, correlation or other quantity that is tested.
+        - ``effect_low``, ``effect_high``: its confidence interval.
+        - ``statistic``: the test statistic.
+        - ``df``: its degrees of freedom.
+        - ``p_value``: the p-value, not adjusted.
+        - ``p_adjusted``: the p-value after ``adjust``.
+        - ``n``: the number of subjects.
+        - ``n1``, ``n2``: the number in each of the two groups.
+        - ``effect_size``: the size of the effect, free of the outcome's unit.
+        - ``effect_type``: which measure of size that is.
+        - ``method``: the name of the method. It also marks a one-sided test, a null value other than 0, and intervals
+          that are not of 95%.
+
+    See Also:
+        :func:`t_test`, :func:`wilcox_test`, :func:`plot_groups`
 
     Example:
         >>> table = pl.DataFrame(

@@ -9,9 +9,9 @@ import polars as pl
 from scipy import special
 
 from ...frames.checks import Columns, Frame, check_number
-from ...frames.errors import TidyEMGError
-from ...frames.verbs import verb
-from ..inference.doubts import note_contradiction, note_rank_spreads
+from ...interface.verbs import verb
+from ...messages.errors import TidyEMGError
+from ..inference.assumptions import note_contradiction, note_rank_spreads
 from ..inference.effects import effect, fisher_interval
 from ..inference.pairs import check_options, compare_pairs, tail_p
 from ..inference.ties import middle, ranked, tied
@@ -158,15 +158,38 @@ def wilcox_test(
     Args:
         d: One row per subject, or per subject and level if paired.
         formula: "y ~ group", or "y ~ 1" for one sample. "y1 + y2 ~ group" tests several outcomes.
+        paired: Match rows on ``subject``. Subjects who lack a level are dropped and named.
         exact: By default the p-value is exact for samples under 50 with no ties or zero differences.
         correct: The continuity correction. SPSS's asymptotic p is ``exact=False, correct=False``.
+        adjust: How p is adjusted for several pairs: a method of :func:`adjust_p`. The family is the pairs of one
+            outcome in one group of ``by``.
         mu: The shift under the null hypothesis.
+        alternative: "two-sided"; or "less" or "greater", for the first level against the second.
+        conf_level: The coverage of the intervals.
+        by: Columns whose levels are each worked on apart. They come first in the result.
+        subject: The column that names people, so that nobody is counted twice. None says that the rows are independent.
 
     Returns:
         A row for each outcome and pair of levels.
 
-        {columns: outcome term group1 group2 estimate conf_low conf_high statistic df p_value p_adjusted n n1 n2
-        effect_size effect_low effect_high effect_type method}
+        - ``outcome``: the variable on the left of the formula.
+        - ``term``: the variable or interaction that is tested.
+        - ``group1``, ``group2``: the two levels that are compared.
+        - ``estimate``: the difference, correlation or other quantity that is tested.
+        - ``effect_low``, ``effect_high``: its confidence interval.
+        - ``statistic``: the test statistic.
+        - ``df``: its degrees of freedom.
+        - ``p_value``: the p-value, not adjusted.
+        - ``p_adjusted``: the p-value after ``adjust``.
+        - ``n``: the number of subjects.
+        - ``n1``, ``n2``: the number in each of the two groups.
+        - ``effect_size``: the size of the effect, free of the outcome's unit.
+        - ``effect_type``: which measure of size that is.
+        - ``method``: the name of the method. It also marks a one-sided test, a null value other than 0, and intervals
+          that are not of 95%.
+
+    See Also:
+        :func:`t_test`, :func:`t_test_summary`, :func:`plot_groups`
 
     Example:
         >>> people = te.datasets.collimore2021()

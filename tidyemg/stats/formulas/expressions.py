@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from ...frames.checks import as_floats
-from ...frames.errors import TidyEMGError
+from ...messages.errors import TidyEMGError
 
 NAME = r"`[^`]+`|[^\W\d][\w.\u0300-\u036f]*"
 _TOKEN = re.compile(rf"\s*({NAME}|(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|\*\*|\S)")

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from ...frames.checks import Frame, as_frame, require
-from ...frames.errors import TidyEMGError
+from ...messages.errors import TidyEMGError
 from .expressions import NAME, Call, Node, Unreadable, evaluate, polynomials, read, read_outcomes, walk
 
 Term = tuple[str, ...]

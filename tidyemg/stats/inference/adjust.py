@@ -4,9 +4,9 @@ import numpy as np
 import polars as pl
 
 from ...frames.checks import Columns, Frame, as_floats, as_frame, check_choice, split_columns
-from ...frames.errors import TidyEMGError, count, warn
-from ...frames.remarks import remark
-from ...frames.verbs import verb
+from ...interface.verbs import verb
+from ...messages.errors import TidyEMGError, count, warn
+from ...provenance.remarks import remark
 from ..running.results import Row
 
 METHODS = ("holm", "bonferroni", "hochberg", "hommel", "BH", "fdr", "BY", "none")
@@ -77,6 +77,9 @@ def adjust_p(tests: Frame, method: str = "holm", *, by: Columns = None) -> pl.Da
 
     Returns:
         The same rows, with ``p_adjusted``. If they have a ``method``, it names the adjustment.
+
+    See Also:
+        :func:`anova_test`, :func:`contrast_test`
 
     Example:
         >>> d = pl.DataFrame({"p_value": [0.01, 0.04]})

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from ...frames.checks import Columns, Frame, check_choice, check_number
-from ...frames.errors import TidyEMGError, located
+from ...messages.errors import TidyEMGError, located
 from ..formulas.formula import parse
 from ..running.batch import Batch
 from ..running.cases import run_test

@@ -14,7 +14,7 @@ import numpy as np
 import polars as pl
 
 from ...frames.checks import require
-from ...frames.errors import Notes, TidyEMGError, count, listing, place
+from ...messages.errors import Notes, TidyEMGError, count, listing, place
 from ..formulas.formula import Formula
 from .table import Table
 

@@ -8,10 +8,10 @@ from typing import TypeVar
 import numpy as np
 import polars as pl
 
-from ...frames.blas import one_blas_thread
+from ...compute.blas import one_blas_thread
 from ...frames.checks import Columns, Frame, as_frame, require, split_columns
-from ...frames.errors import Notes, TidyEMGError, located, place
 from ...frames.runs import Runs, split, stack
+from ...messages.errors import Notes, TidyEMGError, located, place
 from ..formulas.formula import Formula
 from .batch import PERSON, Batch, Disagreement, cell_numbers
 from .muscles import warn_of_circular_outcomes, warn_of_unlike_rows

@@ -7,7 +7,7 @@ from functools import reduce
 
 import numpy as np
 
-from ...frames.errors import TidyEMGError, listing
+from ...messages.errors import TidyEMGError, listing
 from ..formulas.formula import Terms
 from .batch import Batch
 from .cases import Case

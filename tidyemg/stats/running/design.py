@@ -11,7 +11,7 @@ import polars as pl
 from scipy.linalg import lapack
 
 from ...frames.checks import as_floats
-from ...frames.errors import TidyEMGError, listing, place
+from ...messages.errors import TidyEMGError, listing, place
 from ..formulas.formula import Term, Terms, labels
 from .cases import Case, lies_within
 

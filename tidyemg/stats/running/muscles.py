@@ -3,7 +3,7 @@
 import polars as pl
 
 from ...frames.columns import CIRCULAR
-from ...frames.errors import listing, warn
+from ...messages.errors import listing, warn
 from ..formulas.formula import Formula
 
 

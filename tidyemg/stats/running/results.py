@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from ...frames.errors import count, listing, warn
+from ...messages.errors import count, listing, warn
 
 #: A row of a result. In a batch, each number may be an array with an entry for each group.
 Row = dict[str, Any]

@@ -7,7 +7,7 @@ from itertools import combinations, product
 import numpy as np
 import polars as pl
 
-from ...frames.errors import place
+from ...messages.errors import place
 from ..running.cells import kronecker
 from ..running.design import Design
 

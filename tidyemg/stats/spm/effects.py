@@ -4,9 +4,9 @@ import polars as pl
 
 from ...frames.checks import Frame, as_frame
 from ...frames.columns import SPM
-from ...frames.errors import TidyEMGError
 from ...frames.nested import first_detail, unnest
-from ...frames.verbs import verb
+from ...interface.verbs import verb
+from ...messages.errors import TidyEMGError
 from .differences import EFFECTS
 
 
@@ -31,6 +31,9 @@ def effect_curves(test: Frame) -> pl.DataFrame:
         A row for each ``outcome``, ``term``, difference and ``percent``. ``estimate`` is ``group1`` minus
         ``group2``, and its band runs from ``conf_low`` to ``conf_high``. A slope is per unit of its variable, and has
         no groups. In an interaction, a group such as "(a - b) at post" is itself a difference. A masked point is null.
+
+    See Also:
+        :func:`spm_test`, :func:`plot_effect_curves`
 
     Example:
         >>> cycles = te.datasets.simulated_cycles({"young": 8, "old": 8}).filter(muscle="TA")

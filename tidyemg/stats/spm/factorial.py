@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...frames.errors import TidyEMGError
+from ...messages.errors import TidyEMGError
 from ..formulas.formula import Terms, labels
 from ..inference.welch import least_df
 from ..running.cases import Case

@@ -9,9 +9,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy import optimize
 
-from ...frames.errors import TidyEMGError, listing, located
+from ...messages.errors import TidyEMGError, listing, located
+from ..models.mixed.random_effects import RandomEffects
 from ..models.mixed.sandwich import Sandwich, clusters_of
-from ..models.mixed.structure import RandomEffects
 from ..running.cases import Case
 from ..running.design import Design, check_rank, empty_cells
 from .differences import Difference, EffectCurve, cell_rows, differences, pairs_at

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...frames.errors import TidyEMGError
-from ..inference.doubts import TREND
-from ..inference.spreads import pooled_size, slope_inflation
+from ...messages.errors import TidyEMGError
+from ..inference.assumptions import TREND
+from ..inference.unequal_variances import pooled_size, slope_inflation
 from ..inference.welch import Welch, least_df
 from .inference import Verdict, by_random_field, by_resampling, smoothness
 from .pooled import Pooled

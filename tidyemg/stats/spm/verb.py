@@ -8,10 +8,10 @@ import polars as pl
 
 from ...frames.checks import Columns, Frame, as_frame, as_names, check_choice, check_count, check_number, require
 from ...frames.columns import SERIES_NAMES
-from ...frames.errors import TidyEMGError, listing, located
 from ...frames.series import check_percent
 from ...frames.units import warn_of_mixed_units
-from ...frames.verbs import verb
+from ...interface.verbs import verb
+from ...messages.errors import TidyEMGError, listing, located
 from ..formulas.formula import parse, with_categories
 from ..running.cases import Case, run_cases
 from .factorial import factorial_tests, pair_cases
@@ -159,6 +159,9 @@ def spm_test(
         largest value, so it is at most ``alpha`` just when there is a cluster. :func:`tidy` gives the clusters'
         ``start``, ``end``, ``p_value`` and ``effect_size`` at their peak; :func:`augment` gives the ``statistic`` at
         each ``percent``. They read the nested columns ``clusters`` and ``curve``.
+
+    See Also:
+        :func:`plot_spm`, :func:`plot_cycles`, :func:`effect_curves`, :func:`plot_effect_curves`
 
     Example:
         >>> cycles = te.datasets.simulated_cycles({"young": 4, "old": 4}).filter(muscle="TA")

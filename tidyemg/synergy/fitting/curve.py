@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import polars as pl
 
-from ...frames.errors import Notes, TidyEMGError, listing
 from ...frames.matrices import Matrix
-from ...frames.sparing import TooLittle
+from ...frames.too_little import TooLittle
+from ...messages.errors import Notes, TidyEMGError, listing
 from ...quality.envelopes import imbalance, note_suspect_envelopes
 from ...signal.amplitude import is_flat
 

@@ -7,11 +7,11 @@ import polars as pl
 
 from ...frames.checks import Columns, Frame, as_frame, check_count
 from ...frames.columns import SYNERGY_FIT
-from ...frames.errors import Notes, place
 from ...frames.matrices import Matrix, map_matrices
 from ...frames.nested import nest, unnest
-from ...frames.sparing import TooLittle, note_spared
-from ...frames.verbs import verb
+from ...frames.too_little import TooLittle, note_spared
+from ...interface.verbs import verb
+from ...messages.errors import Notes, place
 from ..kernel.rank_one import exact_vaf1
 from .curve import Curve, counts, envelopes
 from .rules import Rule, threshold_rule
@@ -124,6 +124,10 @@ def fit_synergies(
         Where one muscle is over six times as large as most, ``converged`` also needs five seeds to find the same
         weights. A recording with too few muscles, or too few strides for the rule, gets nulls and a warning.
 
+    See Also:
+        :func:`weights`, :func:`activations`, :func:`vaf_curve`, :func:`threshold_rule`, :func:`linear_rule`,
+        :func:`cross_validation_rule`, :func:`shuffle_rule`
+
     Example:
         >>> cycles = te.datasets.simulated_cycles(2)
         >>> fit = te.fit_synergies(cycles, 4)
@@ -201,6 +205,9 @@ def weights(fit: Frame) -> pl.DataFrame:
     Returns:
         ``synergy``, ``muscle`` and ``weight``, behind the identifiers of each fit.
 
+    See Also:
+        :func:`fit_synergies`, :func:`activations`, :func:`vaf_curve`, :func:`plot_weights`, :func:`sparseness`
+
     Example:
         >>> cycles = te.datasets.simulated_cycles(1)
         >>> fit = te.fit_synergies(cycles, 4)
@@ -227,6 +234,10 @@ def activations(fit: Frame) -> pl.DataFrame:
     Returns:
         Cycles that are named by their ``synergy``, with ``stride``, ``percent`` and ``value``.
 
+    See Also:
+        :func:`fit_synergies`, :func:`weights`, :func:`vaf_curve`, :func:`plot_activations`, :func:`activation_shape`,
+        :func:`activation_variance`
+
     Example:
         >>> cycles = te.datasets.simulated_cycles(1)
         >>> fit = te.fit_synergies(cycles, 4)
@@ -247,8 +258,14 @@ def vaf_curve(fit: Frame) -> pl.DataFrame:
 
     ``vaf`` is not centred, ``r2`` is centred on each muscle's mean, and ``r2_grand`` on the grand mean.
 
+    Args:
+        fit: The result of :func:`fit_synergies`.
+
     Returns:
         ``vaf``, ``r2`` and ``r2_grand`` for each ``n_synergies``.
+
+    See Also:
+        :func:`fit_synergies`, :func:`weights`, :func:`activations`, :func:`plot_vaf_curve`, :func:`muscle_vaf`
 
     Example:
         >>> fit = te.fit_synergies(te.datasets.simulated_cycles(1), max_n=5)

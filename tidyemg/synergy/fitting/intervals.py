@@ -9,10 +9,10 @@ from scipy import special
 from scipy.optimize import linear_sum_assignment
 
 from ...frames.checks import Columns, Frame, check_choice, check_count, check_number
-from ...frames.errors import Notes, TidyEMGError, place
 from ...frames.matrices import Matrix, map_matrices
-from ...frames.sparing import TooLittle, note_spared, spared
-from ...frames.verbs import verb
+from ...frames.too_little import TooLittle, note_spared, spared
+from ...interface.verbs import verb
+from ...messages.errors import Notes, TidyEMGError, place
 from ...signal.amplitude import METHODS
 from ...signal.scaling import detect_scaling, rescaled
 from ..kernel.bootstrap import StrideSums
@@ -117,10 +117,20 @@ def synergy_interval(
     Args:
         cycles: Envelope cycles. With fewer than three strides the interval is null.
         n: The number of synergies.
+        conf_level: The coverage of the intervals.
+        amplitude: The method of :func:`normalize_amplitude` to apply inside each draw, or "fixed" for an outside scale
+            such as a maximal contraction. By default, the one that the cycles have had.
+        draws: The number of resamples or shuffles. More give a steadier result, and take longer.
+        seed: The seed of the random numbers. The same seed gives the same result.
         by: The identifiers that get a fit of their own, as in :func:`fit_synergies`. It must keep people apart.
+        missing: What to do where a muscle lacks samples or strides that others have, as after :func:`drop_flagged`:
+            "error", or "mask" to work on what was observed.
 
     Returns:
         ``synergy``, ``muscle``, ``weight``, ``conf_low`` and ``conf_high``. Each interval holds for itself alone.
+
+    See Also:
+        :func:`synergy_counts`, :func:`plot_weights`
 
     Example:
         >>> cycles = te.datasets.simulated_cycles(1)
@@ -190,10 +200,19 @@ def synergy_counts(
     Args:
         cycles: Envelope cycles of at least three strides.
         rule: As ``n`` in :func:`fit_synergies`. The default is ``threshold_rule(vaf=0.9)``.
+        amplitude: The method of :func:`normalize_amplitude` to apply inside each draw, or "fixed" for an outside scale
+            such as a maximal contraction. By default, the one that the cycles have had.
+        draws: The number of resamples or shuffles. More give a steadier result, and take longer.
+        seed: The seed of the random numbers. The same seed gives the same result.
         by: The identifiers that get a fit of their own. It must keep people apart.
+        missing: What to do where a muscle lacks samples or strides that others have, as after :func:`drop_flagged`:
+            "error", or "mask" to work on what was observed.
 
     Returns:
         ``n_synergies`` and ``share``, for each count that some draw chose.
+
+    See Also:
+        :func:`synergy_interval`, :func:`plot_weights`
 
     Example:
         >>> cycles = te.datasets.simulated_cycles(1)

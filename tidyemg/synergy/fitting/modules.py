@@ -8,12 +8,12 @@ import numpy as np
 import polars as pl
 
 from ...frames.checks import Columns, Frame, check_count
-from ...frames.errors import Notes, TidyEMGError, place
 from ...frames.matrices import Matrix, map_matrices
 from ...frames.nested import nest
 from ...frames.series import as_signal
-from ...frames.sparing import TooLittle, note_spared, spared
-from ...frames.verbs import verb
+from ...frames.too_little import TooLittle, note_spared, spared
+from ...interface.verbs import verb
+from ...messages.errors import Notes, TidyEMGError, place
 from ..kernel.nmf import problem
 from ..kernel.nnls import nnls
 from .curve import counts, envelopes
@@ -154,13 +154,20 @@ def fit_temporal(
     Args:
         cycles: Envelope cycles.
         n: The number of shapes.
+        restarts: The number of random starts, of which the best is kept.
+        seed: The seed of the random numbers. The same seed gives the same result.
         by: The identifiers that get a fit of their own. ``by=[]`` gives shapes that everyone shares.
+        missing: What to do where a muscle lacks samples or strides that others have, as after :func:`drop_flagged`:
+            "error", or "mask" to work on what was observed.
 
     Returns:
         One row per fit: ``n_temporal``, ``vaf``, ``r2``, ``n_muscles``, ``n_strides`` and ``converged``.
         :func:`activations` gives the shapes, numbered by their peaks, and :func:`weights` each muscle's mean share in
         them, of unit length. :func:`tidy` gives that share in each stride, as ``loading``.
         They read the nested columns ``weights``, ``activations`` and ``loadings``.
+
+    See Also:
+        :func:`fit_space_by_time`, :func:`plot_loadings`
 
     Example:
         >>> cycles = te.datasets.simulated_cycles(1)
@@ -196,13 +203,20 @@ def fit_space_by_time(
         cycles: Envelope cycles.
         n_spatial: The number of groups of muscles.
         n_temporal: The number of shapes.
+        restarts: The number of random starts, of which the best is kept.
+        seed: The seed of the random numbers. The same seed gives the same result.
         by: The identifiers that get a fit of their own. ``by=[]`` gives modules that everyone shares.
+        missing: What to do where a muscle lacks samples or strides that others have, as after :func:`drop_flagged`:
+            "error", or "mask" to work on what was observed.
 
     Returns:
         One row per fit: ``n_spatial``, ``n_temporal``, ``vaf``, ``r2``, ``n_muscles``, ``n_strides`` and ``converged``.
         :func:`weights` gives the spatial modules and :func:`activations` the temporal ones. Each has unit length, and
         each kind is numbered by itself. :func:`tidy` gives each stride's ``loading`` of each ``spatial`` and
         ``temporal`` module. They read the nested columns ``weights``, ``activations`` and ``loadings``.
+
+    See Also:
+        :func:`fit_temporal`, :func:`plot_loadings`
 
     Example:
         >>> cycles = te.datasets.simulated_cycles(1)

@@ -6,11 +6,11 @@ import numpy as np
 import polars as pl
 
 from ...frames.checks import Columns, Frame, as_frame, series_name
-from ...frames.errors import Notes, TidyEMGError, place
 from ...frames.matrices import Matrix, map_matrices
 from ...frames.runs import match_rows
-from ...frames.sparing import TooLittle, note_spared, spared
-from ...frames.verbs import verb
+from ...frames.too_little import TooLittle, note_spared, spared
+from ...interface.verbs import verb
+from ...messages.errors import Notes, TidyEMGError, place
 from ..kernel.nnls import nnls
 from .curve import Curve, envelopes, vaf_of_muscles
 from .fit import fit_row
@@ -29,10 +29,15 @@ def fit_activations(cycles: Frame, reference: Frame, *, by: Columns = None, miss
         reference: A fit, its weights, or centroids. A single set serves everyone; several meet the data on the
             identifiers that both have.
         by: The identifiers that get a fit of their own. By default, all.
+        missing: What to do where a muscle lacks samples or strides that others have, as after :func:`drop_flagged`:
+            "error", or "mask" to work on what was observed.
 
     Returns:
         A fit as from :func:`fit_synergies`: ``n_synergies``, ``vaf``, ``r2``, ``vaf1``, ``n_muscles``, ``n_strides``
         and ``converged``, with ``weights``, ``activations`` and ``vaf_curve`` nested.
+
+    See Also:
+        :func:`match_synergies`, :func:`synergy_merging`, :func:`synergy_fractionation`
 
     Example:
         >>> cycles = te.datasets.simulated_cycles({"young": 2, "old": 2})
@@ -76,6 +81,9 @@ def muscle_vaf(cycles: Frame, fit: Frame, *, by: Columns = None, missing: str = 
 
     Returns:
         ``muscle`` and ``vaf``, which is 1 − SSE / Σx². A recording without a fit is left out, with a warning.
+
+    See Also:
+        :func:`vaf_curve`, :func:`plot_vaf_curve`, :func:`threshold_rule`
 
     Example:
         >>> cycles = te.datasets.simulated_cycles(1)

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...frames.checks import check_count, check_number
-from ...frames.errors import TidyEMGError
-from ...frames.sparing import TooLittle
-from ...frames.verbs import verb
+from ...frames.too_little import TooLittle
+from ...interface.verbs import verb
+from ...messages.errors import TidyEMGError
 from ..kernel.nnls import predict_each
 from .curve import Curve
 
@@ -63,6 +63,10 @@ def threshold_rule(
 
     Returns:
         A rule, to pass to :func:`fit_synergies` as ``n``.
+
+    See Also:
+        :func:`fit_synergies`, :func:`linear_rule`, :func:`cross_validation_rule`, :func:`shuffle_rule`,
+        :func:`muscle_vaf`
 
     Example:
         >>> cycles = te.datasets.simulated_cycles(2)
@@ -119,6 +123,9 @@ def linear_rule(*, mse: float = 1e-4) -> Rule:
 
     Returns:
         A rule, to pass to :func:`fit_synergies` as ``n``.
+
+    See Also:
+        :func:`fit_synergies`, :func:`threshold_rule`, :func:`cross_validation_rule`, :func:`shuffle_rule`
 
     Example:
         >>> cycles = te.datasets.simulated_cycles(2)
@@ -185,6 +192,9 @@ def cross_validation_rule(*, folds: int = 5) -> Rule:
     Returns:
         A rule, to pass to :func:`fit_synergies` as ``n``.
 
+    See Also:
+        :func:`fit_synergies`, :func:`threshold_rule`, :func:`linear_rule`, :func:`shuffle_rule`
+
     Example:
         >>> cycles = te.datasets.simulated_cycles(2)
         >>> fit = te.fit_synergies(cycles, te.cross_validation_rule())
@@ -232,8 +242,14 @@ def shuffle_rule(*, draws: int = 3) -> Rule:
     ``draws`` shuffles are averaged. The rule is cautious: it misses a synergy that explains
     less than one uncoordinated muscle does, so scale the muscles alike first.
 
+    Args:
+        draws: The number of resamples or shuffles. More give a steadier result, and take longer.
+
     Returns:
         A rule, to pass to :func:`fit_synergies` as ``n``.
+
+    See Also:
+        :func:`fit_synergies`, :func:`threshold_rule`, :func:`linear_rule`, :func:`cross_validation_rule`
 
     Example:
         >>> cycles = te.datasets.simulated_cycles(2)

@@ -7,8 +7,8 @@ import polars as pl
 
 from ...frames.checks import Frame, as_floats, as_frame
 from ...frames.columns import CLUSTERS, INTERVAL, WEIGHTS, identifiers
-from ...frames.errors import TidyEMGError, listing
 from ...frames.runs import Runs, match_rows, split
+from ...messages.errors import TidyEMGError, listing
 from .fit import weights
 
 

@@ -3,7 +3,7 @@
 import polars as pl
 
 from ...frames.checks import Columns, Frame, check_number
-from ...frames.verbs import verb
+from ...interface.verbs import verb
 from .norms import Recipe
 from .reference import Norm, find_norm
 from .scores import as_scores
@@ -50,6 +50,9 @@ def dmc(
 
     Returns:
         The scores, such as ``vaf1``, ``n_muscles``, ``n_strides`` and ``muscles``, with ``dmc`` and ``impaired`` added.
+
+    See Also:
+        :func:`vaf1`, :func:`make_norms`, :func:`dmc_interval`, :func:`plot_dmc`
 
     Example:
         >>> scores = pl.DataFrame({"group": ["YA", "YA", "YA", "OO"], "vaf1": [0.5, 0.6, 0.7, 0.8]})

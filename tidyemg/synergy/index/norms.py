@@ -4,9 +4,9 @@ import numpy as np
 import polars as pl
 
 from ...frames.checks import Columns, Frame, split_columns
-from ...frames.errors import Notes, TidyEMGError, listing
 from ...frames.runs import split
-from ...frames.verbs import verb
+from ...interface.verbs import verb
+from ...messages.errors import Notes, TidyEMGError, listing
 from .recipes import Recipe, check_recipe, recipe_text
 from .scores import as_scores, muscles_of, who
 
@@ -43,6 +43,9 @@ def make_norms(scores: Frame, recipe: Recipe, *, by: Columns = None) -> pl.DataF
 
     Returns:
         ``vaf1_mean``, ``vaf1_sd``, ``n``, ``muscles``, ``n_strides`` (the median) and ``recipe``.
+
+    See Also:
+        :func:`vaf1`, :func:`dmc`, :func:`dmc_interval`, :func:`plot_dmc`
 
     Example:
         >>> scores = te.vaf1(te.datasets.simulated_cycles(4))

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from ...compute.threads import map_threads
 from ...frames.checks import Columns, Frame, check_choice, check_count, check_number, split_columns
-from ...frames.errors import Notes, TidyEMGError, place
 from ...frames.matrices import Matrix, map_whole_matrices
 from ...frames.runs import split
-from ...frames.sparing import TooLittle, note_spared
-from ...frames.threads import map_threads
-from ...frames.verbs import verb
+from ...frames.too_little import TooLittle, note_spared
+from ...interface.verbs import verb
+from ...messages.errors import Notes, TidyEMGError, place
 from ...signal.amplitude import METHODS
 from ...signal.scaling import detect_scaling, rescaled
 from ...stats.association.reliability import detectable_change
@@ -85,14 +85,26 @@ def dmc_interval(
     Args:
         cycles: Envelope cycles, with any column that ``reference`` names.
         reference: As in :func:`dmc`, like ``threshold``, ``by``, ``leave_one_out``, ``recipe`` and ``missing``.
-        amplitude: The method of :func:`normalize_amplitude` to apply inside each draw, or ``"fixed"`` for an outside
-            scale such as a maximal contraction. By default, the one that the cycles have had.
+        threshold: The DMC below which a person counts as impaired.
+        conf_level: The coverage of the intervals.
+        amplitude: The method of :func:`normalize_amplitude` to apply inside each draw, or "fixed" for an outside scale
+            such as a maximal contraction. By default, the one that the cycles have had.
+        draws: The number of resamples or shuffles. More give a steadier result, and take longer.
+        seed: The seed of the random numbers. The same seed gives the same result.
         by: Columns whose levels each have their own reference group.
         leave_one_out: Score each member of the reference group against the other members only.
+        recipe: How the EMG was processed, as in :func:`make_norms`. Norms of another recipe are refused.
+        missing: What to do where a muscle lacks samples or strides that others have, as after :func:`drop_flagged`:
+            "error", or "mask" to work on what was observed.
 
     Returns:
         ``vaf1``, ``n_muscles``, ``n_strides``, ``muscles``, ``dmc`` and ``impaired`` as from :func:`dmc`; the interval
         ``conf_low`` to ``conf_high``; and ``confidence_impaired``.
+
+    See Also:
+        :func:`vaf1`, :func:`dmc`, :func:`make_norms`, :func:`plot_dmc`, :func:`plot_dmc_interval`,
+        :func:`report_person`, :func:`stride_reliability`, :func:`plot_stride_reliability`, :func:`muscle_influence`,
+        :func:`plot_muscle_influence`
 
     Example:
         >>> cycles = te.datasets.simulated_cycles(5)
@@ -159,10 +171,20 @@ def stride_reliability(
         cycles: Envelope cycles, with any column that ``reference`` names.
         reference: The reference group, as in :func:`dmc`.
         n_strides: The counts to try. By default, several up to the fewest that anyone has.
+        conf_level: The coverage of the intervals.
+        amplitude: The method of :func:`normalize_amplitude` to apply inside each draw, or "fixed" for an outside scale
+            such as a maximal contraction. By default, the one that the cycles have had.
+        draws: The number of resamples or shuffles. More give a steadier result, and take longer.
+        seed: The seed of the random numbers. The same seed gives the same result.
         by: Columns whose levels each get a curve, and a reference group.
+        missing: What to do where a muscle lacks samples or strides that others have, as after :func:`drop_flagged`:
+            "error", or "mask" to work on what was observed.
 
     Returns:
         A row for each ``n_strides``, with ``reliability``, ``sem``, ``mdc`` and the ``n`` people.
+
+    See Also:
+        :func:`plot_stride_reliability`, :func:`dmc_interval`
 
     Example:
         >>> cycles = te.datasets.simulated_cycles({"young": 6, "middle": 6, "old": 6})
@@ -220,6 +242,9 @@ def muscle_influence(cycles: Frame, reference: pl.Expr, *, by: Columns = None) -
     Returns:
         For each person and ``muscle`` that is left out: ``vaf1`` and ``dmc``, and ``vaf1_change`` and ``dmc_change``
         from their full values.
+
+    See Also:
+        :func:`plot_muscle_influence`, :func:`dmc_interval`
 
     Example:
         >>> cycles = te.datasets.simulated_cycles(4)

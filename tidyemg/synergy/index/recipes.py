@@ -6,8 +6,8 @@ from typing import Any
 
 import polars as pl
 
-from ...frames.errors import TidyEMGError, listing, warn
-from ...frames.steps import Step, Steps, as_steps, calling_records
+from ...messages.errors import TidyEMGError, listing, warn
+from ...provenance.steps import Step, Steps, as_steps, calling_records
 
 Recipe = Mapping[str, Any] | str | Steps | pl.DataFrame
 _RECORDED = "Recorded: "

@@ -6,9 +6,9 @@ import numpy as np
 import polars as pl
 
 from ...frames.checks import Columns, Frame, as_frame, select_rows, split_columns
-from ...frames.errors import Notes, TidyEMGError, listing, located, place
 from ...frames.runs import match_rows, split
-from ...frames.steps import tell
+from ...messages.errors import Notes, TidyEMGError, listing, located, place
+from ...provenance.steps import tell
 from ...signal.amplitude import METHODS
 from ...signal.scaling import rescaled, scaling_in
 from .norms import NORMS, Recipe, check_norms, note_repeats, summary

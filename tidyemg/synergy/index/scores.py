@@ -8,10 +8,10 @@ import numpy as np
 import polars as pl
 
 from ...frames.checks import Columns, Frame, as_floats, as_frame
-from ...frames.errors import Notes, TidyEMGError, listing, place
 from ...frames.matrices import Matrix, map_matrices
-from ...frames.sparing import TooLittle, note_spared
-from ...frames.verbs import verb
+from ...frames.too_little import TooLittle, note_spared
+from ...interface.verbs import verb
+from ...messages.errors import Notes, TidyEMGError, listing, place
 from ...signal.scaling import possible_scalings
 from ..fitting.curve import counts, envelopes
 from ..kernel.rank_one import exact_vaf1, gram_vaf1
@@ -95,6 +95,9 @@ def vaf1(cycles: Frame, *, by: Columns = None, missing: str = "error") -> pl.Dat
 
     Returns:
         A row for each recording: ``vaf1``, ``n_muscles``, ``n_strides``, and the names of the ``muscles``.
+
+    See Also:
+        :func:`dmc`, :func:`make_norms`, :func:`dmc_interval`, :func:`plot_dmc`
 
     Example:
         >>> cycles = te.datasets.simulated_cycles(2)

@@ -1,4 +1,4 @@
-"""The compiled inner loop of NMF over the observed samples only: ``hals`` with a weight for each sample.
+"""The compiled steps of NMF over the observed samples only: ``hals`` with a weight for each sample.
 
 Each time point has a Gram matrix of its own, and so has each muscle. Both are the complete one less what the missing
 samples would add, so blocks in which a muscle is whole cost nothing extra. ``x`` has two rows for each muscle:
@@ -7,13 +7,13 @@ the weighted data, and then each sample's weight less one.
 
 import numpy as np
 
-from ...frames.jit import compiled, inner
-from ...frames.simd import LANES, WIDTH, aligned, divide, fma, load, maximum, splat, store, total
-from .hals import CHUNK, FLOOR, MOST, WINDOW, Descent, carry_on, extrapolate, padded
+from ...compute.compilation import inner
+from ...compute.simd import divide, fma, load, maximum, splat, store, total
+from .hals import CHUNK, FLOOR
 
 
 @inner
-def _update_block(
+def update_masked_block(
     x: np.ndarray,
     holes: np.ndarray,
     b: int,
@@ -49,7 +49,7 @@ def _update_block(
 
 
 @inner
-def _add_sums(
+def add_masked_sums(
     x: np.ndarray, holes: np.ndarray, first: int, ahead: np.ndarray, scratch: np.ndarray, hx: np.ndarray, hh: np.ndarray
 ) -> None:
     """Add a chunk to ahead·xᵀ, and to ``hh``: each muscle's correction of ahead·aheadᵀ, and then that product."""
@@ -77,7 +77,7 @@ def _add_sums(
 
 
 @inner
-def _update_weights(w: np.ndarray, hx: np.ndarray, hh: np.ndarray) -> float:
+def update_masked_weights(w: np.ndarray, hx: np.ndarray, hh: np.ndarray) -> float:
     """One sweep over the weights. Gives the weighted sum of squares that the factors then explain."""
     k, m = hx.shape
     explained = 0.0
@@ -95,7 +95,7 @@ def _update_weights(w: np.ndarray, hx: np.ndarray, hh: np.ndarray) -> float:
 
 
 @inner
-def _prepare(trial: np.ndarray, single: np.ndarray, pairs: np.ndarray, hx: np.ndarray, hh: np.ndarray) -> None:
+def prepare_masked(trial: np.ndarray, single: np.ndarray, pairs: np.ndarray, hx: np.ndarray, hh: np.ndarray) -> None:
     """Take the weights and their products to float32, and empty the sums."""
     k, m = single.shape
     for a in range(k):
@@ -107,50 +107,3 @@ def _prepare(trial: np.ndarray, single: np.ndarray, pairs: np.ndarray, hx: np.nd
                 pairs[a, c, i], hh[a, c, i] = trial[a, i] * trial[c, i], 0
                 s += trial[a, i] * trial[c, i]
             pairs[a, c, m], hh[a, c, m] = s, 0
-
-
-@compiled
-def _descend(
-    x: np.ndarray,
-    starts: np.ndarray,
-    h: np.ndarray,
-    ahead: np.ndarray,
-    gain: float,
-    explained: np.ndarray,
-    work: tuple[np.ndarray, ...],
-) -> bool:
-    """The loop of ``hals``. Numba cannot cache a kernel that is handed its steps."""
-    holes, trial, single, pairs, hx, hh, scratch = work
-    k, settled = len(trial), False
-    for start in range(len(starts)):
-        w, beta, ceiling, restart, mark = starts[start], 0.5, 1.0, True, -np.inf
-        for part in range(w.size // LANES):
-            store(trial, part, load(w, part))
-        for step in range(MOST):
-            _prepare(trial, single, pairs, hx, hh)
-            for b in range(len(x)):
-                for row in range(b * k, b * k + k if restart else 0):
-                    store(ahead, row, load(h, row) if step else splat(0.0))
-                _update_block(x, holes, b, single, pairs, ahead, 2 if step else 12, scratch)
-                carry_on(h, ahead, b * k, b * k + k, beta if step else 0.0)
-                if b % CHUNK == CHUNK - 1:
-                    _add_sums(x, holes, b + 1 - CHUNK, ahead, scratch, hx, hh)
-            new = _update_weights(trial, hx, hh)
-            restart, explained[start] = step > 0 and new < explained[start], new
-            beta, ceiling = extrapolate(trial, w, beta, ceiling, restart, step)
-            if step % WINDOW == WINDOW - 1:
-                settled, mark = -gain < new - mark < gain, new
-                if settled:
-                    break
-    return settled
-
-
-def descend(x: np.ndarray, starts: np.ndarray, gain: float) -> Descent:
-    """As ``hals.descend``."""
-    (_, k, m), weights, explained = starts.shape, padded(starts), np.empty(len(starts))
-    (h, ahead), holes = aligned(2, len(x), k, WIDTH), x[:, m:].min(axis=2) < 0
-    singles = np.empty((k, m), np.float32), np.empty((k, k, m + 1), np.float32)
-    sums = np.empty((k, m)), np.empty((k, k, m + 1))
-    work = holes, padded(starts[:1])[0], *singles, *sums, aligned(k * k + k + CHUNK, WIDTH)
-    settled = _descend(x, weights, h, ahead, gain, explained, work)
-    return Descent(weights[:, :, :m], explained, ahead, settled)

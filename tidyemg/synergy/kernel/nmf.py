@@ -7,12 +7,11 @@ gets the best subspace exactly right and only estimates the cost of non-negativi
 
 from dataclasses import dataclass
 from functools import cached_property
-from types import ModuleType
 
 import numpy as np
 
-from ...frames.simd import WIDTH, aligned
-from . import hals, masked_hals
+from ...compute.simd import WIDTH, aligned
+from .descent import descend
 from .hals import CHUNK, FLOOR
 from .rank_one import masked_rank_one
 
@@ -67,7 +66,6 @@ class Problem:
     ``patience`` divides the gains below which the stages end.
     """
 
-    kernel: ModuleType = hals
     margin = _MARGIN
 
     def __init__(self, x: np.ndarray, restarts: int = 20, seed: int = 0, patience: float = 1) -> None:
@@ -129,7 +127,7 @@ class Problem:
             gain, margin = (_RACE_GAIN, self.margin) if stage == 0 else (_HEAT_GAIN, self.margin / 8)
             last = stage == len(self._stages) - 1
             if len(starts) > 1 or not last:
-                found = self.kernel.descend(x, starts, gain * total / self.patience)
+                found = descend(x, starts, gain * total / self.patience)
                 starts = found.weights / np.linalg.norm(found.weights, axis=2, keepdims=True)
                 starts = starts[_distinct(starts, found.explained / total, margin / 4 if last else margin)]
         return starts
@@ -145,7 +143,7 @@ class Problem:
     def refine(self, start: np.ndarray) -> Factors:
         """The optimum on all the data that is nearest to these weights."""
         x, n = self._whole
-        found = self.kernel.descend(x, start[None], _FINAL_GAIN * n / self.patience)
+        found = descend(x, start[None], _FINAL_GAIN * n / self.patience)
         w, h = found.weights[0], found.activations
         w = np.where((w <= FLOOR) & (w < w.max(axis=1, keepdims=True)), 0, w) * self._scale
         h *= h > np.float32(FLOOR)
@@ -162,14 +160,13 @@ class Problem:
         kept = counts > 0
         drawn = problem((self.x[:, kept] - low[:, None]) / scale[:, None] * np.sqrt(counts[kept]))
         x, n = drawn._whole
-        w = drawn.kernel.descend(x, start[None], _FINAL_GAIN * n).weights[0]
+        w = descend(x, start[None], _FINAL_GAIN * n).weights[0]
         return np.where(w > FLOOR, w, 0) / np.linalg.norm(w, axis=1, keepdims=True)
 
 
 class MaskedProblem(Problem):
     """A matrix with NaN where a sample is missing. A sketch of it cannot be bent, so more starts stay in the race."""
 
-    kernel = masked_hals
     margin = 4 * _MARGIN
 
     def _with_zeros(self) -> np.ndarray:

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import optimize
 
-from ...frames.jit import compiled, inner
+from ...compute.compilation import compiled, inner
 
 _PIVOTS = 8
 

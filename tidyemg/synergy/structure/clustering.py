@@ -3,13 +3,13 @@
 import numpy as np
 import polars as pl
 
-from ...frames.blas import one_blas_thread
+from ...compute.blas import one_blas_thread
 from ...frames.checks import Columns, Frame, as_frame, check_count, split_columns
 from ...frames.columns import CLUSTERS, WEIGHTS, identifiers
-from ...frames.errors import TidyEMGError, located, warn
 from ...frames.runs import Runs, split
-from ...frames.verbs import verb
 from ...gait.cutting import normalize_time
+from ...interface.verbs import verb
+from ...messages.errors import TidyEMGError, located, warn
 from ..fitting.fit import activations
 from ..fitting.sets import as_weights, split_sets
 
@@ -93,12 +93,16 @@ def cluster_synergies(
         n: The number of clusters. By default, the first local maximum of the mean silhouette, up to ``max_n``.
         max_n: The most clusters to try.
         restarts: Random starts of k-means.
+        seed: The seed of the random numbers. The same seed gives the same result.
         strides: For fits on continuous signal, to find that order.
         by: Columns whose levels are clustered apart. By default, those that vary within a subject, such as speed.
 
     Returns:
         The ``weight`` of each ``synergy`` and ``muscle``, with the synergy's ``cluster``, its ``silhouette``, and
         ``doubled``, which is true where a fit has more than one synergy in that cluster.
+
+    See Also:
+        :func:`cluster_centroids`, :func:`cluster_shares`, :func:`cluster_similarity`
 
     Example:
         >>> cycles = te.datasets.simulated_cycles(4)
@@ -154,10 +158,14 @@ def cluster_centroids(clusters: Frame, *, by: Columns = None) -> pl.DataFrame:
     """Each ``cluster``'s mean ``weight`` of each ``muscle``, scaled to unit length. It serves as a reference set.
 
     Args:
+        clusters: The result of :func:`cluster_synergies`.
         by: The columns whose levels were clustered apart. By default, those that vary within a subject.
 
     Returns:
         ``cluster``, ``muscle`` and ``weight``.
+
+    See Also:
+        :func:`cluster_synergies`, :func:`cluster_shares`, :func:`cluster_similarity`
 
     Example:
         >>> clusters = te.cluster_synergies(

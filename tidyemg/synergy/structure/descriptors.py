@@ -4,11 +4,11 @@ import numpy as np
 import polars as pl
 
 from ...frames.checks import Columns, Frame, as_frame, check_choice, series_name, split_columns
-from ...frames.errors import TidyEMGError, count, listing, warn
 from ...frames.runs import split
 from ...frames.series import as_signal, check_series, signal_ids, split_series
 from ...frames.units import warn_of_mixed_units
-from ...frames.verbs import verb
+from ...interface.verbs import verb
+from ...messages.errors import TidyEMGError, count, listing, warn
 from ..fitting.fit import activations
 from ..fitting.sets import split_sets
 
@@ -30,6 +30,9 @@ def sparseness(fit: Frame) -> pl.DataFrame:
 
     Returns:
         ``sparseness`` for each ``synergy``.
+
+    See Also:
+        :func:`weights`, :func:`plot_weights`
 
     Example:
         >>> w = pl.DataFrame(
@@ -64,6 +67,9 @@ def activation_shape(cycles: Frame) -> pl.DataFrame:
 
     Returns:
         ``fwhm``, ``coa``, ``peak`` and ``mean`` for each ``synergy`` and ``stride``.
+
+    See Also:
+        :func:`activations`, :func:`plot_activations`, :func:`activation_variance`
 
     Example:
         >>> x = pl.DataFrame(
@@ -109,6 +115,9 @@ def activation_variance(cycles: Frame, across: str, *, by: Columns = None) -> pl
 
     Returns:
         ``variance``, of ``n`` values, for each ``synergy`` and ``percent``.
+
+    See Also:
+        :func:`activations`, :func:`plot_activations`, :func:`activation_shape`
 
     Example:
         >>> shared = te.fit_synergies(

@@ -7,11 +7,11 @@ import polars as pl
 from scipy import spatial
 
 from ...frames.checks import Frame, check_count
-from ...frames.errors import Notes, TidyEMGError
 from ...frames.matrices import Matrix, map_whole_matrices
 from ...frames.series import check_series, split_series
-from ...frames.sparing import TooLittle, note_spared, spared
-from ...frames.verbs import verb
+from ...frames.too_little import TooLittle, note_spared, spared
+from ...interface.verbs import verb
+from ...messages.errors import Notes, TidyEMGError
 from ...signal.amplitude import is_flat
 from .descriptors import cycles_in
 
@@ -53,6 +53,9 @@ def activation_fractals(cycles: Frame, *, k_max: int = 10, min_window: int | Non
 
     Returns:
         ``higuchi`` and ``hurst`` for each ``synergy`` of each recording.
+
+    See Also:
+        :func:`lyapunov_exponent`
 
     Example:
         >>> cycles = te.datasets.simulated_cycles(1)
@@ -99,6 +102,9 @@ def lyapunov_exponent(cycles: Frame, *, horizon: int = 10, separation: int | Non
 
     Returns:
         ``lyapunov`` and ``r2`` for each recording.
+
+    See Also:
+        :func:`activation_fractals`
 
     Example:
         >>> cycles = te.datasets.simulated_cycles(1)

@@ -6,9 +6,9 @@ import numpy as np
 import polars as pl
 
 from ...frames.checks import Columns, Frame, check_choice, check_count, levels
-from ...frames.errors import Notes, TidyEMGError, place
 from ...frames.runs import Runs
-from ...frames.verbs import verb
+from ...interface.verbs import verb
+from ...messages.errors import Notes, TidyEMGError, place
 from ...stats.comparisons.anova import anova_test
 from ...stats.formulas.formula import labels
 from ...stats.inference.effects import effect
@@ -40,10 +40,15 @@ def cluster_shares(clusters: Frame, group: str = "group", *, by: Columns = None)
     the people who have such a synergy, and ``prevalence`` is their fraction of the group.
 
     Args:
+        clusters: The result of :func:`cluster_synergies`.
+        group: The column whose levels are compared.
         by: The columns whose levels were clustered apart. By default, those that vary within a subject.
 
     Returns:
         ``n_synergies``, ``share``, ``n_subjects`` and ``prevalence`` for each ``cluster`` and group.
+
+    See Also:
+        :func:`cluster_synergies`, :func:`cluster_centroids`, :func:`cluster_similarity`, :func:`plot_shares`
 
     Example:
         >>> fit = te.fit_synergies(te.datasets.simulated_cycles({"young": 3, "old": 1}), 4)
@@ -90,10 +95,16 @@ def cluster_similarity(clusters: Frame, group: str = "group", *, by: Columns = N
     so test them with :func:`similarity_test`.
 
     Args:
+        clusters: The result of :func:`cluster_synergies`.
+        group: The column whose levels are compared.
         by: The columns whose levels were clustered apart. By default, those that vary within a subject.
 
     Returns:
         ``cluster``, ``comparison``, the two people ``subject1`` and ``subject2``, and ``similarity``.
+
+    See Also:
+        :func:`cluster_synergies`, :func:`cluster_centroids`, :func:`cluster_shares`, :func:`similarity_test`,
+        :func:`weights_test`
 
     Example:
         >>> fit = te.fit_synergies(te.datasets.simulated_cycles({"young": 2, "old": 2}), 4)
@@ -165,8 +176,11 @@ def similarity_test(
     dependence between pairs that an ANOVA of the pairs ignores.
 
     Args:
+        clusters: The result of :func:`cluster_synergies`.
         group: The column to compare. If it changes within subjects, as a task or a session does, the levels are
             permuted within each subject. Cluster such fits together first, with ``cluster_synergies(fit, by=[])``.
+        draws: The number of resamples or shuffles. More give a steadier result, and take longer.
+        seed: The seed of the random numbers. The same seed gives the same result.
         by: The columns whose levels were clustered apart. By default, those that vary within a subject.
         paired: Insist that it does (True) or does not (False) change within subjects.
         baseline: One level, whose own pairs are then the only baseline, as in Figure 4 of Guo et al. (2022). A small p
@@ -175,7 +189,20 @@ def similarity_test(
     Returns:
         A row for each ``cluster``.
 
-        {columns: outcome term estimate statistic df p_value n effect_size effect_type method}
+        - ``outcome``: the variable on the left of the formula.
+        - ``term``: the variable or interaction that is tested.
+        - ``estimate``: the difference, correlation or other quantity that is tested.
+        - ``statistic``: the test statistic.
+        - ``df``: its degrees of freedom.
+        - ``p_value``: the p-value, not adjusted.
+        - ``n``: the number of subjects.
+        - ``effect_size``: the size of the effect, free of the outcome's unit.
+        - ``effect_type``: which measure of size that is.
+        - ``method``: the name of the method. It also marks a one-sided test, a null value other than 0, and intervals
+          that are not of 95%.
+
+    See Also:
+        :func:`cluster_similarity`, :func:`weights_test`
 
     Example:
         >>> sim = te.simulate_cohort({"young": 5, "old": 5}, extra={"old": ["ME", "PL"]}, n_strides=8)
@@ -238,6 +265,8 @@ def weights_test(
     cluster at every level; ``group`` and ``paired`` are as in :func:`similarity_test`.
 
     Args:
+        clusters: The result of :func:`cluster_synergies`.
+        group: The column whose levels are compared.
         by: The columns whose levels were clustered apart. By default, those that vary within a subject.
         paired: Insist that ``group`` does (True) or does not (False) change within subjects.
         equal_var: False gives Welch's test, for groups of unlike size and spread.
@@ -245,8 +274,23 @@ def weights_test(
     Returns:
         A row for each ``cluster`` and ``muscle``.
 
-        {columns: outcome term statistic df df_residual p_value p_gg epsilon_gg mauchly_w mauchly_p n effect_size
-        effect_low effect_high effect_type method}
+        - ``outcome``: the variable on the left of the formula.
+        - ``term``: the variable or interaction that is tested.
+        - ``effect_low``, ``effect_high``: its confidence interval.
+        - ``statistic``: the test statistic.
+        - ``df``, ``df_residual``: its degrees of freedom.
+        - ``p_value``: the p-value, not adjusted.
+        - ``p_gg``, ``epsilon_gg``: for a repeated term, p with Greenhouse and Geisser's correction, and that
+          correction.
+        - ``mauchly_w``, ``mauchly_p``: Mauchly's test of sphericity.
+        - ``n``: the number of subjects.
+        - ``effect_size``: the size of the effect, free of the outcome's unit.
+        - ``effect_type``: which measure of size that is.
+        - ``method``: the name of the method. It also marks a one-sided test, a null value other than 0, and intervals
+          that are not of 95%.
+
+    See Also:
+        :func:`cluster_similarity`, :func:`similarity_test`
 
     Example:
         >>> fit = te.fit_synergies(te.datasets.simulated_cycles({"young": 3, "old": 3}), 4)

@@ -7,7 +7,7 @@ import polars as pl
 from scipy import optimize
 
 from ...frames.checks import Frame, check_number
-from ...frames.verbs import verb
+from ...interface.verbs import verb
 from ..fitting.sets import Synergies, reference_for, split_sets
 from ..kernel.nnls import nnls
 
@@ -34,6 +34,9 @@ def match_synergies(fit: Frame, reference: Frame) -> pl.DataFrame:
     Returns:
         ``synergy``, ``reference_synergy`` and their ``similarity``. The last two are null for a synergy that is left
         over.
+
+    See Also:
+        :func:`synergy_merging`, :func:`synergy_fractionation`, :func:`fit_activations`
 
     Example:
         >>> fit = te.fit_synergies(te.datasets.simulated_cycles(2), 4)
@@ -88,6 +91,9 @@ def synergy_merging(fit: Frame, reference: Frame, *, threshold: float = 0.2) -> 
     Returns:
         ``synergy``, ``reference_synergy``, ``coefficient``, ``contributes``, ``similarity`` and ``merged``.
 
+    See Also:
+        :func:`match_synergies`, :func:`synergy_fractionation`, :func:`fit_activations`
+
     Example:
         >>> cycles = te.datasets.simulated_cycles(1)
         >>> fit = te.fit_synergies(cycles, 3)
@@ -121,6 +127,9 @@ def synergy_fractionation(fit: Frame, reference: Frame, *, threshold: float = 0.
 
     Returns:
         ``reference_synergy``, ``synergy``, ``coefficient``, ``contributes``, ``similarity`` and ``fractionated``.
+
+    See Also:
+        :func:`match_synergies`, :func:`synergy_merging`, :func:`fit_activations`
 
     Example:
         >>> cycles = te.datasets.simulated_cycles(1)

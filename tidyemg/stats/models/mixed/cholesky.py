@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ....frames.errors import TidyEMGError
-from ....frames.jit import compiled
+from ....compute.compilation import compiled
+from ....messages.errors import TidyEMGError
 
 _MOST_ENTRIES = 5_000_000
 

@@ -4,8 +4,8 @@ import numpy as np
 from scipy.linalg import lapack
 
 from .cholesky import Factor
-from .search import Minimum, minimise
-from .structure import RandomEffects, Solution
+from .optimiser import Minimum, minimise
+from .random_effects import RandomEffects, Solution
 
 
 class Deviance:

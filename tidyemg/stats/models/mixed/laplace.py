@@ -6,13 +6,13 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg, special
 
-from ....frames.errors import TidyEMGError
+from ....messages.errors import TidyEMGError
 from ...running.results import Row
-from ..base import Estimate, Model
+from ..core.model import Estimate, Model
 from .cholesky import Factor
-from .people import WithRandomEffects
-from .search import Minimum, minimise
-from .structure import RandomEffects, Solution
+from .guards import WithRandomEffects
+from .optimiser import Minimum, minimise
+from .random_effects import RandomEffects, Solution
 
 _ALL_OR_NONE = (
     "In {n} mixed models most people have one outcome in all their rows, where Laplace's approximation fails and p "

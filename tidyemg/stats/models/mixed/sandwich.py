@@ -8,10 +8,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from ....frames.errors import TidyEMGError
-from ....frames.steps import tell
+from ....messages.errors import TidyEMGError
+from ....provenance.steps import tell
 from ...running.cases import Case
-from .structure import RandomEffects
+from .random_effects import RandomEffects
 
 _WIDER = (
     "In {n} models a random term joins several people, so the robust errors count its levels and not the people. To "

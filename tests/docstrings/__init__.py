@@ -1,0 +1,1 @@
+"""The text that many docstrings share, and the script that writes it into each."""

@@ -1,0 +1,1 @@
+"""Compiled kernels, threads and quick arithmetic. Nothing here knows what a frame holds."""

@@ -1,1 +1,0 @@
-"""The parts of docstrings that many verbs share, written once."""

@@ -1,0 +1,1 @@
+"""What makes a function a verb of the public interface."""

@@ -1,0 +1,1 @@
+"""Errors, warnings, and how they spell numbers and the names of columns."""

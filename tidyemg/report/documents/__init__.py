@@ -1,0 +1,1 @@
+"""Saving tables, figures and text as Word, Excel, LaTeX or HTML files."""

@@ -1,0 +1,1 @@
+"""How numbers, symbols and models are spelled in print."""

@@ -1,0 +1,1 @@
+"""Tests of a fitted model: its terms, nested models, and its marginal means."""

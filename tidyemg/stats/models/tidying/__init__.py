@@ -1,0 +1,1 @@
+"""Coefficients and predictions of a fit, as flat frames."""
