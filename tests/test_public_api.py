@@ -3,6 +3,8 @@
 import inspect
 import json
 import re
+import tempfile
+from pathlib import Path
 import subprocess
 import sys
 
@@ -50,3 +52,9 @@ def test_importing_loads_no_heavy_library():
         subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, encoding="utf-8").stdout.strip()
         == "set()"
     )
+
+
+if __name__ == "__main__":  # pin what is new; the diff shows whether anything that was released has changed
+    with quiet(), tempfile.TemporaryDirectory() as folder:
+        pinned = PINNED | {"signatures": dict(sorted(signatures().items())), "columns": columns(Path(folder))}
+    (ROOT / "tests" / "public_api.json").write_text(json.dumps(pinned, indent=1, ensure_ascii=False) + "\n", "utf-8")
