@@ -1,11 +1,13 @@
 # %% [markdown]
 # # Collimore et al. 2021: the index and age
 #
-# [The paper](https://doi.org/10.3389/fnagi.2021.678525) asks whether DMC tells age groups apart where the count of
-# synergies does not. Its Table 1 lists all 36 people, so every statistic can be recomputed from real data.
+# [The paper](https://doi.org/10.3389/fnagi.2021.678525) asks whether the dynamic motor control index (DMC) tells age
+# groups apart where the number of synergies does not. Its Table 1 lists all 36 people, so every statistic can be
+# recomputed from real data.
 #
-# `te.studies.collimore2021.recipe(emg, strides)` is its processing: high-pass 40 Hz, demean, rectify, low-pass 4 Hz,
-# 1000 Hz, the last 30 strides, 101 points. The paper leaves these points open:
+# `te.studies.collimore2021.recipe(emg, strides)` follows the paper's processing. It high-pass filters at 40 Hz,
+# demeans, rectifies, low-pass filters at 4 Hz and resamples to 1000 Hz. It then normalises each of the last 30 strides
+# to 101 points. The paper leaves these points open:
 #
 # | point | choice here |
 # |---|---|
@@ -34,7 +36,8 @@ groups = pl.Enum(["YA", "YO", "OO"])
 # %% [markdown]
 # ## Table 1
 #
-# YA are young adults, YO the young-old (65 to 74) and OO the old-old.
+# YA are young adults, YO the young-old (65 to 74) and OO the old-old. The first table shows five of the 36 people, and
+# the second summarises each age group. A DMC below 90 counts as impaired.
 
 # %%
 people = te.datasets.collimore2021().with_columns(
@@ -46,8 +49,8 @@ te.show(te.table_one(people, "age + sex + n_synergies + dmc + impaired ~ subgrou
 # %% [markdown]
 # ## Figure 1
 #
-# Panel B needs each person's VAF curve, which is not printed, so it is drawn from a **simulated** cohort put through
-# the recipe. Panels C and D are the real data. As in the paper, B shows the mean ± SD, and C and D the mean ± SE.
+# Panel B shows how the variance accounted for (VAF) rises with the number of synergies, as each group's mean ± SD. The
+# paper does not print each person's VAF curve, so this panel is drawn from a **simulated** cohort.
 
 # %%
 sim = te.simulate_cohort({"YA": 6, "YO": 5, "OO": 5})
@@ -64,12 +67,20 @@ curves = te.plot_vaf_curve(
 )
 te.save_plot(curves, FIGURES / "1b.png", caption="Simulated data")
 
+# %% [markdown]
+# Panels C and D use the real data, and show the mean ± SE as the paper does. Panel C asks whether the number of
+# synergies differs between the age groups.
+
 # %%
 te.save_plot(
     te.plot_groups(people, "n_synergies ~ subgroup", summary="mean"),
     FIGURES / "1c.png",
     caption=SOURCE,
 )
+
+# %% [markdown]
+# Panel D asks the same of DMC. The dashed line is the cut-off of 90, and the subtitle gives each group's share of
+# people below it.
 
 # %%
 shares = people.group_by("subgroup").agg(pl.col("impaired").mean()).sort("subgroup")
@@ -85,8 +96,8 @@ te.save_plot(
 # %% [markdown]
 # ## Who is impaired?
 #
-# The paper compares the shares of impaired people by a χ² test. Given the `data`, the table has the counts too. Some
-# expected counts are small, which the warning says, and Fisher's exact test agrees.
+# Does the share of impaired people differ between the age groups? The paper uses a χ² test, and `data=` adds the counts
+# to its table. A warning says that some expected counts are small, so we also run Fisher's exact test, which agrees.
 
 # %%
 shares_test = people.pipe(te.chisq_test, "impaired ~ subgroup")
@@ -96,7 +107,9 @@ te.report_table(shares_test, data=people, note=SOURCE)
 # %% [markdown]
 # ## Table 2: young against old
 #
-# The model is of the odds of being **young**. Both predictors are centred, and the second block adds their interaction.
+# Do the number of synergies and DMC tell the young from all older people? The logistic regression models the odds of
+# being **young**, with both predictors centred. The second model (block 2) adds their interaction, and `compare_models`
+# tests that addition by a likelihood ratio. The table sets the two blocks side by side.
 
 # %%
 predictors = pl.col("n_synergies", "dmc")
@@ -111,7 +124,9 @@ te.report_table(blocks, digits=3, note=SOURCE)
 # %% [markdown]
 # ## Table 3: three groups
 #
-# The old-old are the reference. The paper's predictor statistics are likelihood-ratio tests, the intercept among them.
+# A multinomial regression asks the same question of all three groups, with the old-old as the reference category. The
+# paper's statistic for each term, including the intercept, is a likelihood-ratio test. `lr_test` gives these tests for
+# each block, and the last table gives the coefficients.
 
 # %%
 blocks = [
@@ -122,17 +137,20 @@ for block in blocks:
     te.show(te.lr_test(block))
 te.report_table(blocks, digits=3, note=SOURCE)
 
+# %% [markdown]
+# The forest plot shows the first block's odds ratios with their confidence intervals.
+
 # %%
 te.save_plot(te.plot_forest(blocks[0]), FIGURES / "table3.png", caption=SOURCE)
 
 # %% [markdown]
-# The odds ratio of 1.26 is for being young: a higher index makes the old-old group less likely. The paper's text
-# words it the other way round.
+# Each further point of DMC multiplies the odds of being young, and not old-old, by 1.26. A higher DMC therefore makes
+# the old-old group less likely. The paper's text words it the other way round.
 #
 # ## The one discrepancy
 #
-# The text counts 12 impaired people. Table 1, the three percentages and the χ² of 9.351 all give 11.
-# Every other value agrees to one unit of its last printed digit.
+# `reproduce` recomputes each printed result from Table 1. The paper's text counts 12 impaired people, but its Table 1,
+# its three percentages and its χ² of 9.351 all give 11. Every other value agrees to one unit of its last printed digit.
 
 # %%
 checked = collimore2021.reproduce()

@@ -21,21 +21,22 @@
 #
 # ## Where the numbers differ
 #
+# The differences were measured on the R package's example data: one raw trial, with its envelopes scaled from 0 to 1,
+# and the envelopes of 15 people. "Here" means tidyemg.
+#
 # | step | why | how much |
 # |---|---|---|
 # | filters | R starts each filter from rest, and SciPy pads the ends | 0.003 on average, 0.035 at most |
-# | phases | R resamples from a phase's first sample to its last; here, from event to event | in the above |
-# | first stride | R drops it unasked; here you filter it | |
+# | phases | R resamples from a phase's first sample to its last; here, from event to event | part of the row above |
+# | first stride | R always drops it; here you filter it out yourself | |
 # | R² | the package's is `r2_grand`; `r2` and `vaf` are other numbers | never below the package's by more than 1e-6 |
-# | rank | the same rule | the same for all 15 people |
+# | number of synergies | the same rule | the same for all 15 people |
 # | weights | unit length here, with the scale in the activations | the same direction |
-# | order | synergies by their peak, clusters by the onset of their activity | |
-# | clusters | of the weights alone, and no synergy is set aside as combined | see `silhouette` and `doubled` |
+# | order | here synergies are numbered by their peak, clusters by the onset of their activity | |
+# | clusters | here from the weights alone; no synergy is set aside as combined | see `silhouette` and `doubled` |
 # | width and centre | percent of the cycle, not points | half the package's, for 200 points |
 # | Higuchi dimension | every lag here; the package uses the even ones | 0.01 to 0.02 lower here |
 # | Lyapunov exponent | the slope over a fixed `horizon`; R shortens it until the line is straight | see `r2` |
-#
-# The figures are from the package's own example data, one raw trial scaled from 0 to 1 and 15 people's envelopes.
 #
 # ## The package's recipe
 #
@@ -60,7 +61,8 @@ fit = te.fit_synergies(cycles, te.linear_rule())
 te.save_plot(te.plot_vaf_curve(fit, measure="r2_grand"), FIGURES / "curve.png", caption=SOURCE)
 
 # %% [markdown]
-# Two more rules need no threshold. The simulator's true rank is 4.
+# The cross-validation and shuffle rules choose the number of synergies without a threshold. The table sets them beside
+# the R package's linear rule. The simulated people truly have 4 synergies.
 
 # %%
 rules = {
@@ -73,6 +75,8 @@ te.show(ranks.pivot("rule", index="subject", values="n_synergies"))
 
 # %% [markdown]
 # ## Classification and descriptors
+#
+# `cluster_synergies` groups similar synergies across people. The figures show each cluster's weights and activations.
 
 # %%
 clusters = te.cluster_synergies(fit)
@@ -83,6 +87,10 @@ labelled = te.activations(fit).join(
     clusters.select("subject", "synergy", "cluster").unique(), on=["subject", "synergy"]
 )
 te.save_plot(te.plot_activations(labelled), FIGURES / "activations.png", caption=SOURCE)
+
+# %% [markdown]
+# The tables give each cluster's width at half maximum (`fwhm`) and centre of activity (`coa`), then the Higuchi
+# dimension and Hurst exponent, and the Lyapunov exponents of three people.
 
 # %%
 shape = te.activation_shape(labelled)

@@ -1,8 +1,8 @@
 # %% [markdown]
 # # A child in the gait laboratory
 #
-# A DMC says that control is simpler. A laboratory also asks which muscle, when in the cycle, and on which side. This
-# page answers those for one child, and ends with a report to print.
+# A low DMC says that a child's control is simpler than usual. A laboratory also asks which muscle differs, when in the
+# cycle, and on which side. This page answers these questions for one child, and ends with a report to print.
 #
 # With `TIDYEMG_REAL_DATA` set, it reads four walks of a child with cerebral palsy (KU Leuven's PredSim workshop, MIT)
 # and, as the reference, typically developing children (biomechZoo's sample study, Apache-2.0). Without that folder
@@ -63,7 +63,8 @@ te.show(source)
 # %% [markdown]
 # ## The child's cycles
 #
-# These files hold envelopes already. Events come from the markers, and the short walks are pooled before scaling.
+# The child's EMG comes as envelopes, so it needs no filtering. Events come from the markers. The short walks are pooled
+# before the amplitudes are scaled, so that each muscle has one scale.
 
 # %%
 strides = te.events_from_markers(child_markers).pipe(te.make_strides).pipe(te.flag_strides)
@@ -106,21 +107,23 @@ te.save_plot(
 )
 
 # %% [markdown]
-# The light grey is the corridor, and the dark grey is the reference's mean ± SD. A line outside the light grey is
-# unusual, and `deviation` says by how many of the reference's SDs. The child's right calf is active too early: it lies
-# above the corridor from 16% to 28% of the cycle. The hamstrings differ so much between the reference children that
-# their corridor would hold almost any curve, so `outside` is null for them. One child's calf would have widened its
-# corridor far more than any other, and was left out with a warning.
+# The light grey band is the corridor, and the dark grey band is the reference's mean ± SD. A curve that leaves the
+# corridor is unusual, and `deviation` is its largest distance beyond the edge, in the reference's SDs.
 #
-# Read this example as a demonstration only. The reference is small, includes turns, and comes from another laboratory
-# with other filters, which no check can see. Make corridors from your own typical group, and save them with
-# `.write_parquet`.
+# In the real recordings, the child's right calf is active too early: it lies above the corridor from 16% to 28% of the
+# cycle. The hamstrings differ so much between the reference children that their corridor would hold almost any curve,
+# so `outside` is null for that muscle. One reference child would have widened the calf's corridor far more than any
+# other child, and was left out of that corridor with a warning.
+#
+# Read this example as a demonstration only. The real reference group is small, includes turns, and comes from another
+# laboratory with other filters. No check can detect a difference in filters. Make corridors from your own typical
+# group, and save them with `.write_parquet`.
 #
 # ## Co-contraction, repeatability and symmetry
 #
-# `cocontraction` gives an index for each stride and phase: 0 if two muscles take turns, and 100 if they are the same.
-# Stance and swing part at each stride's own toe-off.
-# `symmetry` compares the legs in any measure, and is positive where the left is larger.
+# `cocontraction` gives an index for each stride and phase: 0 if the two muscles are never active together, and 100 if
+# their envelopes are identical. Each stride is split into stance and swing at its own toe-off. `symmetry` compares the
+# legs in any measure, and is positive where the left leg's value is larger.
 
 # %%
 pairs = [("tibialis_anterior", "gastrocnemius"), ("vastus_lateralis", "medial_hamstrings")]
@@ -137,9 +140,9 @@ te.show(te.variance_ratio(cycles).pivot("side", index="muscle", values="variance
 # %% [markdown]
 # ## The spinal map
 #
-# Each muscle's envelope is shared out among the spinal segments that supply it. In typical walking the lumbar segments
-# are active at heel strike, and the sacral ones at push-off. The channel "gluteus" does not say which one it is, so
-# the chart cannot place it.
+# Each muscle's envelope is shared out among the spinal segments that supply the muscle. In typical walking the lumbar
+# segments are active at heel strike, and the sacral segments at push-off. The real child's channel "gluteus" does not
+# say which gluteal muscle it is, so it cannot be assigned to segments and is left out.
 
 # %%
 spinal = te.spinal_map(cycles.filter(pl.col("muscle") != "gluteus"))
@@ -148,10 +151,12 @@ te.save_plot(te.plot_spinal_map(spinal), FIGURES / "spinal_map.png", caption=sou
 # %% [markdown]
 # ## When is each muscle on?
 #
-# Bursts are found in raw EMG, which the child's files lack, so this part reads one of the typical children.
-# `find_bursts` needs no trial at rest. `burst_timing` says where a muscle is on in at least half of the strides, here
-# over all of the child's trials. A bar that runs over the heel strike ends before it starts. In one of this child's
-# trials the tibialis anterior never rests, which the warning says, so its bar covers nearly the whole cycle.
+# `find_bursts` needs raw EMG, though no trial at rest. The child above has only envelopes, so this part uses a child of
+# the reference group. `burst_timing` says where a muscle is on in at least half of the strides, here over all of that
+# child's trials. A burst may run through heel strike, say from 90% to 10%. Its `end` is then smaller than its `start`.
+#
+# In the real recordings, the tibialis anterior never rests in one trial. A warning says so, and the muscle's bar covers
+# nearly the whole cycle.
 
 # %%
 # The child with the most strides.

@@ -1,17 +1,19 @@
 # %% [markdown]
 # # Goudriaan et al. 2018: cerebral palsy, Duchenne and typical development
 #
-# [The paper](https://doi.org/10.3389/fnhum.2018.00005) asks whether weakness by itself makes control simpler. It
-# compares tVAF₁, which is `vaf1`, in 15 children each with cerebral palsy (CP), Duchenne muscular dystrophy (DMD) and
-# typical development (TD). **This page runs its analysis on a simulated cohort**, tuned to the paper's medians.
+# [The paper](https://doi.org/10.3389/fnhum.2018.00005) asks whether muscle weakness by itself makes motor control
+# simpler. Its measure is tVAF₁ (our `vaf1`), the variance accounted for by one synergy, which is higher when control is
+# simpler. It compares 15 children each with cerebral palsy (CP), Duchenne muscular dystrophy (DMD) and typical
+# development (TD). **This page runs its analysis on a simulated cohort**, tuned to the paper's medians. The table says
+# how we read the paper's methods.
 #
 # | point | choice here |
 # |---|---|
-# | a band-pass of order 6 | `order=3`, since SciPy doubles it |
+# | a band-pass of order 6 | `order=3`, since SciPy doubles a band-pass filter's order |
 # | 10 representative strides | the middle 10 |
 # | tVAF₁ | exact, from the leading eigenvalue, with the filter's undershoot clipped |
 # | 500 FFT points for a window of 1024 | the values that MATLAB gets by wrapping each segment |
-# | the weakest leg | each test counts alike; in CP and DMD the clinically more involved side decides |
+# | the weakest leg | the four strength tests count equally; in CP and DMD the clinically more involved side decides |
 # | Mann-Whitney | SPSS's asymptotic p: `exact=False, correct=False` |
 
 # %%
@@ -26,6 +28,11 @@ from tidyemg.studies import goudriaan2018
 
 FIGURES, SOURCE = Path("figures/goudriaan2018"), "Simulated data"
 warnings.showwarning = lambda message, *_, show=te.show: show(f"Warning: {message}")
+
+# %% [markdown]
+# Only the paper's sample size can be recomputed from its printed numbers. Everything after that check is simulated.
+
+# %%
 print("The one printed result that can be checked:")
 te.show(goudriaan2018.reproduce())
 te.show(SOURCE)
@@ -33,6 +40,9 @@ sim = goudriaan2018.simulate()
 
 # %% [markdown]
 # ## The children (Table 2)
+#
+# The first table describes the simulated groups, with medians for age, mass and height. The second gives the CP group's
+# diagnoses and levels on the Gross Motor Function Classification System (GMFCS).
 
 # %%
 described = goudriaan2018.characteristics(sim)
@@ -43,8 +53,9 @@ te.show(te.table_one(described.filter(group="CP"), "diagnosis + gmfcs ~ group"))
 # %% [markdown]
 # ## Strength, and the leg to analyse (Figure 1)
 #
-# The tests are of the knee extensors and flexors (KE, KF), dorsiflexors (DF) and plantar flexors (PF). Panels C and D
-# show one trial's torque in a child of each group: the force times 75% of the segment, over the child's mass.
+# Isometric strength is tested in the knee extensors (KE), knee flexors (KF), dorsiflexors (DF) and plantar flexors
+# (PF). Like the paper's panels C and D, the figure shows one trial's torque in a child of each group. Torque is the
+# force times its lever arm, 75% of the segment's length, divided by the child's mass.
 
 # %%
 three = sim.subjects.group_by("group").agg(pl.col("subject").min())
@@ -65,7 +76,8 @@ figure = (
 te.save_plot(figure, FIGURES / "1.png", caption=SOURCE)
 
 # %% [markdown]
-# `joint_torque` takes the mean of three trials' peaks, and the weaker leg is the one whose EMG is analysed.
+# `joint_torque` averages the peaks of each test's three trials. `weaker_side` then picks each child's weaker leg, and
+# only that leg's strength and EMG are analysed.
 
 # %%
 torque = te.resample(sim.force, 100).pipe(te.joint_torque, sim.sizes)
@@ -80,8 +92,12 @@ emg = sim.emg.join(legs, on=["subject", "side"])
 # %% [markdown]
 # ## tVAF₁
 #
-# One typically developing child lacks the gluteus medius. Fewer muscles are easier to account for, so that child's
-# value is not quite comparable. The paper keeps the child, and so does this page; the tests warn of it.
+# `recipe` goes from raw EMG to each child's tVAF₁. One simulated TD child lacks the gluteus medius, as one child in the
+# paper did. One synergy accounts for four muscles more easily than for five, so that child's tVAF₁ is not quite
+# comparable. The paper keeps the child, and so does this page; the tests warn of it.
+#
+# The first table shows that child. The second gives each group's median tVAF₁, dimensionless walking speed and four
+# torques.
 
 # %%
 scores = goudriaan2018.recipe(emg, te.make_strides(sim.events))
@@ -97,8 +113,9 @@ te.show(te.table_one(children, f"{outcomes} ~ group", summary="median", digits=2
 # %% [markdown]
 # ## Each child (Supplementary Tables 1 to 3)
 #
-# The paper's three supplementary tables list each group's children, with their clinical measures and torques. They were
-# not at hand, so none of their values is checked. Here is such a table for the first simulated children with CP.
+# The paper's three supplementary tables list each group's children, with their clinical measures and torques. We did
+# not have those tables, so none of their values is checked. Here is such a table for the first five simulated children
+# with CP.
 
 # %%
 each_child = described.join(strength, on="subject").filter(group="CP")
@@ -107,7 +124,9 @@ te.show(each_child.drop("group"), rows=5, digits=2)
 # %% [markdown]
 # ## Group differences (Figure 2)
 #
-# The paper's critical p, after its Bonferroni correction, is 0.005.
+# Do the groups differ in tVAF₁, walking speed or strength? The table has a Kruskal-Wallis test of each outcome.
+# Mann-Whitney tests then compare the pairs of groups. The figure draws a bracket where a pair's unadjusted p is below
+# 0.005, the paper's critical p after its Bonferroni correction.
 
 # %%
 te.show(te.kruskal_test(children, f"{outcomes} ~ group"))
@@ -123,6 +142,10 @@ te.save_plot(
 
 # %% [markdown]
 # ## Weakness and tVAF₁ (Figure 3)
+#
+# Within each group, do weaker children have a higher tVAF₁? That would show as a negative Spearman correlation between
+# torque and tVAF₁. The simulation plants one such link, for the plantar flexors in CP. The table and the figure give
+# each correlation, and `altman_class` grades its size from poor to very good, as the paper does.
 
 # %%
 correlations = te.cor_test(
@@ -136,6 +159,9 @@ te.save_plot(
     caption=SOURCE,
 )
 
+# %% [markdown]
+# The scatter plots show the children behind the correlations for KE and PF, with a least-squares line for each group.
+
 # %%
 figure = te.plot_scatter(children, "vaf1 ~ KE + PF", color="group") + p9.labs(
     x="Torque (N·m/kg)"
@@ -145,7 +171,10 @@ te.save_plot(figure, FIGURES / "3b.png", caption=SOURCE)
 # %% [markdown]
 # ## Power spectra (Figure 4)
 #
-# Fatty tissue could filter the EMG in DMD. The simulated groups share one shape of spectrum, so only levels differ.
+# In DMD, fatty tissue in a muscle could act as a low-pass filter on the EMG, and so change tVAF₁. The paper therefore
+# compares the groups' power spectra. The table gives the median frequency of the tibialis anterior, and the figure each
+# group's median spectrum for every muscle. The simulation has no such filter, so its spectra differ in level but not in
+# shape.
 
 # %%
 spectra = goudriaan2018.spectra(emg).join(sim.subjects.select("subject", "group"), on="subject")

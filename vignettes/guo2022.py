@@ -2,15 +2,17 @@
 # # Guo et al. 2022: synergy structure and age
 #
 # [The paper](https://doi.org/10.1109/TNSRE.2022.3206887) compares the synergies of 11 young and 11 old adults at three
-# speeds. It prints no data, so **this page runs its analyses on a simulated cohort**. Two things are planted: the old
-# have a fifth synergy, of FL and ME, and a hip that is 5° more flexed. The EMG of the three speeds is alike.
+# speeds. It prints no data, so **this page runs its analyses on a simulated cohort**. Two differences are planted. The
+# old have a fifth synergy, of the tensor fasciae latae (FL) and gluteus medius (ME), and a hip that is 5° more flexed.
+# The simulated EMG does not depend on speed. The table says how we read the paper's methods, and where we depart from
+# them.
 #
 # | point | choice here |
 # |---|---|
-# | mains removal | follows the hum's phase both ways in time; the paper's canceller looks only back |
+# | mains removal | tracks the hum's phase from past and future samples; the paper's canceller uses only the past |
 # | R² | centred on each muscle's mean: `r2`, not `vaf` or `r2_grand` |
 # | the number of clusters | the first local maximum of the mean Euclidean silhouette, up to 14 |
-# | scalar products | pairs share subjects, so a test that permutes subjects stands beside the paper's ANOVA |
+# | scalar products | pairs of synergies share subjects, so we add a permutation test to the paper's ANOVA |
 # | shared activations | cut into 100 stance and 100 swing points after the fit |
 
 # %%
@@ -33,8 +35,11 @@ groups = sim.subjects.select("subject", "group")
 # %% [markdown]
 # ## Strides and speed (Figure 1)
 #
-# Events come from the foot markers. The simulated people walk on a belt, whose speed is set here to 0.9, 1.2 or 1.5
-# m/s. Their speeds over height differ further through their simulated heights.
+# Do the groups walk at different speeds? If so, speed and not age could explain a difference in their synergies. The
+# ANOVA compares the groups' speed over body height in each of the three conditions, and the figure shows each person.
+#
+# Events come from the foot markers. The simulated people walk on a treadmill, whose speed is set here to 0.9, 1.2 or
+# 1.5 m/s. Their heights are simulated too, which adds to the spread of speed over height.
 
 # %%
 strides = te.events_from_markers(sim.channels).filter(side="right").pipe(te.make_strides)
@@ -55,6 +60,9 @@ te.save_plot(figure, FIGURES / "1.png", caption=SOURCE)
 
 # %% [markdown]
 # ## Each person's synergies (Figure 2)
+#
+# How many synergies does each person need? Each recording gets the smallest number that reaches R² = 0.80. The figure
+# shows each group's mean ± SE at each speed.
 
 # %%
 envelopes = guo2022.envelopes(sim.emg)
@@ -65,8 +73,10 @@ te.save_plot(figure, FIGURES / "2.png", caption=SOURCE)
 # %% [markdown]
 # ## Clusters (Figures 3 to 5)
 #
-# Each speed is clustered apart. `doubled` shows who has two synergies in one cluster. Figure 3 has every
-# speed, and a star where a muscle's weight differs between the groups.
+# Do the young and the old use the same synergies? At each speed, k-means clusters the synergies of both groups together
+# by their muscle weights. The table gives the number of clusters, and counts the synergies that are `doubled`, meaning
+# that the same person has another in that cluster. Figure 3 shows each cluster's weights at every speed, with a star
+# where a muscle's weight differs between the groups.
 
 # %%
 clusters = te.cluster_synergies(fit, strides=strides)
@@ -84,7 +94,9 @@ figure = te.plot_weights(clusters, color="group", tests=muscles)
 te.save_plot(figure, FIGURES / "3.png", caption=SOURCE)
 
 # %% [markdown]
-# The paper also clustered each group apart. The young's clusters come back in the old, who have further ones.
+# The paper also clustered each group separately, as we do here at normal speed. The table matches each cluster of the
+# old to a cluster of the young, and `similarity` is the scalar product of their centroids. The clusters of the young
+# recur in the old. The old have further clusters, which are left without a match.
 
 # %%
 apart = te.cluster_synergies(fit.filter(speed="normal"), strides=strides, by="group")
@@ -92,14 +104,18 @@ centres = te.cluster_centroids(apart, by="group")
 young, old = (centres.filter(group=name).drop("group") for name in ("young", "old"))
 te.show(te.match_synergies(old, young))
 
+# %% [markdown]
+# Figure 5 shows what share of each cluster's synergies comes from each group. The planted synergy forms a cluster of
+# the old alone.
+
 # %%
 shares = te.cluster_shares(clusters)
 te.save_plot(te.plot_shares(shares), FIGURES / "5.png", caption=SOURCE)
 
 # %% [markdown]
-# The planted synergy is a cluster of the old alone. In the other clusters, groups are compared muscle by muscle and by
-# their scalar products. The stars of Figure 3 are unadjusted, as in the paper. These muscles are left after Holm's
-# adjustment.
+# In the clusters that both groups have, the groups are compared in two ways. The first is an ANOVA of each muscle's
+# weight, which gave the stars of Figure 3. Those stars are not adjusted for multiple tests, as in the paper. This table
+# lists the muscles that still differ after Holm's adjustment.
 
 # %%
 muscles = te.adjust_p(muscles, "holm", by="speed")
@@ -110,9 +126,12 @@ te.show(
 )
 
 # %% [markdown]
-# Figure 4 compares the young-old pairs with each group's own pairs. The paper's ANOVA takes every pair as independent,
-# which makes its p too small; the brackets are its marks. Beside that ANOVA stands a test that permutes
-# whole subjects, and so allows for the pairs that share one.
+# The second comparison uses the scalar product of two people's synergies, which is 1 when their weights are identical.
+# Figure 4 asks whether young-old pairs are less alike than pairs within a group, here at normal speed.
+#
+# The brackets mark the paper's ANOVA (`anova_p`). That ANOVA treats all pairs as independent, though each person is in
+# many pairs, so its p is too small. `similarity_test` allows for this by permuting whole subjects (`permuted_p`). `gap`
+# is the mean scalar product within the `baseline` group minus that between the groups.
 
 # %%
 products, cell = te.cluster_similarity(common), ["speed", "cluster"]
@@ -138,8 +157,9 @@ figure = te.plot_groups(
 te.save_plot(figure + p9.labs(y="Scalar product (0 to 1)"), FIGURES / "4.png", caption=SOURCE)
 
 # %% [markdown]
-# Two further questions have verbs of their own. How well do the young's synergies serve the old? And is a synergy of
-# the young a merge of the old's?
+# The next three tables use one set of synergies for each group at normal speed: four for the young and five for the
+# old. The first asks how well the synergies of the young reconstruct each group's EMG, as R². The second matches the
+# two sets. The third asks whether a synergy of the young is a merger of several synergies of the old.
 
 # %%
 normal = envelopes.filter(speed="normal")
@@ -158,7 +178,7 @@ te.show(te.synergy_merging(young, old).filter("contributes"))
 # %% [markdown]
 # ## Joint angles (Figures 6 and 7)
 #
-# With real data, pass the standing trial to `stride_peaks` as `baseline=`.
+# Figure 6 shows each group's hip and knee flexion over the gait cycle, as the mean ± SD at each speed.
 
 # %%
 angles = (
@@ -169,6 +189,11 @@ angles = (
 te.save_plot(
     te.plot_cycles(angles, color="group", facet="speed"), FIGURES / "6.png", caption=SOURCE
 )
+
+# %% [markdown]
+# Figure 7 and its ANOVAs compare the groups' peak hip flexion, hip extension and knee flexion, each averaged over a
+# person's strides. The paper measures the hip angle from quiet standing. To do so with real data, pass the standing
+# trial to `stride_peaks` as `baseline=`.
 
 # %%
 each = te.stride_peaks(angles).group_by("subject", "group", "speed")
@@ -190,12 +215,18 @@ te.save_plot(
 # %% [markdown]
 # ## Shared synergies (Figure 8)
 #
-# One fit to everyone's signal gives activations that can be compared. Each keeps its subject, group and speed.
+# Activations can be compared between people only if they belong to the same synergies. So `by=[]` fits one set of
+# weights to all recordings together, which the first figure shows. Each activation keeps its subject, group and speed.
 
 # %%
 shared = te.fit_synergies(envelopes, te.threshold_rule(r2=0.80), by=[])
 cycles = te.activations(shared).pipe(te.normalize_time, strides, points=(100, 100))
 te.save_plot(te.plot_weights(shared), FIGURES / "8_weights.png", caption=SOURCE)
+
+# %% [markdown]
+# When in the cycle do the groups' activations differ? Statistical parametric mapping (SPM) tests each synergy at each
+# speed along the whole cycle. The table lists any significant intervals at normal speed, and the figure shades the
+# significant intervals on the mean activations.
 
 # %%
 spm = te.spm_test(cycles, "value ~ group", by=["synergy", "speed"])
@@ -209,15 +240,22 @@ figure = te.plot_cycles(cycles, color="group", facet="speed", spm=spm) + p9.labs
 )
 te.save_plot(figure, FIGURES / "8.png", caption=SOURCE)
 
+# %% [markdown]
+# The next figure shows the SPM tests at normal speed: the t statistic along the cycle, with its threshold dashed.
+
 # %%
 te.save_plot(te.plot_spm(spm.filter(speed="normal")), FIGURES / "8_spm.png", caption=SOURCE)
 
 # %% [markdown]
 # ## Variance of the activations (Figures 9 and 10)
 #
-# The paper's ANOVA of the variance between subjects counts the 200 points of a curve as independent. They are not, so
-# its p is far too small: it is shown as the paper's method, and not as advice. The paper repeats it without one older
-# person whose speed was an outlier, and here the one whose speed lies furthest out is left out.
+# Do the old differ more from one another than the young do? The variance between subjects is computed at each of the
+# 200 points of an activation, and the paper's ANOVA compares the groups with those points as its observations. The
+# points of a curve are not independent, so its p is far too small. We show it as the paper's method, and do not advise
+# it.
+#
+# The paper repeats the ANOVA without one older person whose speed was an outlier. Here we leave out the older person
+# whose speed is furthest from the group's median. The table gives both p-values at normal speed.
 
 # %%
 speeds = pace.filter(group="old").group_by("subject").agg(pl.col("speed_normalized").mean())
@@ -239,6 +277,10 @@ te.show(
     pl.concat(found).filter(speed="normal").pivot("people", index="synergy", values="p_value")
 )
 
+# %% [markdown]
+# Figure 9 shows the variance between subjects, averaged over the cycle, with everyone included.
+
+# %%
 points = te.activation_variance(cycles, "subjects", by=["group", "speed"])
 between = points.group_by("group", "speed", "synergy").agg(pl.col("variance").mean())
 means = te.describe(points, "variance ~ speed + group + synergy").select(
@@ -264,7 +306,9 @@ te.save_plot(
 )
 
 # %% [markdown]
-# The variance between strides has one value per person, and can be tested.
+# Do the old vary more from stride to stride? Averaged over the cycle, this variance has one value per person for each
+# synergy and speed, so the observations of its ANOVA are independent. The table has the tests at normal speed, and
+# Figure 10 shows all speeds.
 
 # %%
 within = (
@@ -282,7 +326,9 @@ te.save_plot(
 # %% [markdown]
 # ## Sparseness against variance (Figures 11 to 13)
 #
-# As in the paper, each synergy is a point, though one person gives several: hence `subject=None`.
+# Sparseness is 1 for a synergy of a single muscle, and 0 when all muscles have equal weight. Do sparser synergies have
+# less variable activations? Figure 11 has a point for each shared synergy, and plots its variance between subjects
+# against its sparseness. The table gives Pearson's r for each group and speed.
 
 # %%
 pooled = between.join(te.sparseness(shared), on="synergy")
@@ -296,7 +342,10 @@ te.save_plot(
 )
 
 # %% [markdown]
-# Figure 12, and the peak and mean activation, keep each group and speed apart. Only Figure 13 pools the speeds.
+# Figure 12 uses each person's own synergies, and plots the largest variance between strides against sparseness. The
+# table also correlates sparseness with the peak and the mean activation, for each group and speed. As in the paper,
+# each synergy counts as an independent point, though one person gives several. `subject=None` tells `cor_test` to
+# accept that.
 
 # %%
 own, keys = (
@@ -326,6 +375,9 @@ te.save_plot(
     FIGURES / "12.png",
     caption=SOURCE,
 )
+
+# %% [markdown]
+# Figure 13 relates sparseness to the variance of the mean activation over the cycle, with the three speeds pooled.
 
 # %%
 te.show(te.cor_test(points, "time_variance ~ sparseness", by="group", subject=None))

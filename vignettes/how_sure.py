@@ -1,8 +1,9 @@
 # %% [markdown]
 # # How sure is this score?
 #
-# A DMC comes from a few dozen strides, one set of filters and a small reference group. This page puts a size on each of
-# those doubts. The cohort is **simulated**; the last section uses the real people of Collimore et al. (2021).
+# A DMC comes from a few dozen strides, one set of filters and a small reference group. This page measures the
+# uncertainty from each source. The cohort is **simulated**; the last section uses the real people of Collimore et al.
+# (2021).
 
 # %%
 import warnings
@@ -31,9 +32,10 @@ cycles = (
 # %% [markdown]
 # ## An interval
 #
-# `dmc_interval` resamples each person's strides, scaling the amplitudes afresh in every draw, and allows for the
-# uncertain mean and SD of the reference group. The second part grows with the distance from 100, and more strides
-# do not shrink it. The [benchmarks](benchmarks.md) give the interval's coverage.
+# `dmc_interval` allows for two sources of error. The first is the person's sample of strides: it resamples them, and
+# scales the amplitudes afresh in every draw. The second is the uncertain mean and SD of the reference group. This
+# second error grows with the score's distance from 100, and more strides do not shrink it. The
+# [benchmarks](benchmarks.md) give the interval's coverage.
 #
 # Members of the reference group help to set their own norm, which pulls their scores toward 100.
 # `leave_one_out=True` scores each against the others.
@@ -52,8 +54,9 @@ te.save_plot(
 # %% [markdown]
 # ## How many strides are enough?
 #
-# A change smaller than `mdc` could be stride-to-stride variation alone. Between days it is larger, since the
-# electrodes move; `icc` on two sessions measures that.
+# `stride_reliability` gives the minimal detectable change, `mdc`, in DMC points for each number of strides. A smaller
+# change could come from stride-to-stride variation alone. This holds within one session. Between days the error is
+# larger, since the electrodes move; measure it with `icc` on two sessions.
 
 # %%
 curve = te.stride_reliability(cycles, controls)
@@ -63,8 +66,8 @@ te.save_plot(te.plot_stride_reliability(curve), FIGURES / "strides.png", caption
 # %% [markdown]
 # ## Does one muscle decide it?
 #
-# Each point is the change in one person's score when that muscle is left out for everyone. A large one says that the
-# score rests on one electrode.
+# Each point is the change in one person's score when that muscle is left out for everyone. A large change means that
+# the score rests on one electrode.
 
 # %%
 te.save_plot(
@@ -111,8 +114,9 @@ te.save_plot(figure, FIGURES / "multiverse.png", caption=SOURCE)
 # %% [markdown]
 # ## Norms for next year's patients
 #
-# Norms are one small frame. They record the muscles and the recipe, and refuse data with other muscles. The recipe
-# is your own description: pass it again as `recipe=` to have it compared.
+# Norms are a small frame with the reference group's mean and SD of VAF₁. They record which muscles were used, and `dmc`
+# refuses data with other muscles. They also record the recipe, which is your own description of the processing. Pass
+# the new patient's recipe to `dmc` as `recipe=`, and it is refused if it differs.
 
 # %%
 recipe = {"highpass": 40, "lowpass": 4, "amplitude": "peak", "strides": 30}
@@ -140,8 +144,10 @@ print("Wrote", FIGURES / "S20.html")
 # %% [markdown]
 # ## The cut-off of 90 in real people
 #
-# Collimore et al. leave its accuracy to future work, and their old-old group (OO) has five people. Their Table 1 allows
-# exact and penalised tests. Age group stands in for impairment here, which no independent measure confirmed.
+# Collimore et al. leave the accuracy of this cut-off to future work. Their old-old group (OO) has only five people, so
+# we apply exact tests and penalised (Firth) logistic regression to the data of their Table 1. The ROC analyses ask how
+# well a low DMC tells older people from the young. Age group stands in for impairment here, since no independent
+# measure confirmed who was impaired.
 
 # %%
 real = te.studies.collimore2021.small_sample_checks()

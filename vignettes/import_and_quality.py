@@ -7,7 +7,7 @@
 # | format | gives | tested on real files |
 # |---|---|---|
 # | delimited text, wide or long; cycle files | EMG, channels, events | yes |
-# | C3D | EMG, plate forces (types 1 to 4), markers, model angles, events | yes; type 1 plates, no |
+# | C3D | EMG, plate forces (types 1 to 4), markers, model angles, events | yes, except type 1 plates |
 # | Delsys EMGworks CSV and HPF, Trigno Discover CSV | EMG, other sensors | yes |
 # | Vicon Nexus CSV | devices, trajectories, model outputs, events | devices and trajectories |
 # | Noraxon CSV, MAT and C3D | EMG, other sensors; in CSV, markers as events | no |
@@ -20,49 +20,55 @@
 # | LabChart text | channels, by `block`; comments as events | yes |
 # | OpenSignals text | channels, in converter counts | yes |
 # | Shimmer Consensys CSV | channels, with time from 0 | no |
-# | OpenSim `.sto`, `.mot`, `.trc` | envelopes, forces, angles, markers | yes; angles, no |
+# | OpenSim `.sto`, `.mot`, `.trc` | envelopes, forces, angles, markers | yes, except angles |
 # | EDF, BDF, with BIDS sidecars | EMG, channels, events | yes |
-# | MATLAB `.mat` | fields like `emg`, `labels`, `colheaders`, `fs_emg`, `time`, `RHS` | version 5; 4, 7.3, no |
+# | MATLAB `.mat` | fields like `emg`, `labels`, `colheaders`, `fs_emg`, `time`, `RHS` | version 5, not 4 or 7.3 |
 # | WFDB (PhysioNet), with `pip install "tidyemg[wfdb]"` | EMG, channels | no |
 # | RData of musclesyneRgies | EMG, events | yes |
 # | Parquet, Excel, SPSS `.sav` (sheets only) | as delimited text | no |
 #
-# What is not tested on real files is tested on files written to the format's description, except type 1 plates and
-# OpenSim angles. Export Cometa recordings as C3D. For BTS TDF, Spike2, BIOPAC and ANB files, and for MATLAB's tables,
-# the error says which export to choose.
+# Where the last column says no, or leaves something out, the reader is tested on files that were written to the
+# format's description. Type 1 force plates and OpenSim angles are not tested in either way. Export Cometa recordings as
+# C3D. BTS TDF, Spike2, BIOPAC and ANB files, and MATLAB's tables, cannot be read; the error says which export to
+# choose.
 #
 # - Each channel keeps its own rate and unit, and the trial its own clock. `unit="mV"` converts all EMG to one unit.
 # - Several trials, blocks or people in one file are kept apart by a `trial`, `block` or `person` column.
 # - `exclude="Static"` leaves files out of a pattern. `skip_bad=True` goes on past unreadable ones, and names them.
-# - A pattern matches an ending in any letter case, and accents in either of Unicode's forms. A warning names each file
-#   that it only nearly matches, such as `S02-walk.csv`, `S02_walk (1).csv` or `S02_walk.txt` for `{subject}_walk.csv`,
-#   unless another file gave the same fields. So it does a folder such as `S03/` that gave no file, and a match that
-#   looks like a copy of another. Hidden files, `desktop.ini` and `Thumbs.db` are passed over.
-# - Names and birth dates in a header never reach a frame. The file's own name does, as `subject`.
+# - A path pattern matches the file extension in any letter case, and accented letters in either Unicode form. Hidden
+#   files, `desktop.ini` and `Thumbs.db` are ignored.
+# - A warning names each file that nearly matches the pattern, such as `S02-walk.csv`, `S02_walk (1).csv` or
+#   `S02_walk.txt` for `{subject}_walk.csv`, unless another file already gave that subject (or the same values of all
+#   fields). A warning also names a folder such as `S03/` that gave no file, and a file that looks like a copy.
+# - Names and birth dates in a header never reach a frame. The file's name does, as `subject`.
 # - Encodings, separators, decimal commas, titles, comments and units in headers are worked out. What stays
 #   ambiguous is reported with the argument that settles it: `encoding=`, `decimal=`, `time_unit=`, `rate=`, `sheet=`.
-# - A file that holds less than its header promises is refused. Delsys headers describe the recording and not the
-#   export, so there it is a warning. Plain text that was cut exactly at a line's end cannot be told from whole.
+# - A file with less data than its header states is refused. A Delsys file only gets a warning, because its header
+#   describes the whole recording and not the exported part. A plain text file that was cut off exactly at the end of a
+#   line looks complete, and is read without a warning.
 # - A file with no header needs `rate=`, and its channels are numbered. Times such as 00:01:02.5 are read as times.
-# - A file may have 4 GiB, and so may all its arrays together once they are unpacked. A sheet may have 50 million cells,
-#   or 5 million empty ones if it is mostly empty; that is checked in `.xlsx` and `.ods`. Structs may lie 100 deep.
+# - The size limit is 4 GiB, both for a file and for all its arrays once unpacked. A sheet may have 50 million cells,
+#   and a mostly empty sheet 5 million empty cells; these limits are checked in `.xlsx` and `.ods`. Structs may be
+#   nested 100 deep.
 #
 # ## Which channels are EMG
 #
-# One rule serves every format. `list_channels` shows its verdict, and `muscles=` overrules it.
+# The same rules apply to every format. `list_channels` shows which channels count as EMG, and `muscles=` overrules that
+# choice.
 #
 # 1. A type that the file states is believed, as in Delsys and BIDS files. A BIDS channel marked bad is left out.
-# 2. A channel is not EMG if its unit is not a voltage, if its label names something else (a force, a switch, one of
-#    three axes), or if it is slower than 300 Hz beside muscles that are over twice as fast.
+# 2. A channel is not EMG if its unit is not a voltage, or if its label names something else (a force, a switch, one of
+#    three axes). Nor is a channel that is sampled below 300 Hz when the muscles are sampled over twice as fast.
 # 3. In a plain table, all other columns are EMG.
-# 4. In a laboratory's file, a channel is EMG if it names a muscle or says EMG, or if it lies in an unbroken run of
-#    voltages with muscles. Spares and channels that have only a number are left out. If most muscles' labels give a
-#    side, a run of channels in which no label gives one is left out too.
-# 5. A channel that is constant, or holds a few codes as a class or a digital input does, is not EMG. A flat lead that
-#    has a muscle's name, or a name such as "EMG 3", is kept so that `check_quality` can flag it.
+# 4. In a laboratory system's file, a channel is EMG if its label names a muscle or says EMG. So is a voltage channel in
+#    the same unbroken run of channels as the muscles. Spare channels, and channels labelled only by a number, are left
+#    out. If most muscle labels give a side, a run of channels with no side in any label is left out too.
+# 5. A channel is not EMG if it is constant or steps between a few values, as a class label or a digital input does. A
+#    flat channel with a muscle's name, or a name such as "EMG 3", is kept so that `check_quality` can flag it.
 #
-# A warning names what was taken or left in doubt. Where nothing shows which channels are EMG, the error lists them.
-# A force or an angle with no unit and an unknown name, in a plain table of unknown names, cannot be told from EMG.
+# A warning names each doubtful channel, whether it was read or left out. If nothing shows which channels are EMG, the
+# error lists the channels. In a plain table where no column name is recognised, a force or an angle without a unit
+# cannot be told from EMG.
 #
 # ## From a laboratory's C3D to synergies for each leg
 #
@@ -122,8 +128,9 @@ raw = te.read_emg(path)
 folder.cleanup()
 
 # %% [markdown]
-# Labels become a `side` and a standard `muscle`. They may be codes, OpenSim's names, or words in seven languages, whole
-# or cut short. An ambiguous one is never guessed: give its meaning in a dict, or in a table with `label` and `muscle`.
+# `standardize_muscles` turns each label into a `side` and a standard `muscle`. Labels may be codes, OpenSim's names, or
+# whole or shortened words in seven languages. An ambiguous label, such as GM here, is never guessed. Give its meaning
+# in a dict, or in a table with the columns `label` and `muscle`.
 
 # %%
 try:
@@ -135,8 +142,8 @@ emg = te.standardize_muscles(raw, {"GM": "gastrocnemius_medialis"})
 # %% [markdown]
 # ## Events and stride measures
 #
-# Events come from the vertical force or from the foot markers. On a split belt, a foot that strays onto the other
-# belt delays that side's toe-off from force; the markers are not misled.
+# Events come from the vertical force or from the foot markers. On a split-belt treadmill, a foot that strays onto the
+# other belt delays the toe-off found from that belt's force. Events from markers are not affected.
 
 # %%
 by_force = te.events_from_force(sim.channels, right="force_z").pipe(te.make_strides)
@@ -169,8 +176,8 @@ te.save_plot(
 )
 
 # %% [markdown]
-# You decide what goes. Here the dead channel and the flagged strides do, and the hum is filtered out. For NaN in a
-# marker or a signal, `fill_gaps` bridges short gaps on request.
+# You decide what to drop. Here we drop the flat channel and the flagged strides, and remove the hum with a notch
+# filter. If a marker or a signal has short runs of NaN, call `fill_gaps` to interpolate them.
 
 # %%
 cycles = (

@@ -27,8 +27,8 @@ print("Simulated data:", len(list(root.glob("emg/*"))), "files")
 # %% [markdown]
 # ## On one machine
 #
-# The pipeline takes a path. Do in it whatever needs the raw signal, and leave what compares people, such as `dmc`,
-# until after.
+# The pipeline is a function that takes one file's path. Put in it every step that needs the raw signal. Steps that
+# compare people, such as `dmc`, come afterwards, on the stacked results.
 
 
 # %%
@@ -63,21 +63,22 @@ for row in pl.read_parquet(root / "results" / "failures.parquet").iter_rows(name
 # %% [markdown]
 # ## Resuming
 #
-# With `results=`, each result is written whole or not at all, so a run that is killed or stopped with Ctrl-C goes on
-# where it was. A stored result is used only while all of these are unchanged:
+# With `results=`, each file's result is stored whole or not at all. After a run is killed or stopped with Ctrl-C, the
+# next run goes on from where it stopped. A stored result is reused only while all of these are unchanged:
 #
 # - the content of the file, and of every other file that a tidyemg reader opened for it;
-# - the names in each folder that those files are in, so that a new trial or a corrected file counts;
-# - the pipeline's code, and the values, frames and functions that it names, with any file that such a value names;
+# - the list of file names in the folders of those files, so that a new trial or a corrected file is noticed;
+# - the pipeline's code, the values, frames and functions that it refers to, and any file whose path is such a value;
 # - tidyemg, NumPy, SciPy and Polars.
 #
 # A run says on stderr how many results it reused. A new file that is named after another input or subject of the batch
-# does not count, so one more person costs only that person. Nor does a hidden file, or the
-# `desktop.ini` or `Thumbs.db` that Windows leaves. These changes cannot be seen:
+# leaves a stored result valid, so adding a person computes only that person. Hidden files, and Windows' `desktop.ini`
+# and `Thumbs.db`, are ignored. `map_files` cannot detect these changes, and would reuse an outdated result:
 #
 # - a file that the pipeline opens without tidyemg, by a path that it builds as it runs;
 # - a new file in a folder from which no reader took a file, such as a new `corrected/` folder elsewhere;
-# - a new input of the batch that the pipeline would find by listing a folder, if it read no other input there before;
+# - a new input of the batch that the pipeline would find by listing a folder, unless the pipeline had already read
+#   another input in that folder;
 # - anything that is not a file, such as a database or the date.
 #
 # Name such files in `depends_on=`. Or give each person a folder and end the pattern with a slash, as in
@@ -86,16 +87,16 @@ for row in pl.read_parquet(root / "results" / "failures.parquet").iter_rows(name
 # | in the results folder | holds |
 # |---|---|
 # | `results.parquet` | the stacked result of the last finished run |
-# | `failures.parquet` | the files that failed in it, each with its `reason` |
-# | `folders/` | the lists of names that the results rest on |
+# | `failures.parquet` | the files that failed in that run, each with its `reason` |
+# | `folders/` | each folder's list of file names, to detect new files |
 # | `parts/` | one Parquet file per input; delete the folder to compute everything again |
 #
 # ## On a Dask cluster
 #
-# The call is the same, inside joblib's Dask back end. Install it with `pip install ".[dask]"`. The workers need
-# tidyemg, and the same paths to the archive and the results. Dask gives the files of a lost worker to another.
-# A file that keeps killing its worker is listed among the failures, and the rest finish. If every worker is lost and
-# none comes back within five minutes, the remaining files fail too, and a later run resumes with them.
+# Make the same call inside joblib's Dask back end, which `pip install ".[dask]"` installs. The workers need tidyemg,
+# and the same paths to the archive and the results. If a worker is lost, Dask gives its files to another worker. A file
+# that keeps killing its worker is listed among the failures, and the rest finish. If every worker is lost and none
+# comes back within five minutes, the remaining files fail too, and a later run resumes with them.
 #
 # A local cluster stands in here; for a real one, use `Client("scheduler:8786")`.
 
@@ -121,8 +122,9 @@ archive.cleanup()
 # %% [markdown]
 # ## Cores
 #
-# Verbs spread over as many threads as Polars has, which `POLARS_MAX_THREADS` sets, and hold BLAS to one thread
-# meanwhile. Short trials and small files are quicker on one thread, so give many of those to `map_files`.
-# You may also call verbs from threads of your own, but draw figures in one thread, as Matplotlib asks.
-# In `map_files` each worker uses one thread, and `n_jobs` sets the number of workers. No count changes a
-# result. Work that takes over two seconds shows a progress bar in a terminal or notebook, and none in a log.
+# Verbs use as many threads as Polars does, which `POLARS_MAX_THREADS` sets, and limit BLAS to one thread while they
+# run. Short trials and small files are quicker on one thread, so if you have many, use `map_files`. Each of its workers
+# uses one thread, and `n_jobs` sets the number of workers. Results do not depend on the number of threads or workers.
+#
+# You may also call verbs from threads of your own, but draw all figures in one thread, as Matplotlib requires. Work
+# that takes over two seconds shows a progress bar in a terminal or notebook, but not in a log.

@@ -55,8 +55,9 @@ with te.record() as steps:
     means = te.marginal_means(mixed, "group * visit")
 
 # %% [markdown]
-# One reference, the controls at their first visit, serves both visits. With `by="visit"` each would have its own scale,
-# and a change could not be read from the scores. `show` prints any result in full. No change was planted.
+# Both visits are scored against one reference: the controls at their first visit. With `by="visit"` in `dmc`, each
+# visit would have its own scale, and the scores could not show a change. The simulation has no treatment effect. `show`
+# prints any result in full.
 
 # %%
 te.show(between, digits=2)
@@ -73,7 +74,7 @@ results = te.report_table(between, data=scores, note="Simulated data.")
 results
 
 # %% [markdown]
-# Several models stand side by side, with their terms in words.
+# Given a dict of models, `report_table` sets them side by side, and writes their terms in words.
 
 # %%
 before = scores.filter(visit="before")
@@ -87,8 +88,8 @@ both_models
 # %% [markdown]
 # ## A figure
 #
-# `save_plot` writes 300 dpi, or a PDF with its fonts embedded. At the width of one column the text keeps its size.
-# Figures compose as `left | right` or `top / bottom`.
+# `save_plot` writes an image at 300 dpi, or a PDF with its fonts embedded. The text keeps its size when you narrow the
+# figure to one journal column with `width=`. Combine figures with `left | right` or `top / bottom`.
 
 # %%
 paired = te.plot_groups(scores, "dmc ~ group", color="visit", paired=True)
@@ -97,8 +98,9 @@ te.save_plot(paired, FOLDER / "figure1.pdf", width=3.4, caption="Simulated data"
 # %% [markdown]
 # ## The methods
 #
-# The methods come from the record. What only you can know is left as a gap that begins with "[Author:". The two models
-# above were fitted outside the record, so the text does not mention them. `report_exclusions` lists what was left out.
+# `report_methods` writes the methods from the recorded steps. What only you can know is left as a gap that begins with
+# "[Author:". The two linear models above were fitted outside the record, so the text does not mention them.
+# `report_exclusions` lists what was left out.
 
 # %%
 methods = te.report_methods(steps)
@@ -129,8 +131,9 @@ print("Wrote", FOLDER / "manuscript.docx")
 # %% [markdown]
 # ## The record as a recipe
 #
-# Norms hold only for EMG that was processed like the reference group's. Give `make_norms` the steps, and a later
-# analysis with another filter is refused.
+# Norms hold only for EMG that was processed like the reference group's. Give `make_norms` the recorded steps, and give
+# `dmc` the steps of a later analysis as `recipe=`. Here the later analysis has another low-pass filter, so `dmc`
+# refuses it.
 
 # %%
 norms = te.make_norms(before.filter(group="control"), steps)

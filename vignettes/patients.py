@@ -5,10 +5,11 @@
 # EMG, and some files end in **padding**, a run of constant values where the recorder had stopped. This page goes from
 # such files to a paired comparison of walking straight and turning, and picks no file or leg by hand.
 #
-# It reads twelve typically developing children (biomechZoo's sample study, Apache-2.0). Each walked straight once and
-# turned once, with four electrodes on one leg at most. `te.datasets.children` finds them in the folder that
-# `TIDYEMG_REAL_DATA` names, or fetches them once with `download=True`; that public address is untested. Without them
-# the page runs on a **simulated** clinic with planted faults, and says so.
+# The real recordings are of twelve typically developing children (biomechZoo's sample study, Apache-2.0). Each child
+# walked straight once and turned once, with four electrodes on one leg at most. `te.datasets.children` finds the files
+# in the folder that `TIDYEMG_REAL_DATA` names, or fetches them once with `download=True` (the download from the public
+# address is untested). Without the files, the page runs on a **simulated** clinic of ten people with planted faults.
+# The first line of output and each figure's caption say which data were used.
 
 # %%
 import textwrap
@@ -62,9 +63,9 @@ te.show(source)
 # %% [markdown]
 # ## From raw EMG to the test
 #
-# We start from `emg, markers = read_children()`.
-# Each step says what it dropped. `check_quality` judges whole leads, and `stride_quality` each muscle in each stride.
-# `missing="mask"` scores what is left, so that one bad lead does not cost the others their stride.
+# With the real files, the input is `emg, markers = read_children()`. Each step says what it dropped. `check_quality`
+# judges whole leads, and `stride_quality` judges each muscle in each stride. When one muscle is bad in a stride,
+# `missing="mask"` leaves out only that muscle's samples, and keeps the stride for the other muscles.
 
 # %%
 with te.record() as steps:
@@ -88,17 +89,21 @@ te.show(scores.select("subject", "task", "side", "n_muscles", "n_strides", "vaf1
 te.show(te.report_text(test)["text"].item())
 
 # %% [markdown]
-# Two of the real children have no signal in any lead, which leaves ten.
-# `dmc` was given the cycles and not their scores. VAF₁ rises as muscles drop out, so a person who lacks one is scored
-# against the reference recomputed without it. The same people are their own reference here, which sets only the scale.
+# In the real recordings, two children have no signal in any lead, which leaves ten.
 #
-# With so few strides a score is rough. `dmc_interval` says how rough where there are three or more, and gives the
-# others a null interval. VAF₁ also depends on the number of strides, so compare tasks at like counts where you can,
-# with `select_strides`.
+# VAF₁ rises when there are fewer muscles. A person who lacks a muscle is therefore scored against a reference that is
+# recomputed without that muscle, which is why `dmc` is given the cycles and not VAF₁ scores. The reference here is the
+# same people's straight walks, so it only sets the scale of the scores.
+#
+# A score from so few strides is imprecise. `dmc_interval` gives a confidence interval for a recording with three or
+# more strides, and a null interval for a shorter recording. VAF₁ also depends on the number of strides, so where you
+# can, use `select_strides` to compare the tasks at equal numbers.
 #
 # ## What was left out
 #
-# One figure shows the whole cohort. Grey is good. Padding costs only the strides that it touches.
+# Both figures have a row for each recording and a column for each muscle. The first shows whole leads, and the second
+# divides each lead into its strides. Grey means that no fault was found. Padding costs only the strides that it
+# touches.
 
 # %%
 te.save_plot(te.plot_quality(leads), FIGURES / "leads.png", caption=source)
@@ -109,9 +114,10 @@ te.save_plot(te.plot_quality(each_stride), FIGURES / "strides.png", caption=sour
 # %% [markdown]
 # ## Do the synergies change in a turn?
 #
-# The figure matches synergies between fits before it averages them. For a test, cluster both tasks together with
-# `by=[]`. `similarity_test` and `weights_test` then see that `task` changes within a person, and pair on that. They
-# need the same muscles in every fit.
+# One person's first synergy may be another's second, so `plot_weights` matches the synergies between fits before it
+# averages them. For a test, cluster the synergies of both tasks together with `by=[]`. `similarity_test` and
+# `weights_test` then see that each person did both tasks, and run a paired test. They need the same muscles in every
+# fit, so we keep the fits with all four.
 
 # %%
 te.save_plot(te.plot_weights(fit, color="task"), FIGURES / "weights.png", caption=source)
@@ -127,7 +133,8 @@ te.show(
 # %% [markdown]
 # ## The manuscript, and one child's report
 #
-# The methods come from the record, and say how many people were analysed. The table of exclusions has the detail.
+# `report_methods` writes the methods from the steps that `te.record()` noted, and says how many people were analysed.
+# `report_exclusions` lists what was left out, and why.
 
 # %%
 methods, exclusions = te.report_methods(steps), te.report_exclusions(steps)
@@ -146,8 +153,8 @@ manuscript = {
 te.save_table(manuscript, FIGURES / "manuscript.docx")
 
 # %% [markdown]
-# `report_person` scores one child against the others' cycles, so a child who lost a lead can be scored too. The page
-# has the raw traces, the others' timing beside the child's, and every warning about the score.
+# `report_person` scores one child against the other children's cycles, so a child who lost a lead can be scored too.
+# The report shows the raw traces, the child's muscle timing beside the others', and every warning about the score.
 
 # %%
 child = scores.filter(task="Straight").sort("n_strides", "subject")["subject"].last()
@@ -172,8 +179,8 @@ report = te.report_person(
 # %% [markdown]
 # ## What cures each fault
 #
-# `simulate_cohort` plants each of these on request, and returns what it planted. The
-# [benchmarks](benchmarks.md#faults) give the share that is found.
+# `simulate_cohort` plants each of these faults on request, and returns what it planted. The
+# [benchmarks](benchmarks.md#faults) give the share of planted faults that the checks find.
 #
 # | fault | cure | if you skip it |
 # |---|---|---|
@@ -182,12 +189,15 @@ report = te.report_person(
 # | one to three strides a trial | `pool_trials` | null intervals and coherence, with a warning |
 # | an unplugged lead or leg | `check_quality`, `drop_flagged` | the synergy verbs warn of noise |
 # | an electrode that falls off | `stride_quality`, `drop_flagged`, `missing="mask"` | the synergy verbs warn |
-# | a loose lead, or a stride of four times the usual size | the same | only a tenfold difference warns |
-# | padding | `drop_flagged`, with either check | the synergy verbs warn if it fills a stride |
+# | a loose lead, or a stride of four times the usual size | as in the row above | only a tenfold difference warns |
+# | padding | `drop_flagged`, after `check_quality` or `stride_quality` | the synergy verbs warn if it fills a stride |
 # | a drifting offset | the high-pass filter of `envelope` | |
 #
-# A mask raises VAF₁ as a lost muscle does, by less. Where much is missing the verbs warn; drop the whole strides then,
-# with `drop_flagged(strides, each_stride, leads)`. A dropout flags its whole lead in `check_quality`. To lose only its
-# stride, leave those rows out of that check, and bridge any NaN with `fill_gaps` after `stride_quality`.
+# Masking samples raises VAF₁, though less than losing a whole muscle does. The verbs warn when much is masked. In that
+# case, drop whole strides with `drop_flagged(strides, each_stride, leads)`.
+#
+# `check_quality` flags a whole lead for one dropout. To lose only the stride with the dropout, filter that lead's row
+# out of the result of `check_quality` before you call `drop_flagged`. Run `stride_quality`, which flags the stride, and
+# then interpolate any NaN with `fill_gaps`.
 #
 # [Checking and reviewing leads](quality.py) says what the checks cannot see, and how to overrule them by eye.

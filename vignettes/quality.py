@@ -48,18 +48,18 @@ te.save_plot(
 
 # %% [markdown]
 # TA swings from one limit of its amplifier to the other, and PL is a faint copy of SO. VL has a jolt at each foot
-# contact, and RF has only bursts of white noise. BF loses the tips of its largest bursts. That is near the threshold,
-# so BF is called doubtful and is not flagged.
+# contact, and RF has only bursts of white noise. BF has the tips of its largest bursts clipped. Its share of clipped
+# samples is near the threshold, so BF is called doubtful and is not flagged.
 #
 # | reason | what it means |
 # |---|---|
 # | flat, dropouts | The lead never changes, or has stretches that are missing or stuck. |
-# | padded | The lead is constant at an end. This flags nothing, and `drop_flagged` cuts that end off. |
+# | padded | The lead starts or ends with constant values. It is not flagged, and `drop_flagged` trims them. |
 # | clipped | Too many samples lie at the amplifier's limit. |
-# | hum | The mains hold too much of the power. `remove_mains` may save the lead; check it again afterwards. |
-# | noise only, bursts of noise | The lead, or a lasting part of it, has the level spectrum of an open input. |
+# | hum | Mains hum is too large a share of the power. `remove_mains` may save the lead; then check it again. |
+# | noise only, bursts of noise | The lead, or a lasting part of it, has the flat spectrum of an unconnected input. |
 # | movement artefact | Jolts or swings outweigh the EMG, even after a 40 Hz high-pass. |
-# | copy of … | The lead repeats a larger one. Unless the copy is faint, its source is doubtful too. |
+# | copy of … | The lead repeats a stronger lead. Unless the copy is faint, the stronger lead is doubtful too. |
 # | doubtful: … | A measure is near its threshold. The lead is kept. |
 # | doubtful: dead from … s | The electrode fell off after a good start. `stride_quality` flags the later strides. |
 # | doubtful: never rests | The lead has no bursts, but has the spectrum of EMG. In spasticity that is a finding. |
@@ -68,8 +68,9 @@ te.save_plot(
 #
 # ## Look, and decide
 #
-# No rule replaces the eye. `review_quality` writes one page with every lead's trace, spectrum and verdict, and puts the
-# doubtful leads first. The page needs no network, so you can send it to a colleague, but it does hold the recordings.
+# No rule replaces the eye. `review_quality` writes one HTML page with every lead's trace, spectrum and verdict, and
+# puts the doubtful leads first. The page needs no network, so you can send it to a colleague. It contains the
+# recordings, so share it only as you would the data.
 
 # %%
 verdicts = te.review_quality(emg, FIGURES / "review.html", strides=strides)
@@ -88,7 +89,8 @@ verdicts = te.review_quality(emg, FIGURES / "review.html", strides=strides)
 # The file has a row for each lead. `flagged` is your decision and `automatic` is the verdict of the check, so you can
 # also edit the file in a spreadsheet. To go on with a review, pass `quality=decisions` to `review_quality`.
 #
-# Here we make the same change in code, and drop the doubtful lead. The methods text counts the changed verdicts.
+# Here we build such a table of decisions in code, and drop the doubtful lead, BF. The methods text says how many
+# verdicts were changed.
 
 # %%
 decisions = verdicts.select("subject", "muscle", automatic="flagged").with_columns(
@@ -101,10 +103,10 @@ te.show(te.report_methods(steps).split("\n\n")[1])
 # %% [markdown]
 # ## What the checks cannot see
 #
-# - A lead that fails in a few strides only is the business of `stride_quality`: see
+# - `check_quality` judges whole leads. To find a lead that fails in only a few strides, use `stride_quality`, as in
 #   [Patients as they come](patients.py).
 # - The checks cannot tell one muscle from its neighbour, so swapped leads pass, and so does moderate cross-talk.
 # - Below 850 samples a second, and in envelopes, the spectrum cannot tell noise from EMG. A lead without bursts is then
 #   flagged as noise, even if its muscle never rests.
 # - A filter after the clipping smooths the flat tops away, so run the checks on unfiltered leads.
-# - In a file of a single stride, an electrode that falls off looks like the silence of swing, and passes.
+# - In a file with a single stride, an electrode that falls off looks like a muscle at rest in swing, and passes.

@@ -1,17 +1,21 @@
 # %% [markdown]
 # # dos Santos et al. 2020: beta coherence, age and fatigue
 #
-# [The paper](https://doi.org/10.1038/s41598-020-72839-1) compares the 15 to 35 Hz coherence of leg muscles in 12
-# young and 12 old adults, before and after fatigue. Its recordings are not public, so **this page runs its analysis
-# on a simulated cohort** with planted effects. Only the last section uses the paper's own numbers.
+# [The paper](https://doi.org/10.1038/s41598-020-72839-1) compares the beta-band (15 to 35 Hz) coherence of leg muscles
+# in 12 young and 12 old adults. They walked on a treadmill before and after a fatiguing task of repeated sit-to-stand.
+# The recordings are not public, so **this page runs the analysis on a simulated cohort**. Only the last section uses
+# the paper's own numbers.
+#
+# Three pairs of muscles have a planted beta drive, which is weaker in the old: GL-SO, TA-PL and RF-VL. Fatigue lowers
+# the drive of GL-SO in the young and raises it in the old. The table says how we read the paper's methods.
 #
 # | point | choice here |
 # |---|---|
 # | early stance | 50 to 400 ms, as the figure and the 2.86 Hz resolution say; the text once says 350 |
 # | a window | starts at the nearest sample and holds round(duration × rate) samples |
 # | a segment | one per stride, its mean removed, with a periodic Hamming taper |
-# | the beta area | the integral from exactly 15 to exactly 35 Hz, by straight lines between the grid's points |
-# | the pooled limit | from the null law of the mean z; the limit for ΣL segments is too low for that mean |
+# | the beta area | the integral from exactly 15 to exactly 35 Hz, with linear interpolation between frequencies |
+# | the pooled limit | from the null distribution of the mean Fisher z; the limit for all segments together is too low |
 # | the RMS reference | each stride's peak before fatigue, averaged over the strides |
 
 # %%
@@ -34,7 +38,9 @@ sessions, cell = (pl.col("session").cast(pl.Enum(["before", "after"])), ["pair",
 # %% [markdown]
 # ## Strength and exertion (Table 2)
 #
-# Strength is the maximal isometric force (MVIF), and exertion is on Borg's scale.
+# Did the task tire both groups? Strength is the maximal voluntary isometric force (MVIF), and perceived exertion is on
+# Borg's scale. Both are simulated near the paper's means. The first table gives the means and SEs, and the second a
+# mixed ANOVA of age group and session (before or after fatigue).
 
 # %%
 fatigue = santos2020.simulate_fatigue(sim.subjects).with_columns(sessions)
@@ -48,7 +54,9 @@ te.show(te.anova_test(fatigue, "mvif + borg ~ group * session", within="session"
 # %% [markdown]
 # ## Strides (Table 2)
 #
-# Events come from the vertical force, and lengths from the heel markers and the belt's speed.
+# Do age and fatigue change the strides? Events come from the vertical force, and lengths from the heel markers and the
+# belt's speed. Each measure is averaged over a person's strides and gets the same mixed ANOVA. The second table
+# compares the groups before fatigue by t-tests.
 
 # %%
 strides = santos2020.find_strides(sim.channels.filter(channel="force_z")).with_columns(
@@ -71,7 +79,9 @@ te.report_table(baseline, data=first, title="Before fatigue (simulated data)")
 # %% [markdown]
 # ## The signals (Figure 5b and 5c)
 #
-# Three strides of one young person, before and after fatigue. The two windows lie on either side of each heel strike.
+# The figure shows the rectified EMG of the lateral gastrocnemius (GL) and soleus (SO) in three strides of one simulated
+# young person. Dashed lines are heel strikes. The grey bands are the two windows of the analysis: late swing, from 400
+# to 50 ms before heel strike, and early stance, from 50 to 400 ms after it.
 
 # %%
 own = strides.filter(subject="S01").pipe(te.select_strides, first=3)
@@ -109,6 +119,10 @@ te.save_plot(figure, FIGURES / "5.png", caption=SOURCE)
 
 # %% [markdown]
 # ## Coherence
+#
+# Coherence runs from 0 to 1, and measures how closely two muscles' EMG is related at each frequency. It is computed for
+# six pairs of muscles in both windows. The figure shows one person's spectra before and after fatigue, with the beta
+# band shaded and the significance limit dashed.
 
 # %%
 strides = strides.drop("side")
@@ -122,9 +136,13 @@ te.save_plot(
 )
 
 # %% [markdown]
-# Bursts that repeat in every stride are coherent with no common drive. Pairing each stride with another keeps the
-# bursts and breaks the drive: here the bursts explain what lies below about 10 Hz, and none of the beta band.
-# So the nominal limit, which the paper used, is too low there. In your own work, pass `limit="shuffled"`.
+# Two muscles that burst at the same time in every stride are coherent even without a common drive. Shuffling shows how
+# much: each stride of one muscle is paired with a different stride of the other, which keeps the bursts and breaks the
+# drive. The table compares the recorded and the shuffled beta area (the area under the spectrum from 15 to 35 Hz), and
+# the figure compares the spectra.
+#
+# Here the bursts explain the coherence below about 10 Hz, and none in the beta band. The nominal limit, which the paper
+# used, ignores the bursts and so is too low below 10 Hz. In your own work, pass `limit="shuffled"`.
 
 # %%
 pairs = [("GL", "SO"), ("BF", "ST")]
@@ -135,8 +153,10 @@ te.show(te.band_area(both).select("strides", *cell, "area"))
 te.save_plot(te.plot_coherence(both, color="strides"), FIGURES / "shuffled.png", caption=SOURCE)
 
 # %% [markdown]
-# Cross-talk would show as a sharp peak at zero lag. A beta drive gives a broad, oscillating one. Where bursts
-# repeat, `cumulant` takes its limit from shuffled strides without being asked.
+# Could the coherence be cross-talk between electrodes? The cumulant density is the covariance of two muscles at each
+# time lag. Cross-talk gives it a sharp peak at zero lag, and a beta drive gives a broad, oscillating peak. We count the
+# records flagged for cross-talk, and draw two pairs of one person. Where bursts repeat in every stride, `cumulant`
+# takes its limit from shuffled strides by default.
 
 # %%
 density = te.cumulant(windows, santos2020.PAIRS)
@@ -150,7 +170,9 @@ te.save_plot(
 # %% [markdown]
 # ## Pooled spectra
 #
-# `method="spectra"` and `"coherency"` are the other two ways to pool. Each has its own limit.
+# `pool_coherence` combines the people of each group and session into one spectrum, by averaging Fisher's z. The table
+# shows GL-SO in late swing near 20 Hz, where `share_above` is the share of people above their own limit.
+# `method="spectra"` and `"coherency"` are two other ways to pool, each with its own limit.
 
 # %%
 pooled = te.pool_coherence(coh, ["group", "session", "window"])
@@ -167,7 +189,9 @@ te.save_plot(
 # %% [markdown]
 # ## Age at baseline (Figure 1a)
 #
-# As in the paper, an outcome is log-transformed where Shapiro-Wilk rejects normality.
+# Does the beta area differ with age before fatigue? A t-test compares the groups for each pair and window. As in the
+# paper, the area is log-transformed first where a Shapiro-Wilk test rejects normality. The figure shows the
+# untransformed areas of the three pairs with a planted drive.
 
 # %%
 areas = te.band_area(coh, 15, 35)
@@ -192,7 +216,9 @@ te.save_plot(figure + p9.labs(y="Beta area (Hz)"), FIGURES / "1a.png", caption=S
 # %% [markdown]
 # ## Age × fatigue (Figure 2)
 #
-# `santos2020.recipe(emg, force)` goes from the raw signals to this ANOVA in one call, without the transform.
+# Does fatigue change the beta area, and differently in the two groups? Each pair and window gets a mixed ANOVA of age
+# group and session. The table keeps the effects with p < .05, and their observed power follows.
+# `santos2020.recipe(emg, force)` goes from the raw signals to this ANOVA in one call, without the log transform.
 
 # %%
 anova = te.anova_test(areas, "y ~ group * session", within="session", by=cell)
@@ -204,6 +230,12 @@ print(
     .round(2)
     .to_list(),
 )
+
+# %% [markdown]
+# For GL-SO, the contrasts test the effect of fatigue within each group, with Bonferroni's adjustment. The figure shows
+# four of the pairs, and a line joins each person's two sessions.
+
+# %%
 contrasts = te.contrast_test(
     areas.filter(pair="GL-SO"),
     "y ~ group * session",
@@ -229,7 +261,9 @@ te.save_plot(figure + p9.labs(y="Beta area (Hz)"), FIGURES / "2.png", caption=SO
 # %% [markdown]
 # ## Amplitude (Figures 1b and 3)
 #
-# No effect on amplitude was planted, beyond the little that a stronger drive adds to the peak.
+# Amplitude is the RMS of the EMG in each window, as a percentage of the stride's peak before fatigue. No effect on
+# amplitude was planted, beyond the little that a stronger drive adds to the peak. For Figure 1b, t-tests compare the
+# groups before fatigue in every muscle and window, and the figure shows three muscles.
 
 # %%
 rms = santos2020.amplitudes(sim.emg, strides).with_columns(sessions)
@@ -241,6 +275,10 @@ te.show(
 three = at_first.filter(pl.col("muscle").is_in(["GL", "SO", "BF"]))
 figure = te.plot_groups(three, "rms_percent ~ group", facet=["window", "muscle"], tests=tests)
 te.save_plot(figure, FIGURES / "1b.png", caption=SOURCE)
+
+# %% [markdown]
+# For Figure 3, each muscle and window gets the mixed ANOVA of age group and session. The figure again shows three
+# muscles.
 
 # %%
 rms_anova = te.anova_test(
@@ -258,8 +296,9 @@ te.save_plot(
 # %% [markdown]
 # ## Correlations of baselines and of changes (Figure 4)
 #
-# The paper correlates each of the three pairs that differed with age with strength, strides and amplitude at baseline.
-# Each pair is taken in the window in which it differed, and its amplitude is that of its first muscle.
+# In the paper, the coherence of three pairs differed with age. Is their beta area related to strength, stride measures
+# or amplitude before fatigue? The table gives Spearman's correlations over both groups together. Each pair is taken in
+# the windows in which it differed, and its amplitude is that of its first muscle.
 
 # %%
 differing = pl.DataFrame(
@@ -285,7 +324,9 @@ at_baseline = te.cor_test(
 te.show(at_baseline.select(*cell, "term", "estimate", "p_value", "p_adjusted"))
 
 # %% [markdown]
-# Figure 4 relates the change in the calf's coherence in late swing to the changes in the other measures.
+# Does the change in coherence with fatigue go with other changes? The table correlates the change in the beta area of
+# GL-SO in late swing with the changes in swing time, strength, exertion and amplitude. Figure 4 shows the first of
+# these correlations.
 
 # %%
 swing = related.filter(pair="GL-SO")
@@ -309,9 +350,10 @@ te.save_plot(
 # %% [markdown]
 # ## The printed numbers
 #
-# Every partial η² follows from its F. Several t, p and d do not follow from the tables, and the spreads of strength
-# (MVIF) and exertion (Borg) come near their F only if they are read as SDs, though they are labelled SEs. The observed
-# power is printed as 55% to 79%, and comes out as 56% to 81%.
+# The table recomputes the paper's statistics from its other printed numbers. Every partial η² follows from its F.
+# Several values of t, p and d do not follow from the paper's tables. The spreads of strength (MVIF) and exertion (Borg)
+# are labelled as SEs, but come near the printed F only if they are read as SDs. The observed power is printed as 55% to
+# 79%, and comes out as 56% to 81%.
 
 # %%
 te.show(santos2020.reproduce(), digits=2)

@@ -35,8 +35,8 @@ te.datasets.collimore2021().select(
 # %% [markdown]
 # ## Read the sheet
 #
-# The columns keep their labels, and so the tables and figures get them. Only the column of people is renamed, to
-# `subject`. An `Enum` puts the groups in their order.
+# The columns keep their headers from the sheet, so the tables and figures show those headers too. Only the column of
+# participants is renamed, to `subject`. An `Enum` puts the age groups in order.
 
 # %%
 groups = pl.Enum(["Young", "Young-old", "Old-old"])
@@ -89,7 +89,7 @@ te.show(textwrap.fill(results, 90))
 # %% [markdown]
 # ## Tables
 #
-# The first table names its tests in footnotes. A χ² test shows its counts when it is given the `data`.
+# The first table names its tests in footnotes. The table of a χ² test includes the counts if you pass `data=`.
 
 # %%
 te.report_table(described, note=SOURCE)
@@ -100,7 +100,7 @@ counts = te.report_table(impaired, data=people, note=caveat)
 counts
 
 # %% [markdown]
-# A model's table has its n, its χ² against the empty model, and Nagelkerke's R² beneath it.
+# Beneath a model's table are its n, its χ² against the intercept-only model, and Nagelkerke's R².
 
 # %%
 te.report_table(three)

@@ -1,9 +1,10 @@
 # %% [markdown]
 # # Synergy models
 #
-# A fit of synergies gives weights with no measure of doubt, from one of several models of how muscles are combined.
-# This page puts intervals on the weights, fits two other models, and then asks whether, and when, two muscles share
-# a drive. The data are **simulated**: one person walks before and after an intervention, with four known synergies.
+# `fit_synergies` gives weights without a measure of their uncertainty, and it is only one of several models of how
+# muscles are combined. This page puts intervals on the weights, fits two other models, and then asks whether, and when,
+# two muscles share a drive. The data are **simulated**: one person walks before and after an intervention, with four
+# known synergies.
 
 # %%
 import warnings
@@ -29,16 +30,16 @@ cycles = (
 # %% [markdown]
 # ## How sure are the weights?
 #
-# `synergy_interval` draws 200 trials from the person's own strides and fits each. A muscle whose interval reaches zero
-# may not belong to that synergy at all.
+# `synergy_interval` resamples the person's strides 200 times, and fits synergies to each bootstrap sample. A muscle
+# whose interval reaches zero may not belong to that synergy at all.
 
 # %%
 intervals = te.synergy_interval(cycles, 4)
 te.save_plot(te.plot_weights(intervals), FIGURES / "intervals.png", caption=SOURCE)
 
 # %% [markdown]
-# The count is in doubt too, where the VAF lies near the rule's threshold. `synergy_counts` gives the share of the draws
-# that choose each count.
+# The number of synergies is uncertain too, when the VAF lies near the rule's threshold. `synergy_counts` gives the
+# share of the bootstrap samples in which the rule chooses each number.
 
 # %%
 te.show(te.vaf_curve(te.fit_synergies(cycles, max_n=5)).select("n_synergies", "vaf"))
@@ -73,14 +74,15 @@ te.show(
 )
 
 # %% [markdown]
-# `weights`, `activations` and their plots read all three. The temporal model finds the four bursts of the cycle.
+# `weights`, `activations` and their plots work on all three models. The temporal model finds the four bursts of the
+# cycle.
 
 # %%
 te.save_plot(te.plot_activations(temporal), FIGURES / "shapes.png", caption=SOURCE)
 
 # %% [markdown]
-# The space-by-time model leaves 16 numbers for each stride, which `tidy` gives, ready for any test. Here each group of
-# muscles goes mostly with one shape, as was planted.
+# With four groups and four shapes, the space-by-time model describes each stride by 16 loadings. `tidy` gives them as a
+# table, ready for any test. Here each group of muscles goes mostly with one shape, as was planted.
 
 # %%
 te.show(te.tidy(both).head(4))
@@ -89,10 +91,13 @@ te.save_plot(te.plot_loadings(both), FIGURES / "loadings.png", caption=SOURCE)
 # %% [markdown]
 # ## When do two muscles share a drive?
 #
-# Muscles of one synergy may also share a rhythm. `coherence_map` slides a window along the stride. Its limit comes from
-# shuffled strides and holds for the whole map, so a single dot is a finding. The calf muscles were given a common drive
-# at 15 to 35 Hz, which lasts all through the cycle and is stronger afterwards. Bright cells without a dot, at
-# the lowest frequencies, are only the bursts themselves.
+# Muscles of one synergy may also share a rhythm. `coherence_map` computes coherence in a window that slides along the
+# stride, and the figure puts a dot on each cell above the significance limit. The limit comes from shuffled strides and
+# is corrected for all cells of the map, so even a single dot is significant.
+#
+# The simulated calf muscles share a drive at 15 to 35 Hz, which lasts all through the cycle and is stronger after the
+# intervention. The bright cells without a dot, at the lowest frequencies, come only from bursts that repeat in every
+# stride.
 
 # %%
 rectified = sim.emg.pipe(te.highpass, 10).pipe(te.rectify)
@@ -116,8 +121,8 @@ te.show(
 )
 
 # %% [markdown]
-# Partial coherence asks whether a third muscle explains the link. Peroneus longus works with the calf but has no part
-# in the drive, so allowing for it changes little.
+# Partial coherence asks whether a third muscle explains the coherence of a pair. Peroneus longus (PL) is active with
+# the calf but does not receive the planted drive, so allowing for it changes little.
 
 # %%
 partial = te.coherence(windows, [("GM", "SO")], partial="PL", limit="shuffled").filter(beta)
