@@ -3,10 +3,10 @@
 import inspect
 import json
 import re
-import tempfile
-from pathlib import Path
 import subprocess
 import sys
+import tempfile
+from pathlib import Path
 
 from examples import frames
 from helpers import ROOT, public_functions, quiet

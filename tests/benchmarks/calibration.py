@@ -1,7 +1,7 @@
 """Simulate the whole calibration table, and write it into the manual.
 
-``python tests/benchmarks/calibration.py [word ...]`` prints only the checks whose names have one of the words, and
-``width`` prints the table of power and width.
+``python tests/benchmarks/calibration.py [word ...]`` simulates only the checks whose names have one of the words, and
+writes their rows. The other rows stay as they are.
 """
 
 import os
@@ -18,11 +18,11 @@ PAGE = Path(__file__).parents[2] / "vignettes" / "calibration.md"
 #: What the checks of each module in tests/promises are of.
 FAMILIES = {
     "classical": "classical tests, correlation and reliability",
-    "evidence": "further tests, equivalence and evidence",
+    "evidence": "Welch's tests, equivalence, agreement and paired counts",
     "models": "models, their means and contrasts",
-    "cycles": "whole-cycle tests, coherence and synergies",
+    "cycles": "whole-cycle tests, coherence, synergies and the index",
     "mixed_cycles": "mixed models of curves, and bands",
-    "clinic": "clinical measures and maps",
+    "clinic": "corridors, intervals on weights and coherence maps",
 }
 
 
@@ -103,7 +103,9 @@ def verdict():
     for family in dict.fromkeys(check.run.__module__ for check in CHECKS):
         names = [check.name for check in CHECKS if check.run.__module__ == family and check.name in rows]
         measures = [own for name in names for line in rows[name] for own in line.split(" | ")[-1][:-2].split("; ")]
-        errors, silent = np.array([re.search(r"([\d.]+)(?: \(([\d.]+)\))?\**$", own).groups("nan") for own in measures], float).T
+        errors, silent = np.array(
+            [re.search(r"([\d.]+)(?: \(([\d.]+)\))?\**$", own).groups("nan") for own in measures], float
+        ).T
         silent, off = np.where(np.isnan(silent), errors, silent), sum(own.startswith("**") for own in measures)
         numbers = f"{len(measures)} | {np.median(errors):.1f} | {errors.max():.1f} | {silent.max():.1f} | {off}"
         lines.append(f"| {FAMILIES[family.rpartition('.')[2]]} | {numbers} |")

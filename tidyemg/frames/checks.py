@@ -30,6 +30,7 @@ _SOURCES = {
     "coverage": "Corridors come from make_corridors().",
     "n_spatial": "It comes from fit_space_by_time().",
     "vaf_curve": "It comes from fit_synergies().",
+    "subject": "Rename the column that names people, or pass its name as subject= where the verb takes that.",
     "dmc": "It comes from dmc().",
     "p_value": "It comes from a test, such as t_test(), or from a model fit.",
     "coherence": "It comes from coherence().",

@@ -9,7 +9,7 @@ import polars as pl
 
 from ..messages.errors import TidyEMGError, count, listing, place, warn
 from .checks import Frame, as_floats, as_frame, check_choice, require, series_name
-from .columns import SIGNAL, identifiers
+from .columns import SERIES_NAMES, SIGNAL, identifiers
 from .runs import Runs, split, stack, with_column
 from .sampling import check_axis, check_values, sampling_rate
 from .scans import among, is_finite, steps_where
@@ -35,6 +35,18 @@ def check_percent(frame: pl.DataFrame) -> None:
     percent = frame.get_column("percent", default=None)
     if percent is not None and percent.dtype.is_float() and (percent <= 1).all() and percent.n_unique() > 2:
         warn("`percent` never exceeds 1, but a cycle runs from 0 to 100. Multiply it by 100, or use as_cycles().")
+
+
+def warn_of_partial_strides(cycles: pl.DataFrame, subject: str = "subject") -> None:
+    """A stride that lacks the rows of some percents leaves a step in the mean of its person's strides."""
+    if "stride" not in cycles.columns:
+        return
+    keys = [c for c in dict.fromkeys((subject, *SERIES_NAMES)) if c in cycles.columns]
+    points = cycles.group_by(*keys, "stride").agg(__n__=pl.col("percent").n_unique())
+    short = points.filter(pl.col("__n__") < pl.col("__n__").max().over(keys)).drop("__n__")
+    if short.height:
+        places = listing(map(place, short.sort(short.columns).to_dicts()), sep="; ")
+        warn(f"Some strides lack a part of the cycle, which leaves a step in the mean curve. Remove them: {places}.")
 
 
 def observed(frame: pl.DataFrame, missing: str) -> pl.DataFrame:

@@ -31,10 +31,9 @@ def plot_bursts(bursts: Frame, strides: Frame = None, *, color: Columns = None) 
         :func:`find_bursts`, :func:`place_bursts`, :func:`burst_timing`
 
     Example:
-        >>> sim = te.simulate_cohort(1, muscles=["TA", "SO"], n_strides=8)
+        >>> sim = te.simulate_cohort(1, muscles=["VL", "ST", "TA", "GM", "SO"], n_strides=12)
         >>> bursts = te.find_bursts(sim.emg)
-        >>> strides = te.make_strides(sim.events)
-        >>> plot = te.plot_bursts(bursts, strides)
+        >>> plot = te.plot_bursts(bursts, te.make_strides(sim.events))
     """
     rows = (
         as_frame(bursts, *TIMING, what="result of burst_timing()") if strides is None else burst_timing(bursts, strides)

@@ -25,10 +25,13 @@ def plot_shares(shares: Frame) -> p9.ggplot:
         :func:`cluster_shares`
 
     Example:
-        >>> fit = te.fit_synergies(te.datasets.simulated_cycles({"young": 2, "old": 2}), 4)
+        >>> sim = te.simulate_cohort(
+        ...     {"young": 5, "old": 5}, extra={"old": ["TA", "ST"]}, n_strides=6, label_groups=True
+        ... )
+        >>> cycles = te.envelope(sim.emg).pipe(te.normalize_time, te.make_strides(sim.events))
+        >>> fit = te.fit_synergies(te.normalize_amplitude(cycles), te.threshold_rule(r2=0.96))
         >>> clusters = te.cluster_synergies(fit, restarts=10)
-        >>> shares = te.cluster_shares(clusters)
-        >>> plot = te.plot_shares(shares)
+        >>> plot = te.plot_shares(te.cluster_shares(clusters))
     """
     rows = as_frame(shares, "cluster", "share", "n_synergies", what="result of cluster_shares()").filter(
         pl.col("share") > 0
@@ -64,9 +67,12 @@ def plot_spm(spm: Frame) -> p9.ggplot:
         :func:`spm_test`, :func:`plot_cycles`
 
     Example:
-        >>> cycles = te.datasets.simulated_cycles({"young": 12, "old": 12})
-        >>> spm = te.spm_test(cycles.filter(muscle="TA"), "value ~ group")
-        >>> plot = te.plot_spm(spm)
+        >>> sim = te.simulate_cohort(
+        ...     {"young": 12, "old": 12}, extra={"old": ["TA", "ST"]}, n_strides=6, label_groups=True
+        ... )
+        >>> cycles = te.envelope(sim.emg).pipe(te.normalize_time, te.make_strides(sim.events))
+        >>> test = te.spm_test(te.normalize_amplitude(cycles).filter(muscle="TA"), "value ~ group")
+        >>> plot = te.plot_spm(test)
     """
     tests = as_frame(spm, "curve", "clusters", "method", what="result of spm_test()")
     keys = [c for c in identifiers(tests, (*SPM, "p_adjusted")) if tests[c].n_unique() > 1]

@@ -144,9 +144,11 @@ def plot_groups(
         :func:`t_test`, :func:`wilcox_test`, :func:`t_test_summary`
 
     Example:
-        >>> d = te.datasets.collimore2021()
-        >>> tests = te.dunn_test(d, "dmc ~ subgroup")
-        >>> plot = te.plot_groups(d, "dmc ~ subgroup", tests=tests)
+        >>> groups = {"young": 10, "middle": 10, "old": 10}
+        >>> cycles = te.datasets.simulated_cycles(groups, n_strides=5)
+        >>> scores = te.vaf1(cycles)
+        >>> tests = te.t_test(scores, "vaf1 ~ group")
+        >>> plot = te.plot_groups(scores, "vaf1 ~ group", tests=tests)
     """
     check_choice("summary", summary, ("median", "mean"))
     parsed = parse(formula)
@@ -218,8 +220,9 @@ def plot_dmc(
         :func:`vaf1`, :func:`dmc`, :func:`make_norms`, :func:`dmc_interval`
 
     Example:
-        >>> people = te.datasets.collimore2021()
-        >>> plot = te.plot_dmc(people, "subgroup")
+        >>> cycles = te.datasets.simulated_cycles({"young": 12, "old": 12}, n_strides=5)
+        >>> scores = te.dmc(te.vaf1(cycles), reference=pl.col("group") == "young")
+        >>> plot = te.plot_dmc(scores, tests=te.t_test(scores, "dmc ~ group"))
     """
     frame = as_frame(scores, "dmc", what="scores frame")
     if group == "group" and group not in frame.columns:

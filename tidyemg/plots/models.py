@@ -208,7 +208,7 @@ def plot_bland_altman(
 
     Example:
         >>> sim = te.simulate_cohort(
-        ...     20, conditions={"day": ["first", "second"]}, n_strides=5, rate=500
+        ...     50, conditions={"day": ["first", "second"]}, n_strides=4, rate=500
         ... )
         >>> cycles = te.envelope(sim.emg).pipe(te.normalize_time, te.make_strides(sim.events))
         >>> scores = te.vaf1(te.normalize_amplitude(cycles))

@@ -131,12 +131,13 @@ def plot_multiverse(results: Frame, column: str, choices: Columns, *, alpha: flo
         :func:`multiverse`
 
     Example:
-        >>> def compare(emg, lowpass):
-        ...     scaled = te.normalize_amplitude(te.envelope(emg, lowpass=lowpass))
+        >>> def compare(emg, lowpass, scaling):
+        ...     scaled = te.normalize_amplitude(te.envelope(emg, lowpass=lowpass), scaling)
         ...     return te.t_test(te.vaf1(scaled), "vaf1 ~ group")
-        >>> sim = te.simulate_cohort({"young": 8, "old": 8}, n_strides=5, label_groups=True)
-        >>> results = te.multiverse(sim.emg, compare, {"lowpass": [4, 10, 20, 40]})
-        >>> plot = te.plot_multiverse(results, "estimate", "lowpass")
+        >>> sim = te.simulate_cohort({"young": 11, "old": 11}, n_strides=5, label_groups=True)
+        >>> choices = {"lowpass": [4, 6, 10, 20, 40], "scaling": ["peak", "mean"]}
+        >>> results = te.multiverse(sim.emg, compare, choices)
+        >>> plot = te.plot_multiverse(results, "estimate", list(choices))
     """
     names = as_names(choices)
     rows = as_frame(results, column, *names, what="result of multiverse()")

@@ -148,12 +148,11 @@ def plot_cumulant(density: Frame, *, color: Columns = None, facet: Columns = Non
         :func:`cumulant`, :func:`coherence`
 
     Example:
-        >>> sim = te.simulate_cohort(1, n_strides=10)
+        >>> sim = te.simulate_cohort(1, beta={("GM", "SO"): 0.5}, tonic=1, n_strides=60)
         >>> windows = te.rectify(sim.emg).pipe(
-        ...     te.cut_windows, te.make_strides(sim.events), {"stance": (0.05, 0.4)}
+        ...     te.cut_windows, te.make_strides(sim.events), {"stance": (0.05, 0.55)}
         ... )
-        >>> density = te.cumulant(windows, [("GM", "SO")])
-        >>> plot = te.plot_cumulant(density)
+        >>> plot = te.plot_cumulant(te.cumulant(windows, [("GM", "SO"), ("TA", "SO")]))
     """
     own = ["lag", "cumulant", "limit", "crosstalk"]
     rows = as_frame(density, "pair", *own, what="cumulant frame").drop_nulls("cumulant")

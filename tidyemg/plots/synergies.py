@@ -86,9 +86,9 @@ def plot_weights(fit: Frame, *, color: Columns = None, tests: Frame = None, alph
         :func:`weights`, :func:`sparseness`, :func:`synergy_interval`, :func:`synergy_counts`
 
     Example:
-        >>> cycles = te.datasets.simulated_cycles(2)
+        >>> cycles = te.datasets.simulated_cycles({"young": 5, "old": 5}, n_strides=5)
         >>> fit = te.fit_synergies(cycles, 4)
-        >>> plot = te.plot_weights(fit)
+        >>> plot = te.plot_weights(fit, color="group")
     """
     frame = as_frame(fit)
     rows = as_frame(weights(frame) if "weights" in frame.columns else frame, "muscle", "weight")
@@ -143,9 +143,9 @@ def plot_activations(fit: Frame, *, color: Columns = None) -> p9.ggplot:
         :func:`activations`, :func:`activation_shape`, :func:`activation_variance`
 
     Example:
-        >>> cycles = te.datasets.simulated_cycles(2)
+        >>> cycles = te.datasets.simulated_cycles({"young": 5, "old": 5}, n_strides=5)
         >>> fit = te.fit_synergies(cycles, 4)
-        >>> plot = te.plot_activations(fit)
+        >>> plot = te.plot_activations(fit, color="group")
     """
     frame = as_frame(fit)
     rows = as_frame(activations(frame) if "activations" in frame.columns else frame, "synergy", "value")

@@ -6,6 +6,7 @@ import polars as pl
 from ..frames.checks import Frame, as_frame
 from ..frames.columns import SERIES_NAMES, identifiers
 from ..interface.verbs import verb
+from ..provenance.remarks import remarks_on
 from ..stats.models.tidying.tidiers import augment, tidy
 from .style import GREY, PALETTE, canvas, category, cycle_axis, panels, quantity, small_ticks
 
@@ -26,8 +27,11 @@ def plot_effect_curves(curves: Frame) -> p9.ggplot:
         :func:`spm_test`, :func:`effect_curves`
 
     Example:
-        >>> cycles = te.datasets.simulated_cycles({"young": 12, "old": 12})
-        >>> test = te.spm_test(cycles.filter(muscle="TA"), "value ~ group")
+        >>> sim = te.simulate_cohort(
+        ...     {"young": 12, "old": 12}, extra={"old": ["TA", "ST"]}, n_strides=6, label_groups=True
+        ... )
+        >>> cycles = te.envelope(sim.emg).pipe(te.normalize_time, te.make_strides(sim.events))
+        >>> test = te.spm_test(te.normalize_amplitude(cycles).filter(muscle="TA"), "value ~ group")
         >>> plot = te.plot_effect_curves(te.effect_curves(test))
     """
     numbers = ("percent", "estimate", "conf_low", "conf_high")
@@ -42,6 +46,7 @@ def plot_effect_curves(curves: Frame) -> p9.ggplot:
     is_slope = rows["group1"].is_null()
     label = "Difference" if not is_slope.any() else "Estimate" if is_slope.all() else "Difference or slope"
     clear = data.with_columns(run=pl.col("clear").is_null().rle_id()).drop_nulls("clear").to_pandas()
+    bands = set(remarks_on(data.drop_nulls("conf_low").to_dicts(), ("conf_low", "conf_high"))) - {""}
     return (
         canvas(data, x="percent", y="estimate")
         + p9.geom_hline(yintercept=0, color=GREY)
@@ -51,7 +56,7 @@ def plot_effect_curves(curves: Frame) -> p9.ggplot:
         + panels(data, "fixed" if label == "Difference" and keys == ["term"] else "free_y", (2.8, 2.0), 3)
         + small_ticks(data, y="estimate")
         + cycle_axis(data)
-        + p9.labs(y=label, subtitle="Each band holds over the whole cycle")
+        + p9.labs(y=label, subtitle=f"Each {bands.pop() if len(bands) == 1 else 'band'} holds over the whole cycle")
     )
 
 

@@ -1,5 +1,6 @@
 """Principal components of waveforms."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,10 +10,12 @@ from ..frames.checks import Columns, Frame, as_frame, as_names, check_count, req
 from ..frames.columns import PCA, identifiers
 from ..frames.nested import first_detail, nest, unnest
 from ..frames.runs import Runs, match_rows, split, stack
-from ..frames.series import as_signal, signal_ids
+from ..frames.series import as_signal, signal_ids, warn_of_partial_strides
 from ..frames.units import warn_of_mixed_units
 from ..interface.verbs import verb
 from ..messages.errors import TidyEMGError, listing, place, warn
+
+_REPETITION = re.compile("trial|cycle|step|rep|file", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -63,6 +66,19 @@ def _split(frame: pl.DataFrame, keys: list[str], across: bool) -> tuple[Runs, li
     return runs, runs.map(lambda i: _mean_curves(runs.rows(i), who, along))
 
 
+def _warn_of_extra_curves(curves: list[_Curves]) -> None:
+    """Legs and visits are meant to be curves of their own. Repetitions are not, nor should some people weigh more."""
+    for who in (own.who for own in curves):
+        counts = who["subject"].value_counts(name="n")["n"]
+        parting = [c for c in who.columns if who.n_unique(list({"subject", c})) > len(counts)]
+        if counts.n_unique() > 1 or any(map(_REPETITION.match, parting)):
+            warn(
+                f"A person has up to {counts.to_numpy().max()} curves, told apart by {listing(parting)}. Each curve "
+                "counts once, so a person with more curves counts for more. For one curve each, average them first."
+            )
+            return
+
+
 def _score_rows(who: pl.DataFrame, scores: np.ndarray) -> pl.DataFrame:
     return stack(who, [{"component": np.arange(1, len(own) + 1), "score": own} for own in scores])
 
@@ -110,8 +126,9 @@ def _unit(rows: pl.DataFrame) -> str | None:
 def fit_pca(cycles: Frame, n: int, *, by: Columns = None, across: str | None = None) -> pl.DataFrame:
     """Find the principal components of waveforms (Deluzio et al. 1997), as R's ``prcomp``, for each muscle.
 
-    Strides are averaged first, so a person with more strides does not count for more. Each leg or visit of a person is
-    a curve of its own. Curves are centred and not scaled. Each component has unit length, and its sign makes its
+    Strides are averaged first, so a person with more strides does not count for more. Any other column that changes
+    within a person, such as the leg, the visit or the trial, gives curves of their own.
+    Curves are centred and not scaled. Each component has unit length, and its sign makes its
     largest loading positive. :func:`pca_scores` gives the scores, and :func:`plot_components` shows what they mean.
 
     Args:
@@ -146,7 +163,9 @@ def fit_pca(cycles: Frame, n: int, *, by: Columns = None, across: str | None = N
         )
     keys = [c for c in split_columns(frame, by) if c != name] + ([] if across else [name])
     warn_of_mixed_units(frame)
+    warn_of_partial_strides(frame)
     runs, curves = _split(frame, keys, across is not None)
+    _warn_of_extra_curves(curves)
     return runs.stack(runs.map(lambda i: _fit(curves[i], n, _unit(runs.rows(i)))))
 
 
@@ -208,5 +227,9 @@ def pca_scores(fit: Frame, new: Frame | None = None, *, wide: bool = False) -> p
     scores = scores.select(*who, *keys, "component", "score").sort(*who, *keys, "component")
     if not wide:
         return scores
+    for name in reversed(who):  # a column that only describes a muscle, such as its MVC, would part a person's row
+        rest = [c for c in who if c != name]
+        if rest and scores.n_unique(rest) < scores.n_unique(who):
+            who = rest if scores.n_unique([*rest, *keys, "component"]) == scores.height and name != "subject" else who
     names = pl.concat_str(*map(scores.get_column, keys), pl.format("PC{}", "component"), separator="_")
     return scores.with_columns(component=names).pivot("component", index=who, values="score")

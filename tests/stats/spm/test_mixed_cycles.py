@@ -136,7 +136,7 @@ def test_an_incomplete_design_is_pointed_to_the_mixed_model():
     [
         (pl.col("subject").is_in([1, 2, 10, 11, 13]), "value ~ time + (1 | subject)", "5 independent people"),
         ((pl.col("g") == "a") | (pl.col("time") != "r"), FORMULA, "empty cell.*g b, time r"),
-        ((pl.col("g") == "b") | (pl.col("subject") == 1), FORMULA, "In g: one person alone"),
+        ((pl.col("g") == "b") | (pl.col("subject") == 1), FORMULA, "In g: one person alone.*subject 1, g a"),
         (pl.lit(True), "value ~ speed + I(2 * speed) + (1 | subject)", "collinear"),
     ],
 )
@@ -187,3 +187,40 @@ def test_scores_go_into_a_logistic_model():
 def test_mistakes_with_components_are_named(call, pattern):
     with refuses(pattern):
         call()
+
+
+def test_numbers_that_start_anew_in_each_group_are_not_merged_in_silence():
+    reused = TRIAL.with_columns(subject=pl.col("subject").rank("dense").over("g")).rename({"g": "group"})
+    point = reused.filter(percent=40).with_columns(pl.col("value") + 5 * pl.col("subject"))
+    with refuses("give each their own"):
+        te.spm_test(reused.filter(time="p"), "value ~ group")
+    for verb, d in ((te.spm_test, reused), (te.fit_mixed, point)):
+        with warns("start anew"):
+            verb(d, "value ~ group + (1 | subject)")
+    named = reused.with_columns(subject=pl.format("{}{}", "group", "subject"))
+    assert te.spm_test(named, "value ~ group + (1 | subject)")["n"].item() == 18
+
+
+def test_repetitions_and_partial_strides_are_not_taken_in_silence():
+    again = CYCLES.with_columns(pl.col("stride") + 1, pl.col("value") + 0.1)
+    with warns("up to 2 curves, told apart by cycle"):
+        te.fit_pca(pl.concat([CYCLES, again]).rename({"stride": "cycle"}), 2)
+    partial = pl.concat([CYCLES, again.filter(pl.col("percent") < 50, subject=3)])
+    for call in (lambda: te.fit_pca(partial, 2), lambda: te.spm_test(partial, "value ~ g", by="muscle")):
+        with warns("lack a part of the cycle.*subject 3"):
+            call()
+
+
+def test_a_column_that_describes_a_muscle_leaves_one_wide_row_for_each_person():
+    described = CYCLES.with_columns(mvc=pl.col("muscle").rank("dense").cast(float))
+    assert_frame_equal(*(te.pca_scores(te.fit_pca(d, 2), wide=True) for d in (described, CYCLES)))
+
+
+def test_comparisons_and_bands_are_printed_as_what_they_are(capsys):
+    with te.record() as steps:
+        test = te.spm_test(WHOLE, "value ~ g * time + (1 | subject)", compare="time", at="g", alpha=0.01, draws=199)
+    te.show(te.effect_curves(test).filter(percent=40))
+    printed = capsys.readouterr().out
+    assert "99% simultaneous band" in printed and "Time: p - q at g a" in printed and "×" not in printed
+    assert "Bonferroni for 3 pairs" in te.report_text(test)["text"][0]
+    assert "for each pair of levels of time at each g" in te.report_methods(steps)

@@ -2,6 +2,7 @@
 
 import re
 
+from ...frames.checks import as_names
 from ...messages.errors import TidyEMGError
 from ...stats.formulas.formula import Formula, Terms, parse
 from ...stats.inference.adjust import ADJUSTED, ADJUSTMENTS
@@ -156,6 +157,11 @@ def _spm(s: Settings) -> str:
         f"We compared whole cycles by statistical parametric mapping (Pataky 2010) of {design} "
         f"({'; '.join([_methods(s), *_size(s)])}) at α = {s['alpha']}{apart(s)}"
     )
+    if s["compare"]:
+        s.skip("adjust")
+        text += f", for each pair of levels of {variable(s['compare'])}"
+        text += f" at each {joined([variable(name) for name in as_names(s['at'])])}" if s["at"] else ""
+    text += f", with {s['draws']} draws" if "draws" in s.step.changed else ""
     if (parsed := _parsed(s["formula"])) and parsed.random:
         cluster = variable(s.found.get("clusters", "person"))
         text += f". Standard errors were clustered by {cluster} (CR2; Pustejovsky and Tipton 2018)"
@@ -212,6 +218,7 @@ PHRASES: dict[str, Phrase] = {
         "Differences and slopes along the cycle got simultaneous bands from that test's threshold"
     ),
     "fit_pca": _components,
+    "pca_scores": lambda s: "Each curve was scored on the principal components",
     **dict.fromkeys(("fit_linear", "fit_mixed", "fit_logistic", "fit_multinomial", "fit_ordinal", "fit_glm"), _model),
     "marginal_means": _means,
     "prediction_interval": lambda s: (

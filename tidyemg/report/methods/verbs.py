@@ -13,7 +13,7 @@ OF_TESTS = set(statistics.PHRASES) - {"table_one"}
 NO_METHOD = re.compile(
     r"(plot|report|save|theme)_\w+|\w+_rule|show|glance|augment|weights|activations|vaf_curve|describe|make_norms|"
     r"list_channels|map_files|from_wide|standardize_muscles|read_\w+|place_bursts|predict|check_model|as_cycles|"
-    r"simulate\w*|pca_scores"
+    r"simulate\w*"
 )
 
 

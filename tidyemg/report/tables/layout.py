@@ -200,7 +200,8 @@ def _one_comparison(frame: pl.DataFrame, rows: list[Row]) -> str:
     names = [name for name in ("term", "group1", "group2") if name in frame.columns]
     if frame.height < 2 or "group2" not in names or frame.n_unique(names) > 1:
         return ""
-    return f"{term_in_words(rows[0].get('term')) or 'Comparison'}: {_comparison(rows[0])}."
+    term = term_in_words(rows[0].get("term")) or "Comparison"
+    return f"{term}." if ": " in term else f"{term}: {_comparison(rows[0])}."
 
 
 def _scale_note(means: pl.DataFrame) -> str:

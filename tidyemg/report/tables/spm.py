@@ -21,19 +21,14 @@ def _df(row: Row) -> str:
     return ", ".join(degrees(row[name]) for name in names if row[name] is not None)
 
 
-def _term(term: str) -> str:
-    """A term, or a comparison of its levels such as "group: a - b"."""
-    name, colon, levels = term.partition(": ")
-    return f"{term_in_words(name) or ''}{colon}{levels}"
-
-
 def _clusters(spm: pl.DataFrame, i: int) -> str:
     """Where a test's clusters lie, each with its p."""
     if not spm["n_clusters"][i]:
         return ""
     name = "p_adjusted" if "p_adjusted" in spm.columns else "p_value"
     found = tidy(spm[i]).iter_rows(named=True)
-    return ", ".join(f"{row['start']:.0f} to {row['end']:.0f}% ({p_clause(row[name])})" for row in found)
+    label = "adjusted p" if name == "p_adjusted" and spm[name][i] != spm["p_value"][i] else "p"
+    return ", ".join(f"{row['start']:.0f} to {row['end']:.0f}% ({p_clause(row[name], label)})" for row in found)
 
 
 def spm_sentences(spm: pl.DataFrame) -> list[str]:
@@ -52,7 +47,8 @@ def spm_sentences(spm: pl.DataFrame) -> list[str]:
         parts.append(p_clause(row["p_value"]))
         if row.get("p_adjusted") not in (None, row["p_value"]):
             parts.append(p_clause(row["p_adjusted"], "adjusted p"))
-        texts.append(", ".join(parts))
+        pairs = re.search(r"Bonferroni for \d+ pairs", row["method"])
+        texts.append(", ".join(parts) + (f" ({pairs[0]})" if pairs else ""))
     return texts
 
 
@@ -61,7 +57,7 @@ def spm_layout(spm: pl.DataFrame, digits: int) -> Layout:
     for name in identifiers(flat, [*SPM, "p_adjusted"]):
         cells = cells_of(flat[name], digits)
         if name in ("outcome", "term"):
-            cells = [_term(cell) for cell in cells]
+            cells = [term_in_words(cell) or "" for cell in cells]
         if any(cells):
             columns.append(Column(in_words(name), cells, False))
     rows, methods = flat.to_dicts(), flat["method"].drop_nulls().unique(maintain_order=True)

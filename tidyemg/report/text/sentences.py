@@ -6,9 +6,10 @@ from typing import Any
 
 import polars as pl
 
-from ...frames.checks import Frame, as_frame, require
+from ...frames.checks import Frame, as_frame
 from ...frames.columns import MEANS, SPM, identifiers
 from ...interface.verbs import verb
+from ...messages.errors import TidyEMGError
 from ...messages.numbers import degrees, number, p_clause
 from ...provenance.remarks import remarks_on
 from ...stats.models.core.fits import GLANCE
@@ -176,7 +177,11 @@ def report_text(results: Frame, *, effect: bool = False) -> pl.DataFrame:
         numbers = ["fitted", "conf_low", "conf_high"]
         texts = list(map(_prediction, rows, remarks_on(rows, ("conf_low", "conf_high"))))
     else:
-        require(flat, ["p_value"], "result")
+        if "p_value" not in flat.columns:
+            raise TidyEMGError(
+                "The result has no column `p_value`, so it has no test to put in a sentence. Pass the result of a "
+                "test, such as t_test(), or print this one as a table with report_table()."
+            )
         named = zip(rows, adjustments(rows), remarks_on(rows, ("std_error",)))
         texts = [_sentence(row, effect, adjustment, errors) for row, adjustment, errors in named]
     numbers = [name for name in numbers if name not in ("outcome", "term", "group1", "group2")]

@@ -207,10 +207,12 @@ class Batch:
             if apart := self._parting(own):
                 hint += f"filter on {listing(f'`{name}`' for name in apart)}"
                 hint += f" or pass by={self._with_keys(apart)!r}, " if has_by else ", "
+            if "percent" not in self.table.kept:  # whole curves always need their subjects
+                hint += "or pass subject=None if the rows really are independent"
             raise TidyEMGError(
                 f"`{self.formula.text}` compares subjects, but {count(n, 'subject')} {'has' if n == 1 else 'have'} "
                 f"several rows each ({first} has {(repeated == first).sum()}).\nAverage to one row per subject first, "
-                f"{hint}or pass subject=None if the rows really are independent."
+                f"{hint.removesuffix(', ')}."
             )
 
     def samples(self, factors: Sequence[str], hint: str = "") -> tuple["Batch", list[np.ndarray]]:

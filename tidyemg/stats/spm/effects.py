@@ -7,6 +7,7 @@ from ...frames.columns import SPM
 from ...frames.nested import first_detail, unnest
 from ...interface.verbs import verb
 from ...messages.errors import TidyEMGError
+from ...provenance.remarks import remark
 from .differences import EFFECTS
 
 
@@ -39,10 +40,10 @@ def effect_curves(test: Frame) -> pl.DataFrame:
         >>> cycles = te.datasets.simulated_cycles({"young": 8, "old": 8}).filter(muscle="TA")
         >>> curves = te.effect_curves(te.spm_test(cycles, "value ~ group"))
         >>> _ = te.show(curves, rows=3)
-        Outcome  Gait cycle  Difference         Interval
-        Value         0.000       0.032  [-0.024, 0.087]
-        Value         1.000       0.030  [-0.023, 0.084]
-        Value         2.000       0.029  [-0.023, 0.082]
+        Outcome  Gait cycle  Difference  95% simultaneous band
+        Value         0.000       0.032        [-0.024, 0.087]
+        Value         1.000       0.030        [-0.023, 0.084]
+        Value         2.000       0.029        [-0.023, 0.082]
         Group: old − young.
         … and 98 more rows.
     """
@@ -59,7 +60,7 @@ def effect_curves(test: Frame) -> pl.DataFrame:
     own = own.sort("__test__", "__effect__", "percent").with_columns(
         term=pl.concat_str("term", at, separator=", ", ignore_nulls=True)
     )
-    return own.select(
+    curves = own.select(
         *map(own.get_column, keys),
         pl.col(EFFECTS).struct.field("group1", "group2"),
         "percent",
@@ -67,3 +68,7 @@ def effect_curves(test: Frame) -> pl.DataFrame:
         conf_low=estimate - half,
         conf_high=estimate + half,
     )
+    alphas = tests["method"].str.extract(r"alpha ([\d.e-]+)").cast(pl.Float64).fill_null(0.05).gather(own["__test__"])
+    for alpha in alphas.unique():
+        remark(curves.filter(alphas == alpha), ("conf_low", "conf_high"), f"{100 * (1 - alpha):g}% simultaneous band")
+    return curves

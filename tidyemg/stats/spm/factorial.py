@@ -15,7 +15,10 @@ from .rows import Finding
 from .terms import Field, Options, Term, judge_term
 
 _MULTIVARIATE = {"T2": "Hotelling's T²", "X2": "MANOVA, χ²", "mean F": "multivariate, mean F"}
-_MIXED = "A mixed model takes any such design: add (1 | NAME) to the formula."
+_MIXED = (
+    "If different people share a name, give each their own. Otherwise a mixed model takes the design: add (1 | NAME) "
+    "to the formula."
+)
 
 
 def _spread_groups(case: Case, cells: Cells, term: tuple[str, ...]) -> np.ndarray:

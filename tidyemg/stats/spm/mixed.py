@@ -7,9 +7,10 @@ cluster-robust, and the threshold comes from flipping the sign of each person's 
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+import polars as pl
 from scipy import optimize
 
-from ...messages.errors import TidyEMGError, listing, located
+from ...messages.errors import TidyEMGError, listing, located, place
 from ..models.mixed.random_effects import RandomEffects
 from ..models.mixed.sandwich import Sandwich, clusters_of
 from ..running.cases import Case
@@ -99,6 +100,15 @@ class MixedCurves:
             row = difference.over(levels) @ rows
             yield label, row[None], [(difference, row)]
 
+    def _lone_cells(self) -> str:
+        """Advice that names the cells of the factors which hold one person."""
+        factors, people = list(self.design.levels), pl.col(str(self.case.subject))
+        lone = self.case.data.filter(people.n_unique().over(factors) == 1).select(people, *factors) if factors else None
+        if lone is None or lone.is_empty():
+            return "Look for a person whose covariate lies far from all the others."
+        places = listing(map(place, lone.unique(maintain_order=True).to_dicts()), sep="; ")
+        return f"These people are alone in their cell, so merge levels or drop the term: {places}."
+
     def _null_fields(self, unit: np.ndarray, options: Options) -> np.ndarray:
         """F in each draw. A draw's robust variance is a quadratic in its coefficients, so it needs no residuals."""
         sandwich, rng = self.sandwich, np.random.default_rng(options.seed)
@@ -124,7 +134,7 @@ class MixedCurves:
         variance = (scores**2).sum(axis=(0, 1))
         with located(label):
             if sandwich.seen(rows) < 0.99:
-                raise TidyEMGError("one person alone decides a part of this term. Merge or drop that person's level.")
+                raise TidyEMGError(f"one person alone decides a part of this term. {self._lone_cells()}")
             if (variance <= 1e-20 * (sandwich.residuals**2).sum(axis=(0, 1))).any():
                 raise TidyEMGError(f"`{self.case.outcome}` has no variance to test this term against.")
         f = (estimates**2).sum(axis=0) / variance

@@ -8,7 +8,7 @@ import polars as pl
 
 from ...frames.checks import Columns, Frame, as_frame, as_names, check_choice, check_count, check_number, require
 from ...frames.columns import SERIES_NAMES
-from ...frames.series import check_percent
+from ...frames.series import check_percent, warn_of_partial_strides
 from ...frames.units import warn_of_mixed_units
 from ...interface.verbs import verb
 from ...messages.errors import TidyEMGError, listing, located
@@ -37,6 +37,7 @@ def _curves(
     case.numbers()
     if not case.formula.random and case.data.n_unique([*cell, *inner, *({"stride"} & set(case.data.columns))]) < case.n:
         varying = [c for c in others.columns if c not in cell and others.n_unique([*cell, c]) > others.n_unique(cell)]
+        varying = [c for c in varying if not others.schema[c].is_float()] or varying
         cure = f"Test each apart with by={varying!r}, or average them first." if varying else "Remove the doubled rows."
         cure += f" For both legs or several visits, add (1 | {case.subject}) to the formula." if varying else ""
         raise TidyEMGError(f"a subject has several curves beyond their strides. {cure}")
@@ -185,10 +186,12 @@ def spm_test(
     names = as_names(within) or ([c for c in fixed if c not in numeric] if paired else [])
     if stray := [c for c in (*names, *numeric, *as_names(compare), *others) if c not in fixed]:
         raise TidyEMGError(f'`{stray[0]}` is not in `{formula}`. Add it there too, as in "value ~ group * {stray[0]}".')
-    if (paired and not names) or set(names) & set(numeric) or compare in others or (others and not compare):
-        raise TidyEMGError(
-            "paired= needs a factor, at= needs another factor as compare=, and a covariate cannot repeat."
-        )
+    if paired and not names:
+        raise TidyEMGError('paired=True needs a factor that is repeated in each subject, as in "value ~ visit".')
+    if set(names) & set(numeric):
+        raise TidyEMGError(f"A covariate that changes within a subject needs a mixed model. Add (1 | {subject}).")
+    if others and (not compare or compare in others):
+        raise TidyEMGError("at= says where the levels of another factor are compared. Name that factor as compare=.")
     if across in (*parsed.predictors, *as_names(by)):
         raise TidyEMGError(f"across={across!r} tests its levels together, so leave it out of the formula and of by=.")
     if not parsed.fixed.intercept or any(variable.degree for variable in parsed.variables.values()):
@@ -226,14 +229,15 @@ def spm_test(
             raise TidyEMGError(f"circular=True needs the whole cycle, not {percent[0]:g} to {percent[-1]:g}%.")
         family = math.comb(len(case.codes(compare)[1]), 2) if compare is not None and adjust == "bonferroni" else 1
         found = findings(case, values, muscles, replace(options, alpha=alpha / family, draws=draws * family))
+        masked = len(percent) - min(len(finding.live) for finding in found.values())
+        case.notes.add("Masked {n} points that have no variance: {where}.", case.where, masked)
         for label, finding in found.items():
-            masked = len(percent) - len(finding.live)
-            case.notes.add("Masked {n} points that have no variance: {where}.", case.where, masked)
             for doubt in finding.field.doubts:
                 case.notes.add(doubt, f"{case.where}, {label}")
         rows = pl.concat(for_family(row_of(finding, percent, circular), family) for finding in found.values())
         return rows.select(pl.lit(case.outcome).alias("outcome"), pl.Series("term", list(found)), pl.all())
 
     warn_of_mixed_units(frame)
+    warn_of_partial_strides(frame, subject)
     tests = run_cases(frame, parsed, by, subject, test, needed=needed, mixed=True)
     return tests if alpha == 0.05 else tests.with_columns(pl.col("method") + f", alpha {alpha:g}")

@@ -5,6 +5,7 @@ all their levels form a cell, so a fit needs only the sums of products in each c
 where u is standard normal and θ lists the entries of the triangular Λ.
 """
 
+import re
 from dataclasses import dataclass
 from itertools import combinations, compress
 
@@ -17,6 +18,13 @@ from ...formulas.formula import Term, Terms, labels
 from ...running.cases import Case, lies_within
 from ...running.design import Design
 from .cholesky import Factor, Pattern
+
+_TRAIT = re.compile("group|sex|gender|arm|cohort|diagnosis", re.IGNORECASE)
+_SHARED_NAMES = (
+    "`NAME` changes within a subject, so the model takes one person to be in several of its levels. If the subjects' "
+    "numbers start anew in each level, give each person a name of their own. If people do cross over, give the column "
+    "another name, such as `treatment`: {where}."
+)
 
 
 @dataclass(frozen=True)
@@ -116,6 +124,9 @@ class RandomEffects:
         inside = [t for t in self.terms if case.subjects is not None and lies_within(t.codes, case.subjects)]
         #: The term whose levels are people: the widest that never joins two subjects, or else the widest of all.
         self.person = min(inside or self.terms, key=lambda term: (term.n_levels, len(term.group), sorted(term.group)))
+        for name in filter(_TRAIT.fullmatch, case.formula.predictors if inside else ()):
+            if not lies_within(self.person.codes, case.groups_of([name])):
+                case.notes.add_once(_SHARED_NAMES.replace("NAME", name), case.where)
 
     def check_room(self, residual: bool) -> None:
         """Refuse more effects than the rows can inform. With a ``residual`` variance, one row for each is too few."""

@@ -39,6 +39,9 @@ def term_in_words(
     """``against`` has the reference levels that are to be named in the term itself."""
     if term is None or "|" in term:  # a threshold, or a random effect
         return term
+    name, colon, compared = term.partition(": ")
+    if colon and " - " in compared and not levels:  # a comparison of whole cycles, such as "group: a - b"
+        return f"{term_in_words(name)}: {compared}"
     parts, against = term_parts(term, levels or {}), against or {}
     parts = [(name, f"{level} vs {against[name]}" if level and name in against else level) for name, level in parts]
     return " × ".join(_variable(name) if level is None else f"{_variable(name)} ({level})" for name, level in parts)
