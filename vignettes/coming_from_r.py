@@ -1,9 +1,9 @@
 # %% [markdown]
 # # Coming from R and SPSS
 #
-# Statistical verbs take a frame and an R formula, keep R's defaults, and return a frame of unrounded numbers.
-# Each takes `by=`, and several outcomes as in `"y1 + y2 ~ group"`. Where the data lie in a case in which a
-# classical test fails, it keeps R's number and warns: see [Calibration](calibration.md).
+# Statistical verbs take a frame and an R formula, keep R's defaults, and return a frame of unrounded numbers. Each
+# takes `by=`, and several outcomes as in `"y1 + y2 ~ group"`. Where a classical test is unreliable for the data, the
+# verb still gives R's result, and warns: see [Calibration](calibration.md).
 #
 # | tidyemg | R | SPSS |
 # |---|---|---|
@@ -49,7 +49,7 @@
 #
 # The package reticulate calls every verb from R. Pass data frames, factors and numbers as they are: `4` needs no `L`.
 # Write a formula as a string. A result is a Polars frame, which the next verb takes, and `as_r` below makes it a data
-# frame. `$to_pandas()` does not serve, since reticulate garbles the text columns of pandas 3. This example uses R's own
+# frame. Do not use `$to_pandas()`, since reticulate garbles the text columns of pandas 3. This example uses R's own
 # `sleep` data, and then simulated cycles.
 #
 # ```r
@@ -173,7 +173,7 @@ strides = strides.with_columns(
 )
 
 # %% [markdown]
-# Strides are not people. A test between subjects refuses a frame that has several rows of one.
+# Strides are not people. A test between subjects refuses a frame that has several rows for one person.
 
 # %%
 try:
@@ -203,9 +203,10 @@ te.save_plot(
 #
 # ## Is there no effect?
 #
-# A large p is no evidence that a change is absent. An equivalence test asks whether it is smaller than one that would
-# matter, here 0.3, and a Bayes factor weighs no change against some. Limits of agreement say how far one stride may
-# lie from its counterpart.
+# A large p is no evidence that a change is absent. An equivalence test asks whether the change is smaller than the
+# least change that would matter, here 0.3. A Bayes factor weighs the evidence for no change against the evidence for a
+# change. Limits of agreement say how far a stride at one time may lie from the stride with the same number at the other
+# time.
 
 # %%
 old = means.filter(age="old")
@@ -221,8 +222,8 @@ te.save_plot(
 # %% [markdown]
 # ## Families of p-values
 #
-# `adjust=` covers the pairs of **one outcome in one group of `by=`**, as in rstatix. With two levels there is one
-# pair, so it changes nothing. `adjust_p` takes the whole frame as the family, or each group of its own `by=`.
+# `adjust=` covers the pairs of **one outcome in one group of `by=`**, as in rstatix. With two levels there is one pair,
+# so `adjust=` changes nothing. `adjust_p` takes the whole frame as the family, or each group of its own `by=`.
 
 # %%
 tests = te.t_test(means, "y ~ age", by="time")

@@ -9,7 +9,7 @@
 #
 # ## The data
 #
-# We use a **simulated** study of 12 young and 12 old people, in whom the old were given simpler control.
+# We use a **simulated** study of 12 young and 12 old people. The simulation gives the old people simpler control.
 # [The last section](#with-your-own-files) shows how to read real files instead.
 
 # %%
@@ -91,7 +91,8 @@ te.save_plot(te.plot_signal(sample, strides), FIGURES / "raw.png", caption=sourc
 # 2. `normalize_time` stretches every stride to 101 points, from 0 to 100% of the **gait cycle**.
 # 3. `normalize_amplitude` divides each muscle by its own peak, since volts depend on the skin and the electrode.
 #
-# Any further column, such as `group`, splits the work and is carried to every result.
+# Any further column, such as `group`, is an identifier: each of its values is processed separately, and the column is
+# carried to every result.
 
 # %%
 cycles = (
@@ -105,7 +106,7 @@ te.save_plot(figure, FIGURES / "cycles.png", caption=source)
 
 # %% [markdown]
 # Each panel is a muscle's mean cycle, with a band of one SD over people. Several muscles have nearly the same shape:
-# the calf muscles, for one, all peak near 45%, as the foot pushes off.
+# the calf muscles, for example, all peak near 45%, as the foot pushes off.
 #
 # ## Synergies
 #
@@ -132,7 +133,8 @@ te.save_plot(figure, FIGURES / "weights.png", caption=source)
 
 # %% [markdown]
 # A long bar is a muscle that belongs to the synergy, and each point is a person. People with different numbers of
-# synergies are drawn apart. The next figure shows when each synergy works: they take turns through the cycle.
+# synergies are drawn in separate panels. The next figure shows when each synergy works: they take turns through the
+# cycle.
 
 # %%
 figure = te.plot_activations(fit, color="group")
@@ -197,7 +199,7 @@ te.show(te.report_text(test, effect=True)["text"][0])
 # - If the files have no events, use `te.events_from_markers(te.read_channels(files, kind="gait_marker"))`.
 # - If some files are in mV and others in µV, pass `unit="mV"` to `read_emg`.
 # - With several trials of a person, put `te.pool_trials` before `te.normalize_amplitude`.
-# - With both legs, each gets a row. Pass `by="side"` to `dmc` and the test, or keep one leg, or use a
+# - If both legs were recorded, each leg gets a row. Pass `by="side"` to `dmc` and the test, or keep one leg, or use a
 #   [mixed model](mixed_models.py).
 #
 # [Import and quality](import_and_quality.py) lists the formats, and [From recordings to a manuscript](manuscript.py)

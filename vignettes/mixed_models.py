@@ -2,9 +2,9 @@
 # # Mixed models: a trial from strides to F tests
 #
 # A trial measures both legs of each child at three visits, in several strides. Some children drop out. A mixed model
-# uses every stride that there is, while its tests still count children. This page gives the numbers of R's lmerTest
-# and emmeans. Its data are **simulated**: the treatment lowers the activity of tibialis in stance by a fifth at the
-# second visit, and by a tenth at the third.
+# uses every stride that there is, while its tests still treat the children as the independent units. The results on
+# this page are those that R's lmerTest and emmeans give. The data are **simulated**: the treatment lowers the activity
+# of tibialis in stance by a fifth at the second visit, and by a tenth at the third.
 
 # %%
 import warnings
@@ -58,8 +58,8 @@ te.show(
 #
 # ## The model
 #
-# Amplitudes are skewed and their effects are proportional, so we model the log. Each child has a level of their own.
-# A first model says no more than that:
+# Amplitudes are skewed and their effects are proportional, so we model the log. Children differ in their overall
+# amplitude, so the first model gives each child a random intercept, and has no other random term:
 
 # %%
 too_simple = te.fit_mixed(strides, "log(rms) ~ group * visit + side + (1 | subject)")
@@ -77,8 +77,8 @@ te.show(te.tidy(fit, effects="random").select("term", "estimate"))
 # %% [markdown]
 # ## F tests
 #
-# `anova_test` gives type III tests on Satterthwaite's degrees of freedom, which here are near the number of children
-# or of their visits. The simple model has hundreds, and a far larger F.
+# `anova_test` gives type III tests on Satterthwaite's degrees of freedom, which here are near the number of children or
+# of their visits. The model that is too simple has hundreds of degrees of freedom, and a far larger F.
 
 # %%
 tests = te.anova_test(fit)
@@ -87,13 +87,14 @@ te.show(te.report_text(te.anova_test(too_simple)).filter(term="group:visit"))
 te.report_table(tests, title="Type III tests (simulated data)")
 
 # %% [markdown]
-# `lr_test` is no substitute: it is too bold with few people, and under an interaction it tests `group` at the first
-# visit only.
+# Do not use `lr_test` in place of these tests. Its p is too small with few people, and in a model with the interaction
+# it tests `group` at the first visit only.
 #
 # ## Marginal means and contrasts
 #
-# A plain mean of the last visit describes only the children who stayed. A marginal mean allows for the level of those
-# who left, provided that their leaving depends on nothing but what was measured. `scale="response"` undoes the log.
+# A plain mean of the last visit describes only the children who stayed. A marginal mean allows for the earlier values
+# of the children who left, provided that their leaving depends on nothing but what was measured. `scale="response"`
+# undoes the log.
 
 # %%
 means = te.marginal_means(fit, "group * visit", scale="response")
@@ -101,8 +102,9 @@ te.show(means.drop("outcome", "scale"))
 te.save_plot(te.plot_means(means), FIGURES / "means.png", caption="Simulated data")
 
 # %% [markdown]
-# `compare` names the factor to compare, and `at` the one within whose levels to do it. On the response scale a
-# difference of logs is a ratio. Both p and the intervals are adjusted for the contrasts within one group.
+# `compare` names the factor to compare, and `at` names another factor. The comparison is made at each level of that
+# other factor. On the response scale a difference of logs is a ratio. Both p and the intervals are adjusted for the
+# contrasts within one group.
 
 # %%
 columns = ["group1", "group2", "estimate", "conf_low", "conf_high", "df", "p_adjusted"]
@@ -129,8 +131,9 @@ te.show(planned.select(columns))
 # ## Groups that differ in spread
 #
 # Patients often vary more than controls. If they are also the smaller group, the tests above reject too often, and the
-# fit warns of it. `robust=True` keeps the estimates, and takes their errors from how much the children really differ.
-# `tidy`, `anova_test`, `marginal_means` and `contrast_test` all have that option. It costs degrees of freedom.
+# fit warns of it. `robust=True` keeps the estimates, and takes their standard errors from how much the children really
+# differ. `tidy`, `anova_test`, `marginal_means` and `contrast_test` all have that option. Robust tests have fewer
+# degrees of freedom.
 #
 # To compare each later visit with the baseline, Dunnett's adjustment is less strict than Tukey's. If only a fall was
 # foreseen, the test can be one-sided. `"visit | group"` is short for `compare="visit", at="group"`.
@@ -146,7 +149,8 @@ te.show(falls.select("group", *columns))
 # ## One row for each visit
 #
 # A trial is often analysed from one mean for each child and visit. `us(visit | subject)` then lets each visit have its
-# own SD, and each pair of visits its own correlation. The ICC of the controls' visits uses those who dropped out, too.
+# own SD, and each pair of visits its own correlation. The last line gives the ICC between the controls' visits, and
+# includes the children who dropped out.
 
 # %%
 by_visit = strides.group_by("subject", "group", "visit").agg(pl.col("rms").mean())
@@ -171,7 +175,7 @@ te.show(te.report_text(te.contrast_test(drift, "group", slope="stride")))
 # %% [markdown]
 # ## Diagnostics
 #
-# The marginal R² is the share of variance that group, visit and side explain, and the conditional one adds the
+# The marginal R² is the share of variance that group, visit and side explain, and the conditional R² adds the
 # children's own effects. In the figure, look for a band of even width, straight lines, and no child far above the rest.
 
 # %%
@@ -181,8 +185,9 @@ te.save_plot(te.plot_model(fit), FIGURES / "diagnostics.png", caption="Simulated
 # %% [markdown]
 # ## One child
 #
-# Each child's own effects are shrunk towards zero, the more so the fewer their strides. A prediction interval holds
-# one further stride: of a child whom the model knows with `random=True`, and otherwise of a new child.
+# Each child's own effects are shrunk towards zero, and a child with fewer strides is shrunk more. A prediction interval
+# is for one further stride. With `random=True` that stride is of a child whom the model knows, and otherwise it is of a
+# new child.
 
 # %%
 te.show(
@@ -199,7 +204,7 @@ for known in (True, False):
 # %% [markdown]
 # ## Outcomes that are not normal
 #
-# The same verbs read every model.
+# `tidy`, `anova_test` and the reporting verbs work on these models too.
 #
 # | outcome | model | `tidy(exponentiate=True)` gives |
 # |---|---|---|
@@ -210,8 +215,8 @@ for known in (True, False):
 # | a positive amount | `fit_glm(family="gamma")` | ratios of means |
 #
 # Negative binomial and gamma models take one row for each person. Where each row is a mean of unequally many strides,
-# `fit_linear` takes their number as `weights=`. Here is whether a stride passes 45 µV, and then each visit's grade of
-# activity, from 0 to 2:
+# `fit_linear` takes their number as `weights=`. The first example models whether a stride exceeds 45 µV. The second
+# models each visit's grade of activity, from 0 to 2.
 
 # %%
 high = strides.with_columns(high=pl.col("rms") > 45)
@@ -229,9 +234,10 @@ te.show(te.report_text(te.anova_test(grades)))
 #
 # This small **simulated** study has the columns that `read_emg` and `read_events` would give for
 # `"study/{subject}/{visit}.c3d"`, after `standardize_muscles`. The high-pass filter removes any offset, which would
-# count as activity. Windows are in seconds from heel strike; for a share of the cycle, give `window_rms` the cycles of
-# an envelope, filtered on `percent`. Each muscle gets a model of its own. The simulated legs and visits hardly
-# differ, so some of their variances come out as zero, which the warning calls singular.
+# count as activity. Windows are in seconds from heel strike. To measure a percentage of the cycle instead, make cycles
+# from an envelope, filter them on `percent`, and pass them to `window_rms`. Each muscle gets a model of its own. The
+# simulated legs and visits hardly differ, so some of their variances come out as zero, which the warning calls
+# singular.
 
 # %%
 sim = te.simulate_cohort(
@@ -255,7 +261,7 @@ te.show(amplitudes.filter(term="group"), digits=2)
 
 # %% [markdown]
 # DMC has one value for each leg and visit. To test a change, score every visit against one reference, here the
-# controls' first. `save_table` writes the results to Word; [the manuscript](manuscript.py) adds the methods.
+# controls' first visit. `save_table` writes the results to Word; [the manuscript](manuscript.py) adds the methods.
 
 # %%
 cycles = te.envelope(sim.emg).pipe(te.normalize_time, events).pipe(te.normalize_amplitude)

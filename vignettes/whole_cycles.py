@@ -34,8 +34,10 @@ cycles = (
 # %% [markdown]
 # ## A mixed design
 #
-# Each term gets a row, and every row has a p-value: that of the field's largest value. `circular=True` joins a
-# cluster that runs through heel strike, whose `start` then lies after its `end`.
+# The test computes a statistic at every point of the cycle. A **cluster** is a stretch of the cycle in which that
+# statistic exceeds the threshold. Each term gets a row, whose p-value is that of the largest statistic in the cycle.
+# With `circular=True`, a cluster that runs through heel strike counts as one cluster, and its `start` lies after its
+# `end`.
 
 # %%
 hamstring = cycles.filter(muscle="BF")
@@ -46,8 +48,8 @@ te.save_plot(te.plot_spm(terms), FIGURES / "terms.png", caption="Simulated data"
 # %% [markdown]
 # ## Which groups differ?
 #
-# `compare=` tests each pair of levels, and `at=` would do so at each speed. Both p and the threshold are adjusted for
-# the three pairs.
+# `compare=` tests each pair of levels, and adding `at="speed"` would test the pairs at each speed. Both p and the
+# threshold are adjusted for the three pairs.
 
 # %%
 pairs = te.spm_test(hamstring, "value ~ group * speed", within="speed", compare="group")
@@ -57,7 +59,8 @@ te.save_plot(te.plot_spm(pairs), FIGURES / "pairs.png", caption="Simulated data"
 # %% [markdown]
 # ## Several muscles
 #
-# Test them together with `across=`, or each apart with `by=` and then adjust for their number.
+# Test the muscles together with `across=`. Or test each muscle separately with `by=`, and then adjust the p-values for
+# the number of muscles.
 
 # %%
 slow = cycles.filter(pl.col("group") != "mild", speed="slow")
@@ -71,7 +74,8 @@ te.save_plot(
 )
 
 # %% [markdown]
-# The shading is each muscle's own test. To adjust it too, pass `alpha=0.05 / 4`.
+# The shading shows each muscle's own test, which is not adjusted. To adjust the shading for the four muscles too, pass
+# `alpha=0.05 / 4` to `spm_test`.
 #
 # ## A trial with dropouts
 #
@@ -119,10 +123,11 @@ te.show(adjusted)
 # %% [markdown]
 # ## How large is the effect?
 #
-# `effect_curves` gives each difference and slope of any test in the data's units. Its band holds over the whole cycle,
-# and leaves zero exactly where the test has a cluster. A difference is the first level minus the second, so `treated`
-# and `after` come first in their Enums. The figure shows the effect of speed around 70%, per m/s. Once speed is allowed
-# for, the treatment's own effect lies around 40% and nowhere else.
+# `effect_curves` gives the differences and slopes behind any test, in the data's units. Each comes with a simultaneous
+# confidence band, which covers the whole cycle at once. The band excludes zero exactly where the test has a cluster. A
+# difference is the first level minus the second, so `treated` and `after` come first in their Enums. The figure shows
+# the effect of speed around 70%, per m/s. Once speed is allowed for, the treatment's own effect lies around 40% and
+# nowhere else.
 
 # %%
 effects = te.effect_curves(adjusted).filter(pl.col("term").is_in(["group:visit", "speed"]))
@@ -145,8 +150,8 @@ te.show(te.fit_logistic(scores, "patient ~ BF_PC1", firth=True))
 # %% [markdown]
 # ## Real curves, from a table
 #
-# Any curves will do, once `as_cycles` has them. These ship with spm1d: the vertical ground reaction of ten people
-# over the stance phase, at three walking speeds (Pataky et al. 2008).
+# `spm_test` takes any curves, once `as_cycles` has turned them into a frame of cycles. These curves ship with spm1d:
+# the vertical ground reaction of ten people over the stance phase, at three walking speeds (Pataky et al. 2008).
 
 # %%
 walks = spm1d.data.uv1d.anova1rm.SpeedGRFcategoricalRM()
@@ -163,8 +168,8 @@ figure += p9.labs(x="Stance (%)", y="Vertical force")
 te.save_plot(figure, FIGURES / "force.png", caption="Data: Pataky et al. (2008)")
 
 # %% [markdown]
-# Faster walking raises the first peak and deepens the trough, and the grey shows that speed matters over most of
-# stance.
+# Faster walking raises the first peak and deepens the trough, and the grey shading shows that speed matters over most
+# of stance.
 #
 # ## What the default does
 #
@@ -180,22 +185,24 @@ te.save_plot(figure, FIGURES / "force.png", caption="Data: Pataky et al. (2008)"
 # | a random term | t or F on cluster-robust errors | wild bootstrap of people |
 #
 # The bootstrap turns each group's residual curves by a random rotation of its subjects, so every group keeps its own
-# spread, smoothness and covariance between repeated levels. Residuals lack the dimension that the mean took, which
-# matters in a group of five, so one curve mixed from everyone's residuals stands in for it. Its p-values are multiples
-# of 1 / (`draws` + 1). The [calibration table](calibration.md) has the error rates.
+# spread, smoothness and covariance between repeated levels. Subtracting a group's mean takes one degree of freedom from
+# its residuals, which matters in a group of five. To replace that degree of freedom, the bootstrap adds one curve that
+# is mixed from everyone's residuals. The bootstrap's p-values are multiples of 1 / (`draws` + 1). The
+# [calibration table](calibration.md) has the error rates.
 #
 # A mixed model first averages the strides that agree on all the formula's variables. The random terms give one working
-# covariance for the whole cycle, by REML, and that covariance only weighs the curves. The errors are CR2, so the test
-# holds even if the random terms are too simple. F divides the term's sum of squares by the sum of its robust variances
-# (Brunner et al. 1997). Each draw flips the sign of each person's adjusted residual curves. Like any mixed model, it
-# assumes that dropping out depends on nothing but what was measured. If dropping out depends on the earlier curves, the
-# working covariance must be near the true one.
+# covariance for the whole cycle, by REML, and that covariance only weighs the curves. The standard errors are
+# cluster-robust (CR2), so the test holds even if the random terms are too simple. F divides the term's sum of squares
+# by the sum of its robust variances (Brunner et al. 1997). Each draw flips the sign of each person's adjusted residual
+# curves. Like any mixed model, this one assumes that dropping out depends on nothing but what was measured. If dropping
+# out depends on the earlier curves, the working covariance must be near the true one.
 #
 # - spm1d keeps the pooled statistic under `equal_var=False`, so it finds false effects when a small group varies more.
 #   Permuting labels does not cure that.
 # - Each cell of the factors between subjects has its own variance. A cell may have too few people to estimate it.
 #   The variance is then estimated for each level of the tested factor or, failing that, of the first factor.
-# - Smoothness is spm1d's estimate, unless the variance changes so quickly along the cycle that the estimate from
-#   standardised residuals is over a tenth larger. That one is then used.
-# - No method here allows for a small group that is both more skewed and more variable than the other. Take logs then.
-# - A cluster says that the curves differ somewhere in it. Its ends are no confidence limits.
+# - Smoothness is estimated as in spm1d. Where the variance changes quickly along the cycle, an estimate from
+#   standardised residuals can be over a tenth larger. The larger estimate is then used.
+# - No method here allows for a small group that is both more skewed and more variable than the other. For such data,
+#   take logs first.
+# - A cluster says that the curves differ somewhere in it. Its ends are not confidence limits.

@@ -33,7 +33,10 @@ def _table(files: Paths | Frame, exclude: Columns, results: str | os.PathLike[st
     if table["path"].null_count() or table.is_duplicated().any():
         raise TidyEMGError("The table of files has a missing path or a doubled row. Remove it.")
     if table.width == 1 and len({Path(path).stem for path in table["path"]}) < table.height:
-        warn("Some files share a name, so their results look alike. Put a field such as {subject} in the pattern.")
+        warn(
+            "Some files share a name, so their results are hard to tell apart. Put a field such as {subject} in the "
+            "pattern."
+        )
     return table.with_columns(path=pl.Series([os.path.expanduser(str(path)) for path in table["path"]])).sort(pl.all())
 
 
@@ -120,7 +123,8 @@ def map_files(
         )
     if records and (unknown := sum(outcome.reused and outcome.steps is None for outcome in outcomes)):
         warn(
-            f"The record lacks the steps of {count(unknown, 'result')} from an earlier run. Use a new results= folder."
+            f"The record lacks the steps of {count(unknown, 'result')} from an earlier run, whose steps were not "
+            "recorded. To run and record every file, use a new results= folder."
         )
     if empty := [path for path, outcome in zip(table["path"], outcomes) if outcome.is_empty]:
         warn(f"The pipeline gave no rows for {count(len(empty), 'file')}: {listing(empty)}.")

@@ -21,8 +21,9 @@ _SHORTEST, _SLOWEST = 0.3, 400  # seconds of unbroken signal, and Hz
 #: A lead's usual burst over its rest, in RMS. Activity that swells by 30% gives 2, and 97% of real leads over 3.
 _STEADY, _CLEAR = 2.3, 3
 _RESTLESS = (
-    "In {n} series the rest has the spectrum of EMG and over a third of the bursts' size, so the muscle may never "
-    "rest. Its bursts are only what rises above that; see plot_signal(): {where}."
+    "In {n} series the signal between bursts has the spectrum of EMG and is over a third of the bursts' size, so the "
+    "muscle may never rest. Only activity above that level counts as a burst. Check the muscle with plot_signal(): "
+    "{where}."
 )
 _NONE = (
     "Found no burst in {n} series. Such a muscle is silent, is active without a pause, or has a dead lead; see "
@@ -37,12 +38,13 @@ _UNCLEAR = (
     "Such a muscle never rests, or is weak beside its noise; see plot_signal(): {where}."
 )
 _BROKEN = (
-    "{n} series have missing or stuck samples, at which bursts are cut and in which none is found. Leave those "
-    "strides out, with stride_quality() and drop_flagged(): {where}."
+    "{n} series have missing or stuck samples. A burst is cut off where such a gap begins, and no burst is found "
+    "inside the gap. Leave the affected strides out, with stride_quality() and drop_flagged(): {where}."
 )
 _ALWAYS = (
-    "{n} series are on nearly all the time, or for seconds on end. Unless that is so, their noise changes during the "
-    "recording; see plot_signal() and remove_mains(): {where}."
+    "{n} series are on nearly all the time, or for seconds on end. Either the muscle really is active for so long, or "
+    "the noise level changes during the recording. Check with plot_signal(), and use remove_mains() if the noise is "
+    "hum: {where}."
 )
 _HUM = "{n} series have mains hum, which hides weak activity. Use remove_mains() first: {where}."
 _SHORTER = (

@@ -21,15 +21,17 @@ from .timing import round_spans
 _MOST_OF_REST = 2 / 3
 _FLAT = "Left out {n} flat curves, as of dead leads: {where}."
 _ODD = (
-    "Left out {n} reference curves, since a corridor would be far wider because of one person. Without that "
-    "person it holds somewhat fewer. Look at each, with "
-    "plot_cycles(): {where}."
+    "Left out {n} reference curves, since a corridor would be far wider because of one person. Without that person the "
+    "corridor covers a somewhat smaller share of people. Look at each such curve with plot_cycles(): {where}."
 )
 _WIDE = (
     "Gave null for {n} muscles whose corridor is too wide to judge by: it would hold full activity where the muscle "
     "usually rests. Add reference people or strides, or lower coverage=: {where}."
 )
-_OTHER = "Cycles were judged by corridors with another label. Drop that column if it does not matter: {where}."
+_OTHER = (
+    "Cycles were judged by corridors with another label, so the reference may not suit them. Use corridors of the same "
+    "condition, or drop the column that is named if the difference does not matter: {where}."
+)
 _ROUGHER = (
     "{n} recordings have far fewer strides than the reference people, so their mean cycles are rougher and leave the "
     "corridor more often. Pool trials, or make the corridors from as few strides: {where}."
@@ -76,7 +78,7 @@ def _corridor(members: list[Curves], keys: pl.DataFrame, coverage: float, notes:
     if n < needed:
         raise TooLittle(
             f"a corridor that holds {100 * coverage:g}% needs at least {needed} reference people, but there are {n}. "
-            "Lower coverage=, or pool with by=[] if the identifiers part them."
+            "Lower coverage=, or pass by=[] if an identifier column splits the reference people into smaller groups."
         )
     first, scalings = members[0], [_scaling(own) for own in members]
     usual = max(sorted(set(scalings), key=str), key=scalings.count)

@@ -16,8 +16,8 @@ Phases: TypeAlias = Mapping[str, tuple[float, float] | str] | Sequence[str] | st
 _NAMED = ("stance", "swing")
 _STRETCHED = (
     "These cycles have stance and swing stretched apart, with toe-off at {at:.0f}. The parts {{where}} were taken as "
-    "shares of each stride's time, and not of that axis. For the two phases themselves, pass "
-    'phases=["stance", "swing"].'
+    "percentages of each stride's duration, and not as positions on the stretched `percent` axis. To measure stance "
+    'and swing themselves, pass phases=["stance", "swing"].'
 )
 
 

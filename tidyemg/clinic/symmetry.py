@@ -14,14 +14,18 @@ from .timing import TIMING
 _REPEATS = ("stride", "burst")
 _MEASURES = {*SCORES, *SYNERGY_FIT, *STRIDES, *STRIDE_MEASURES, "n", "time", "unit", "dmc", "impaired"} - {"speed"}
 _SERIES = ("muscle", "channel", "synergy", "segment", "pair", "phase", "window", "percent")
-_UNLIKE = "In {n} rows the legs differ in `NAME`, so unlike things may be compared. Keep what both legs have: {where}."
+_UNLIKE = (
+    "In {n} rows the legs differ in `NAME`, so the index may compare unlike things. Keep only the levels of `NAME` "
+    "that both legs have: {where}."
+)
 _ONE_LEG = "Gave null for {n} rows that lack one of the legs: {where}."
 _STRADDLES = (
     "Gave null for {n} rows in which the legs lie on either side of the heel strike, where the index means nothing. "
     "Use the difference of `left` and `right`, around the cycle: {where}."
 )
 _SIGNED = (
-    "Gave null for {n} rows in which a leg's value is negative or both are zero, as the index needs sizes: {where}."
+    "Gave null for {n} rows in which a leg's value is negative or both are zero, as the index is defined only for "
+    "sizes, such as amplitudes or durations: {where}."
 )
 
 
@@ -114,8 +118,8 @@ def symmetry(d: Frame, column: str, *, by: Columns = None) -> pl.DataFrame:
         start, ids = pl.col("start"), identifiers(frame, TIMING)
         if frame.sort("start").select((start.shift(-1) < start + pl.col(column)).over(ids).any()).item():
             raise TidyEMGError(
-                "Some periods of one muscle overlap, so they are of several recordings. Keep the column that tells "
-                "those apart, or pool them with burst_timing(by=)."
+                "Some periods of one muscle overlap, so they must be periods of several recordings. Keep the column "
+                "that tells the recordings apart, or pool the recordings with burst_timing(by=)."
             )
         frame = frame.group_by(ids).agg(pl.when(pl.col(column).count() > 0).then(pl.sum(column)))
     is_circular = column in CIRCULAR or (is_timing and column in ("start", "end"))

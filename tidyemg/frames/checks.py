@@ -143,5 +143,8 @@ def select_rows(frame: pl.DataFrame, condition: pl.Expr, name: str = "reference"
     if chosen.null_count():
         unknown = frame.filter(chosen.is_null())
         who = f" ({listing(unknown['subject'].unique().sort())})" if "subject" in frame.columns else ""
-        warn(f"`{name}` is null in {count(unknown.height, 'row')}{who}, as after a join that missed; left out of it.")
+        warn(
+            f"`{name}` is null in {count(unknown.height, 'row')}{who}, as after a join that found no match; such rows "
+            "cannot meet the condition, and are left out of it."
+        )
     return chosen.fill_null(False)

@@ -16,7 +16,10 @@ from .feet import Foot, Markers, find_pelvis, no_feet, vertical_axis, whole_feet
 from .swings import by_both, by_position, by_velocity, find_swings
 
 _GAPS = "Sought no events in {n} gaps of the foot markers that exceed 0.1 s: {where}."
-_BORROWED = "Timed {n} events by one end of the foot alone, in a gap of the other end's markers: {where}."
+_BORROWED = (
+    "Timed {n} events by one end of the foot alone (heel or toe), because the markers at the other end were missing: "
+    "{where}."
+)
 _LEFT_OUT = "Found no heel strike of {n} legs; check their markers, or name them with left= and right=: {where}."
 _UNPAIRED = "In {n} places a foot's strikes and toe-offs do not alternate, so an event is missed or false: {where}."
 _HOPS = "In {n} places one foot strikes twice while the other does not, so a strike may be missed or false: {where}."

@@ -96,7 +96,10 @@ def stride_measures(
     sizes = np.array([belt * duration if belt_speed else belt * np.nan, belt * np.nan])
     if markers is not None:
         if "side" not in frame.columns:
-            raise TidyEMGError('To meet the markers, the strides need a side: .with_columns(side=pl.lit("right")).')
+            raise TidyEMGError(
+                "To be matched with a foot's markers, the strides need a side. Add one, as with "
+                '.with_columns(side=pl.lit("right")).'
+            )
         series = split_series(sampled(as_frame(markers, "channel", what="markers frame")))
         recordings = series.merge(signal_ids(series.frame))
         shared = [c for c in recordings.keys.columns if c in runs.keys.columns]
@@ -105,7 +108,8 @@ def stride_measures(
         def measure(i: int) -> np.ndarray:
             if len(found[i]) != 1:
                 raise TidyEMGError(
-                    f"the strides meet {len(found[i])} recordings of markers, not one. Check the identifiers."
+                    f"the strides match {len(found[i])} recordings of markers, but must match exactly one. Give the "
+                    "strides and the markers the same identifier columns, with the same values."
                 )
             channels = channel_numbers(series, recordings, found[i][0])
             feet = find_feet(series, channels, left, right)

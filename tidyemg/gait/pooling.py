@@ -67,7 +67,10 @@ def pool_trials(x: Frame, trial: Columns = "trial") -> pl.DataFrame:
     """
     table = as_frame(x, what="signal")
     if "stride" in table.columns and not {"value", "start", "time", "percent"} & set(table.columns):
-        raise TidyEMGError("pool_trials() needs cycles or windows. Pool them first, and then measure each stride.")
+        raise TidyEMGError(
+            "pool_trials() needs cycles or windows. This frame holds measures of strides. Pool the cycles or windows "
+            "first, and then measure each stride."
+        )
     frame, trials = as_signal(table), as_names(trial)
     if "stride" not in frame.columns:
         raise TidyEMGError("pool_trials() needs cycles or windows. Use normalize_time() or cut_windows() first.")
@@ -81,7 +84,10 @@ def pool_trials(x: Frame, trial: Columns = "trial") -> pl.DataFrame:
     strides = runs.unique().sort(*keys, *trials, "stride")
     _warn_of_labels(strides.drop("stride").unique(), keys)
     if strides.n_unique([*keys, *trials]) > strides.n_unique(keys) and _scaled_apart(frame, [*ids, name]):
-        warn("Each trial has a scale of its own, which distorts VAF₁ when they are short. Pool first, and scale then.")
+        warn(
+            "Each trial has a scale of its own, which distorts VAF₁ when the trials are short. Pool first, with "
+            "pool_trials(), and use normalize_amplitude() afterwards."
+        )
     strides = strides.with_columns(__number__=pl.int_range(1, pl.len() + 1, dtype=pl.Int64).over(keys))
     numbers = runs.join(strides, on=runs.columns, nulls_equal=True, maintain_order="left").select(stride="__number__")
     pooled = with_column(frame.drop(trials), *repeat_rows(numbers, np.diff(bounds)))

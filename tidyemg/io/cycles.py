@@ -148,7 +148,8 @@ def as_cycles(
     if shortest < 0.9 * longest:
         raise TidyEMGError(
             f"The curve of {place(ends.drop('__end__').row(0, named=True))} ends at {shortest:g}, and others at "
-            f"{longest:g}. Use as_cycles() on each kind apart, or give a missing value a row of its own."
+            f"{longest:g}. If the curves have different numbers of points, call as_cycles() once for each length. If "
+            "the short curve lacks its last values, add rows for them with a null value."
         )
     scaled = _percents(points, numbered)[np.searchsorted(points, frame["percent"].to_numpy())]
     frame = frame.with_columns(pl.Series("percent", scaled), pl.col("value").fill_nan(None))

@@ -27,7 +27,11 @@ def _once(events: pl.DataFrame, ids: list[str], source: Source) -> pl.DataFrame:
     gaps = events.select(
         pl.when((step == 0) | (relabelled & (step < _SAME) & pl.col("side").is_not_null())).then(step).over(keys)
     ).to_series()
-    source.note("Kept the earlier of {n} pairs of labels for nearly one event: {where}.", int((gaps > 0).sum()))
+    source.note(
+        "Kept the earlier of {n} pairs of events that have different labels, but the same side, the same kind and "
+        "nearly the same time: {where}.",
+        int((gaps > 0).sum()),
+    )
     return events.filter(gaps.is_null())
 
 
@@ -40,7 +44,11 @@ def _without_placeholders(events: pl.DataFrame, source: Source) -> pl.DataFrame:
     ends_a_column = (time.cum_max().over(series) > 0) & (others.diff() > 0).all().over(series)
     is_filler = ((time == 0).sum().over(series) > 1) | ends_a_column | (others.min() > _LONGEST)
     gone = events.select((is_code & is_far) | ((time == 0) & is_filler).fill_null(False)).to_series()
-    source.note("Took {n} times for marks of no event: {where}.", int(gone.sum()), listing(events["time"].filter(gone)))
+    source.note(
+        "Took {n} times for marks of no event. Such times are placeholders, like 0 or -1, and were not read: {where}.",
+        int(gone.sum()),
+        listing(events["time"].filter(gone)),
+    )
     return events.filter(~gone)
 
 
@@ -116,7 +124,8 @@ def read_events(
             raise TidyEMGError("an event has no time. Fill it in, or remove its line.")
         if (found := _without_placeholders(found, source)).is_empty():
             raise TidyEMGError(
-                "all its times mark no event. Find them with events_from_force() or events_from_markers()."
+                "all its times are placeholders, such as 0 or -1, which mark no event. Find the events with "
+                "events_from_force() or events_from_markers()."
             )
         meanings = [parse_event(given.get(label, label or "")) for label in found["label"]]
         sides = [side or side_in_any_language(context) for (side, _), context in zip(meanings, found["context"])]

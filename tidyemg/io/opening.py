@@ -22,8 +22,14 @@ from .paths import Paths, find_files, watch
 from .patterns import composed
 
 _LIGHT_FILE = 4 * 2**20  # bytes
-_SAME_NAME = "{n} files have another's name, so they are one subject; see {subject}: {where}."
-_SAME_FIELDS = "{n} files have another's fields, so they are merged. Write a field such as {trial} for the *: {where}."
+_SAME_NAME = (
+    "{n} files have another's name, so they are one subject; see {subject}, the field of a path pattern that names the "
+    "person. If the files are of different people, write that field in the pattern: {where}."
+)
+_SAME_FIELDS = (
+    "{n} files have another's fields in the path pattern, so such files are merged. Write a field such as {trial} in "
+    "place of the * to keep them apart: {where}."
+)
 #: Modules of ``io/formats``, in the order in which they are asked. Binary formats come first.
 FORMATS = (
     *("parquet", "unread", "hpf", "c3d", "edf", "matlab", "rdata", "excel", "wfdb"),

@@ -25,7 +25,10 @@ _NEAR = (
     "Left out {n} files that differ only slightly from the pattern: {where}. Rename such a file to have it read, or "
     "name it in exclude=."
 )
-_FOLDERS = "Took the files that the pattern matches, and not its {n} folders. End it with / for those: {where}."
+_FOLDERS = (
+    "Took the files that the pattern matches, and not its {n} folders. To take the matching folders instead, end the "
+    "pattern with a slash (/): {where}."
+)
 #: While set, it is told of each path or pattern before that is read, so that a batch knows what a result rests on.
 watched: ContextVar[Callable[[Paths], None] | None] = ContextVar("watched", default=None)
 
@@ -53,7 +56,9 @@ def find_files(
     for word in as_names(exclude):
         regex = re.compile(".*".join(map(re.escape, composed(word).split("*"))), re.IGNORECASE)
         names = {name for name, _ in [*found, *missed] if regex.search(name)}
-        notes.add("No file's name has {n} words of exclude=: {where}.", word, not names)
+        notes.add(
+            "Found no file whose name matches {n} words of exclude=. Check the spelling: {where}.", word, not names
+        )
         excluded |= names
     kept = [(match.path, match.fields) for name, match in found if name not in excluded]
     if not kept:

@@ -54,7 +54,8 @@ def _note_doubts(text: Text, line: int, columns: list[pl.Series], source: Source
     if source.decimal is None and any(column.str.contains(r"^\d+,\d\d?$").any() for column in columns):
         grouped = [c for c in columns if c.str.contains(r"^[1-9]\d{0,2}\.\d{3}$").any()]
         source.note(
-            "Read a point as the decimal mark in {n} columns beside decimal commas; see decimal=: {where}.",
+            "Read a point as the decimal mark in {n} columns beside decimal commas in the same file. If the point "
+            "separates thousands, pass decimal=',': {where}.",
             len(grouped),
         )
 

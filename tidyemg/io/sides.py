@@ -14,7 +14,10 @@ def side_column(frame: pl.DataFrame, name: str, sides: Mapping[str, str | None])
     if "side" not in frame.columns:
         return side
     if (clash := frame.filter(side != pl.col("side").cast(pl.String))).height:
-        raise TidyEMGError(f"`{clash[name][0]}` has side {clash['side'][0]}. Mend or drop the `side` column.")
+        raise TidyEMGError(
+            f"`{clash[name][0]}` has side {clash['side'][0]} in the `side` column, but its label names another side. "
+            "Mend or drop the `side` column."
+        )
     return pl.coalesce(pl.col("side").cast(pl.String), side)
 
 
@@ -29,7 +32,10 @@ def part_channels(frame: pl.DataFrame, names: Mapping[str, str]) -> pl.DataFrame
         )
     sides, rests = ({label: found[name][part] for label, name in labels.items()} for part in (0, 1))
     if (neither := sorted(label for label, side in sides.items() if side is None)) and "side" not in frame.columns:
-        warn(f"Found no side in {count(len(neither), 'label')}, which both legs' strides will cut: {listing(neither)}.")
+        warn(
+            f"Found no side in {count(len(neither), 'label')}, so such a channel will be cut at the strides of both "
+            f"legs: {listing(neither)}."
+        )
     side = side_column(frame, "channel", sides)
     order = [c for c in frame.columns if c != "side"]
     order.insert(order.index("channel"), "side")

@@ -24,9 +24,12 @@ from .wide import Labels, pick
 _GAIT_MARKER = "gait_marker"
 _ONE_RATE = "{n} files have channels of very different lengths. Read each kind apart, at its own rate: {where}."
 _DOUBTS = {
-    "left": "Left out {n} channels that may be EMG; muscles= reads them: {where}.",
-    "taken": "Took {n} channels as EMG though their names are no known muscles; muscles= chooses: {where}.",
-    "bad": "Left out {n} channels whose status is bad; muscles= reads them: {where}.",
+    "left": "Left out {n} channels that may be EMG; to read them, name them in muscles=: {where}.",
+    "taken": (
+        "Took {n} channels as EMG though their names are no known muscles. To choose the channels yourself, name them "
+        "in muscles=: {where}."
+    ),
+    "bad": "Left out {n} channels whose status is bad; to read them, name them in muscles=: {where}.",
 }
 
 

@@ -141,7 +141,10 @@ class Text:
                 "Mend the file, or say which is the decimal mark with decimal='.' or decimal=','."
             )
         if not sure and marks == {","} and self.separator != ";":
-            self._note("Read numbers like 1,234 in {n} files with a decimal comma; if not, pass decimal='.': {where}.")
+            self._note(
+                "Read numbers like 1,234 in {n} files with a decimal comma. If the comma separates thousands, pass "
+                "decimal='.': {where}."
+            )
         return marks.pop() if marks else "."
 
     def table(

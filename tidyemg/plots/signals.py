@@ -149,7 +149,10 @@ def cycle_bands(cycles: Frame, color: Columns, facet: Columns) -> tuple[pl.DataF
             means, [c for c in means.columns if c not in (name, "percent", "value")], "percent", "value"
         )
         if (numbers["synergy"] != numbers["__matched__"]).any():
-            warn("Synergies of one number peak at different times in different recordings. See plot_activations().")
+            warn(
+                "Synergies with the same number peak at different times in different recordings, so their mean mixes "
+                "different synergies. Use plot_activations() on the fit instead."
+            )
     rows = (
         (means if several else frame).group_by(keys).agg(__mean__=pl.col("value").mean(), __sd__=pl.col("value").std())
     )

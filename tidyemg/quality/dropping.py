@@ -15,7 +15,9 @@ from ..provenance.steps import tell
 from .decisions import VERDICTS, as_check, is_decisions, with_keys_of
 from .lost import lost_samples, unpadded
 
-_ABSENT = "Found no lead in this frame for {n} decisions: {where}. Check that the file is of these recordings."
+_ABSENT = (
+    "Found no lead in this frame for {n} decisions: {where}. Check that the decisions were made for these recordings."
+)
 _UNCHECKED = "Kept {n} recordings or muscles that no check has a row for: {where}."
 _PADDED = "{n} leads are padded, which may spoil some strides here. Pass the result of stride_quality() too: {where}."
 
@@ -99,7 +101,10 @@ def _drop(frame: pl.DataFrame, check: pl.DataFrame, notes: Notes, removed: list[
             "pool_trials(), and use standardize_muscles() before the checks."
         )
     if series and not of_strides and series[0] not in shared:
-        raise TidyEMGError(f"The checks are of each `{series[0]}`, which this frame lacks. Drop from the EMG first.")
+        raise TidyEMGError(
+            f"The checks have a row for each `{series[0]}`, but this frame lacks that column. Drop from the EMG first, "
+            "and then make this frame from the EMG that is left."
+        )
     runs, bounds = find_runs(frame, shared, frame.height)
     units = runs.unique(maintain_order=True)
     found = match_rows(units, check, shared, (units.height, check.height))

@@ -318,7 +318,10 @@ def envelope(
         if given[:1000].min() >= 0 and given.min() >= 0 and 0 < values.std() < 0.02 * given.std():
             smoothed = is_envelope(given, rate)
             if smoothed:
-                notes.add("{n} series look smoothed already, so little is left. Skip envelope() for envelopes.")
+                notes.add(
+                    "{n} series look smoothed already, so the high-pass filter leaves little signal. Skip envelope() "
+                    "if the data are envelopes."
+                )
         values -= values.mean()
         if method == "rms":
             return np.sqrt(_moving_mean(values * values, window * rate))

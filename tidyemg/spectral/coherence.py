@@ -15,14 +15,19 @@ from .shuffles import MANY, shuffled_cross, shuffled_squares, swell_together, up
 
 _CROSSTALK_ABOVE, _CROSSTALK_LAG, _CROSSTALK_P = 60, 0.002, 0.001  # Hz, seconds, and the test's size
 _LOCKED = (
-    "{n} records have bursts that repeat in every stride, and exceed the nominal limit with no common drive, at low "
-    'frequencies above all. Pass limit="shuffled", or limit="nominal" to keep it: {where}.'
+    "{n} records have bursts that repeat in every stride. Such bursts lift coherence above the nominal limit even with "
+    'no common drive, most of all at low frequencies. Pass limit="shuffled" to allow for the bursts, or '
+    'limit="nominal" to keep the nominal limit: {where}.'
 )
 _SWELLING = (
-    "In {n} records both muscles are louder in the same strides, as in trials of different speeds, and so exceed the "
-    'nominal limit with no common drive. Pass limit="shuffled", or limit="nominal" to keep it: {where}.'
+    "In {n} records both muscles are louder in the same strides, as in trials of different speeds. That lifts "
+    'coherence above the nominal limit even with no common drive. Pass limit="shuffled" to allow for the loud strides, '
+    'or limit="nominal" to keep the nominal limit: {where}.'
 )
-_UNSHUFFLED = "{n} records have bursts that break the nominal limit, and too few strides to shuffle: {where}."
+_UNSHUFFLED = (
+    "{n} records have bursts that make the nominal limit unreliable, and too few strides to shuffle. The nominal limit "
+    "was used all the same. For a shuffled limit, use at least five strides: {where}."
+)
 
 
 def confidence_limit(n_segments: Any, alpha: float) -> Any:

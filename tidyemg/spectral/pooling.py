@@ -184,7 +184,10 @@ def pool_coherence(coh: Frame, by: Columns, *, method: str = "fisher", alpha: fl
         return _pool({name: rows[name].to_numpy().reshape(len(sizes), -1) for name in needed}, method, size)
 
     if method != "fisher" and (frame.select(pl.col("limit").n_unique().over(records)).to_series() > 1).any():
-        warn(f'The limit of method="{method}" is nominal, though the records\' are shuffled. Use method="fisher".')
+        warn(
+            f'The limit of method="{method}" is nominal, though the records have shuffled limits. To keep the '
+            'shuffling in the pooled limit, use method="fisher".'
+        )
     return pools.stack(pools.map(one)).with_columns(pl.col("phase", "statistic", "p_value").fill_nan(None))
 
 

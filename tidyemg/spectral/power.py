@@ -64,7 +64,10 @@ def power_spectrum(
     def welch(time: np.ndarray, values: np.ndarray, rate: float) -> dict[str, np.ndarray]:
         size = segment or min(1024, len(values))
         if size > len(values) or (overlap or 0) >= size:
-            raise TidyEMGError(f"segments of {size} must fit in its {len(values)} samples, and exceed the overlap.")
+            raise TidyEMGError(
+                f"segments of {size} samples must fit in the signal's {len(values)} samples, and must be longer than "
+                "the overlap. Change segment= or overlap=."
+            )
         points = n_fft or size
         # Wrapping a segment around fewer points gives the same values as every so-many-th of a longer transform.
         finer = -(-size // points)

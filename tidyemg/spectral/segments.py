@@ -174,7 +174,10 @@ def _without(a: Segments, b: Segments, predictors: list[Segments], notes: Notes,
         a = _aligned(a, other, notes, where)[0]
     a, b = _aligned(a, b, notes, where)
     if len(a.strides) < len(predictors) + 2:
-        raise TooLittle("each muscle of `partial` takes one segment, and fewer than two are left. Use more strides.")
+        raise TooLittle(
+            "there are too few segments. A partial coherence needs two, and one more for each muscle of `partial`. Use "
+            "more strides."
+        )
     given = np.stack([other.only(np.isin(other.strides, a.strides)).by_frequency for other in predictors], axis=2)
     basis, left = np.linalg.qr(given)[0], []
     for own in (a, b):
@@ -182,7 +185,8 @@ def _without(a: Segments, b: Segments, predictors: list[Segments], notes: Notes,
         left.append(replace(own, transforms=rest.T, n_predictors=len(predictors)))
         if left[-1].power.sum() < 1e-12 * own.power.sum():
             raise TidyEMGError(
-                f"the muscles of `partial` predict all of {own.name}, so one is a copy. Check the leads."
+                f"the muscles of `partial` predict all of {own.name}, so among these leads one is a copy or a mixture "
+                "of the others. Check the leads."
             )
     return left
 

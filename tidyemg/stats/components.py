@@ -37,7 +37,10 @@ def _without_stride_measures(frame: pl.DataFrame) -> pl.DataFrame:
     if strides.n_unique([*others, "stride"]) < strides.height:  # some of the numbers tell recordings apart
         return frame
     if varying := [name for name in numbers if strides.n_unique([*others, name]) > strides.n_unique(others)]:
-        warn(f"Averaged over {listing(varying)}, which changes from stride to stride. Join it to the scores instead.")
+        warn(
+            f"Averaged over {listing(varying)}, which changes from stride to stride. The fit uses mean cycles. To "
+            "analyse such a column, average it and join it to the scores instead."
+        )
     return frame.drop(varying)
 
 
@@ -159,7 +162,8 @@ def fit_pca(cycles: Frame, n: int, *, by: Columns = None, across: str | None = N
     name = series_name(frame)
     if across not in (None, name) or (across and name in as_names(by)):
         raise TidyEMGError(
-            f"across={name!r} fits the curves of all together. It takes no other column, and is not for by=."
+            f"across={name!r} fits the curves of every {name} together. No other column can be given as across=, and "
+            f"{name!r} cannot also be in by=."
         )
     keys = [c for c in split_columns(frame, by) if c != name] + ([] if across else [name])
     warn_of_mixed_units(frame)
@@ -179,7 +183,7 @@ def _new_scores(fit: pl.DataFrame, new: Frame) -> pl.DataFrame:
 
     def score(i: int) -> pl.DataFrame:
         if not found[i]:
-            raise TidyEMGError("no components were fitted for it. Filter it out of the new cycles.")
+            raise TidyEMGError("no components were fitted for these curves. Filter them out of the new cycles.")
         known, own = fit["components"][found[i][0]].struct.unnest(), curves[i]
         first = known.filter(component=1)
         if own.points.cast(pl.String).rows() != first.select(own.points.columns).cast(pl.String).rows():

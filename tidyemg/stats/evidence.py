@@ -199,7 +199,8 @@ def bayes_factor(
     if right is not None and not paired and right.dtype.is_numeric() and right.drop_nans().drop_nulls().n_unique() > 2:
         if mu:
             raise TidyEMGError(
-                f"`{right.name}` is a number, and a correlation takes no mu=. Write factor({right.name})."
+                f"`{right.name}` is a number, so this is a correlation, and a correlation takes no mu=. Leave mu= out, "
+                f"or write factor({right.name}) to compare groups."
             )
         return run_test(
             frame, parsed, by, subject, lambda batch: _bayes_correlation(alone(batch), prior or 1 / 3), _BAYES

@@ -121,7 +121,10 @@ def _analogs(file: C3D, source: Source) -> list[Channel]:
     if not n:
         return []
     if len(file.get("ANALOG:SCALE")) < n:
-        source.note("{n} channels have no scale, so they are as stored: {where}.", n - len(file.get("ANALOG:SCALE")))
+        source.note(
+            "{n} channels have no scale factor in the file, so their values are left unscaled: {where}.",
+            n - len(file.get("ANALOG:SCALE")),
+        )
     analogs, time = _Analogs(file), even_time(frames * ratio, file.analog_rate, file.start)
     in_plates, hints = {row for plate in analogs.plates for row in plate.rows}, file.each("ANALOG:DESCRIPTIONS", n, "")
     channels = []

@@ -281,7 +281,8 @@ def read(source: Source) -> Contents:
             cubes.append(path[-1])
     if cubes and not channels:
         raise TidyEMGError(
-            f"`{cubes[0]}` has three dimensions, in an order that it does not say. Save one trial a cell."
+            f"`{cubes[0]}` has three dimensions, and the file does not say which are samples, channels and trials. "
+            "Save a cell array with one matrix for each trial."
         )
     if has_objects(variables):
         if not (events if source.want == "events" else channels):

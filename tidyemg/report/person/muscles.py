@@ -68,7 +68,9 @@ def own_rows(frame: Frame, cycles: pl.DataFrame, what: str, *columns: str) -> pl
     rows = _of_recordings(as_frame(frame, "subject", *columns, what=what), cycles)
     if rows.is_empty():
         own = place(cycles.select(signal_ids(cycles)).drop("side", strict=False).row(0, named=True))
-        raise TidyEMGError(f"The {what} has no rows for {own}. Pass that of the same recordings as the cycles.")
+        raise TidyEMGError(
+            f"The {what} has no rows for {own}. Pass one that was made from the same recordings as the cycles."
+        )
     return rows
 
 

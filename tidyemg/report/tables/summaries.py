@@ -80,7 +80,8 @@ def add_groups(layout: Layout, tests: pl.DataFrame, data: pl.DataFrame, digits: 
     )
     if not one_factor or not methods.str.contains(f"{_OF_MEANS}|{_OF_RANKS}").all():
         raise TidyEMGError(
-            "`data` gives summaries beside tests of one factor. For others, use table_one() or marginal_means()."
+            "`data` gives summaries only beside tests of one factor that compare means or ranks. For other tests, "
+            "leave `data` out and use table_one() or marginal_means()."
         )
     rows = tests.to_dicts()
     groups = [_tested_groups(data, row, [key for key in keys if key in data.columns]) for row in rows]

@@ -46,7 +46,10 @@ def _test_of_levels(d: pl.DataFrame, formula: str, paired: bool, n_groups: int) 
     outcome, group = d.columns[:2]
     if paired and n_groups > 2:
         if d[outcome].n_unique() > 2:
-            raise TidyEMGError("no usual test compares several levels over more than two visits.")
+            raise TidyEMGError(
+                "no usual test compares a variable of three or more levels over more than two visits. Merge its levels "
+                "into two."
+            )
         test = friedman_test(d.with_columns(pl.col(outcome).rank("dense")), formula)
         return test.with_columns(method=pl.lit("Cochran Q test"))  # which is Friedman's test of two values
     fewest = [d[name].value_counts(name="__n__")["__n__"].to_numpy().min() for name in (outcome, group)]

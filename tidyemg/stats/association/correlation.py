@@ -170,7 +170,9 @@ def _within_people(batch: Batch, term: str, conf_level: float) -> Row:
             )
         centred.append(own / own.std())
     if len(found) < 3 or len(people) - len(found) < 3:
-        raise TidyEMGError("a repeated correlation needs at least three subjects, and three rows beyond one for each.")
+        raise TidyEMGError(
+            "a repeated correlation needs at least three subjects, and at least three more rows than subjects."
+        )
     x, y = centred
     r, df = repeated_correlation(x, y, people)
     row = _t_of(r, df) | {"n": len(found)}

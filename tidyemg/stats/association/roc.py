@@ -22,9 +22,15 @@ from ..running.cases import Case, run_cases, run_test
 from ..running.results import EFFECT, ESTIMATE, Row, with_options
 
 _LEAST = 4  # of the smaller group's size times the area's distance from 0 or 1
-_OPPOSED = "In {n} comparisons the scores point opposite ways, so the gap is one of direction. Write I(-x): {where}."
+_OPPOSED = (
+    "In {n} comparisons the scores point opposite ways, so their areas differ partly because of direction alone. "
+    "Reverse one score in the formula, as in I(-x): {where}."
+)
 _FEW_PEOPLE = "In {n} comparisons a group has too few people for DeLong's test, whose p is then too small: {where}."
-_FEW = "{n} areas rest on so few misordered people that DeLong's interval is too short, or null: {where}."
+_FEW = (
+    "{n} areas rest on so few misordered people that DeLong's interval is too short, or null. Either a group is small "
+    "or the groups' scores hardly overlap. Report the area and p without the interval: {where}."
+)
 
 
 def _parse(d: Frame, formula: str, direction: str, conf_level: float) -> Formula:

@@ -16,7 +16,10 @@ from ..running.cases import run_test
 from ..running.results import EFFECT, Row, with_options
 
 _ROUNDED = "{n} samples are rounded so coarsely that their ties alone make the Shapiro-Wilk p too small: {where}."
-_ABOUT_MEAN = "In {n} tests the values are skewed or few, so p about the mean is too small. Use the median: {where}."
+_ABOUT_MEAN = (
+    "In {n} tests the values are skewed or few, so Levene's test about the mean gives too small a p. Pass "
+    'center="median": {where}.'
+)
 
 
 @verb

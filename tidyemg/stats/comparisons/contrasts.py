@@ -110,7 +110,10 @@ def _pooled(
 def _same_control(found: pl.DataFrame, family: Family) -> pl.DataFrame:
     """Warn where a group of ``by`` lacks the first level, so that another stands in as its control."""
     if family.kind == "control" and found["group2"].n_unique() > 1:
-        warn(f"The control is not the same level in every test: {listing(found['group2'])}. See `group2`.")
+        warn(
+            f"The control is not the same level in every test: {listing(found['group2'])}. Some groups of by= lack the "
+            "first level, so another level stands in. The column `group2` names each test's control."
+        )
     return found
 
 

@@ -88,7 +88,10 @@ class _Parser:
 
     def call(self, function: str) -> Call:
         if function in ("ar1", "cs", "toep", "ad", "diag"):
-            raise TidyEMGError(f"There is no covariance {function}(). Use us(visit | subject), which holds it.")
+            raise TidyEMGError(
+                f"There is no covariance {function}(). Use us(visit | subject), the unstructured covariance, which "
+                f"includes {function}() as a special case."
+            )
         if function not in (*_OPERATIONS, *_OPTIONS, "factor") or function == "negative":
             raise TidyEMGError(f"`{function}()` is not available in formulas. Make that column with .with_columns().")
         self.take("(")

@@ -69,7 +69,10 @@ class Variable:
             return [pl.Series(name, v, nan_to_null=True) for name, v in zip((self.name, *self.parts), values)]
         if fitted is not None and self.learns:
             if Variable("", inner).learns:
-                raise TidyEMGError(f"`{self.name}` cannot be carried to new rows. Make that column before the fit.")
+                raise TidyEMGError(
+                    f"`{self.name}` cannot be carried to new rows, because it has scale() or poly() inside another "
+                    "function. Make that column before the fit."
+                )
             old, new = self._finite(inner, fitted), self._finite(inner, frame)
             curves = {
                 c: np.polynomial.Polynomial.fit(old, fitted[c], self.degree or 1) for c in (self.name, *self.parts)

@@ -89,7 +89,9 @@ def note_rank_spreads(batch: Batch, samples: list[np.ndarray], ranks: np.ndarray
     if tailed.any():  # then a variance says little
         spreads.y[tailed, :, 0] = ranked(spreads.y[tailed, :, 0])[0]
     doubtful = spreads.differ(tested) | Spreads(spreads.x, ranks, spreads.cells).turn_verdict(tested, 0.05)
-    note_spreads(batch, doubtful, "A rank test then shows that the groups differ, but not in their level.")
+    note_spreads(
+        batch, doubtful, "A rank test then shows that the groups differ, but not that one group tends to be higher."
+    )
 
 
 def note_contradiction(batch: Batch, row: Row, conf_level: float) -> None:

@@ -30,7 +30,10 @@ _UNEVEN = (
     "A trend takes its levels as equally spaced, as emmeans does, but these seem not to be. Give weights of your own, "
     "or fit the number as a slope: {where}."
 )
-_NO_CONTRAST = "In {n} contrasts the weights do not sum to zero, so a level is tested and not a difference: {where}."
+_NO_CONTRAST = (
+    "In {n} contrasts the weights do not sum to zero, so the test is of a weighted sum of means against zero, and not "
+    "of a difference. To test a difference, make the weights sum to zero: {where}."
+)
 
 
 @dataclass(frozen=True)
@@ -132,7 +135,10 @@ class Family:
         k = len(levels)
         if self.kind in ("trend", "consecutive"):
             if len(columns) > 1:
-                raise TidyEMGError(f'contrasts="{self.kind}" runs along one factor. Name the others in at=.')
+                raise TidyEMGError(
+                    f'contrasts="{self.kind}" runs along one factor, but several are compared. Compare one factor, and '
+                    "name the others in at=."
+                )
             _check_order(*next(iter(columns.items())), levels, self.kind == "trend", notes)
         if self.kind == "trend":
             return _trends(k)

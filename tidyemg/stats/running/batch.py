@@ -21,8 +21,8 @@ from .table import Table
 MISSING = "Dropped {n} rows with a missing value (null or NaN) in: {where}."
 PERSON = re.compile(r"(?i)(sub(ject|j)?s?|participant|patient|person|child|pid|id)[ _.]?(id|no|nr|number|code)?")
 _OTHER_SUBJECT = (
-    "There is no `subject` column, so every row counts as another person, but `NAME` has several rows of one. Pass "
-    "subject='NAME', or subject=None if the rows really are independent."
+    "There is no `subject` column, so every row counts as a different person. But `NAME` seems to identify people, and "
+    "some of them have several rows. Pass subject='NAME', or subject=None if the rows really are independent."
 )
 _DATES = (
     "`NAME` holds dates or times, and each one is a level of a factor. For a trend, turn it into a number of days; to "

@@ -33,8 +33,9 @@ def warn_of_unlike_rows(frame: pl.DataFrame, formula: Formula, keys: list[str]) 
         scored = frame.drop_nulls("vaf1")
         if _varies(scored, "n_muscles", formula, keys):
             warn(
-                f"These values of `vaf1` rest on {listing(scored['n_muscles'].unique().sort())} muscles, and it is "
-                "higher with fewer. Keep the muscles that everyone has, or test the dmc() of the cycles."
+                f"These values of `vaf1` rest on {listing(scored['n_muscles'].unique().sort())} muscles, and VAF₁ is "
+                "higher with fewer muscles, so the values are not comparable. Keep the muscles that everyone has, or "
+                "test the dmc() of the cycles."
             )
     if formula.random and _varies(frame, "muscle", formula, keys):
         warn("The rows are of several muscles, which the model takes for one. Add `muscle` to the formula or to by=.")

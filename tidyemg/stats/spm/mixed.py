@@ -21,7 +21,10 @@ from .terms import Field, Options
 
 _FEWEST_PEOPLE, _LEAST_DF = 6, 3.5
 _VALUES = 2e6  # numbers in one batch of resamples
-_FEW = "In {n} tests a term rests on so few people, or on one so much, that its threshold may be too low: {where}."
+_FEW = (
+    "In {n} tests a term rests on so few people, or so heavily on one person, that its threshold may be too low. Do "
+    "not rely on a cluster that barely crosses the threshold: {where}."
+)
 
 
 def _working_root(random: RandomEffects, x: np.ndarray, residuals: np.ndarray) -> np.ndarray:

@@ -40,7 +40,9 @@ def _curves(
         varying = [c for c in varying if not others.schema[c].is_float()] or varying
         cure = f"Test each apart with by={varying!r}, or average them first." if varying else "Remove the doubled rows."
         cure += f" For both legs or several visits, add (1 | {case.subject}) to the formula." if varying else ""
-        raise TidyEMGError(f"a subject has several curves beyond their strides. {cure}")
+        raise TidyEMGError(
+            f"a subject has several curves in one cell of the design, and `stride` does not tell them apart. {cure}"
+        )
     means = case.data.group_by(*cell, *inner).agg(pl.col(case.outcome).sort().mean()).sort(*cell, *inner)
     m = means[across].n_unique() if across else 1
     if across and (short := means.filter(pl.col(across).n_unique().over(cell) < m)[cell[0]].unique()).len():

@@ -25,8 +25,9 @@ AT_LIMIT = (
     "at vaf_curve(), and record more muscles or choose another rule: {where}."
 )
 _GUESSED = (
-    "In {n} fits a synergy's own muscles are missing at some points, where its activation is far too large. Leave "
-    "those strides out before you describe or plot the activations: {where}."
+    "In {n} fits a synergy's own muscles are missing at some points. The synergy's activation there is estimated from "
+    "the other muscles, and comes out far too large. Leave those strides out before you describe or plot the "
+    "activations: {where}."
 )
 _UNSETTLED = (
     "In {n} fits the weights depend on the seed, as one muscle is far larger than the rest, so `converged` is false. "

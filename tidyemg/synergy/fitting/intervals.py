@@ -24,19 +24,20 @@ from .rules import Rule
 _STARTS = 12  # fits from other seeds, which differ where several sets of weights fit alike
 _LIKE = 0.9  # the scalar product from which a draw's synergy is the same one
 _UNSTEADY = (
-    "In {n} recordings a synergy is another one in many draws, so its intervals mean little. Try fewer synergies, and "
-    "see synergy_counts(): {where}."
+    "In {n} recordings a synergy is replaced by another one in many draws of the strides, so that synergy's intervals "
+    "mean little. Try fewer synergies, and see synergy_counts(): {where}."
 )
 _LOUD = (
     "{n} recordings have strides far louder or quieter than most, so the synergies vary more than resampling shows. "
     "See stride_quality(): {where}."
 )
 FIXED_SCALE = (
-    "{n} recordings are not scaled over their own strides, so the draws keep their scale fixed; pass amplitude= to "
-    'scale them, or amplitude="fixed" if that is right: {where}.'
+    "{n} recordings are not scaled over their own strides, so the resampled strides keep their scale fixed, and the "
+    "result ignores any uncertainty in the scale. Pass the method of normalize_amplitude() as amplitude=, or pass "
+    'amplitude="fixed" if the scale comes from other data: {where}.'
 )
 FEW_STRIDES = "resampling needs cycles of at least three strides. Pool a person's trials with pool_trials()."
-_ROUGH = "{n} recordings have fewer than 8 strides, from which resampling understates the doubt: {where}."
+_ROUGH = "{n} recordings have fewer than 8 strides, so resampling understates the uncertainty: {where}."
 
 
 class _Draws:
@@ -177,7 +178,10 @@ def synergy_interval(
 
 def _one_person(matrix: Matrix, keys: dict[str, Any], amplitude: str | None, seed: int, notes: Notes) -> _Draws:
     if "subject" in matrix.pieces.columns and matrix.pieces["subject"].n_unique() > 1:
-        raise TidyEMGError("resampled strides tell of one person, and not of a group. Add `subject` to by=.")
+        raise TidyEMGError(
+            "resampling strides gives the uncertainty for one person, but this fit pools several people. Add `subject` "
+            "to by=."
+        )
     return _Draws(matrix, amplitude, seed, notes, place(keys))
 
 

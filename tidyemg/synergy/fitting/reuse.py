@@ -103,7 +103,10 @@ def muscle_vaf(cycles: Frame, fit: Frame, *, by: Columns = None, missing: str = 
     def work(matrix: Matrix, keys: dict[str, Any]) -> pl.DataFrame:
         shared = [c for c in runs.keys.columns if c in keys]
         if not match_rows(pl.DataFrame([keys]), runs.keys, shared, (1, len(runs)))[0]:
-            raise TooLittle("there is no fit for them. To try another's synergies, drop the fit's identifiers.")
+            raise TooLittle(
+                "there is no fit for these cycles. To apply another person's synergies, filter the fit to that person "
+                "and drop its identifier columns."
+            )
         x, given = envelopes(matrix, notes, place(keys)), reference_for(keys, runs, sets)
         w = given.on(matrix.muscles.cast(pl.String).to_list())
         return pl.DataFrame({name: matrix.muscles, "vaf": vaf_of_muscles(x, w.T @ nnls(w, x))})

@@ -23,7 +23,10 @@ class Synergies:
     def on(self, muscles: list[str]) -> np.ndarray:
         """The weights in another order of the same muscles."""
         if odd := set(muscles) ^ set(self.muscles):
-            raise TidyEMGError(f"the two differ in their muscles ({listing(sorted(odd))}). Fit both to the same ones.")
+            raise TidyEMGError(
+                "the synergies and the data that they are matched with differ in their muscles "
+                f"({listing(sorted(odd))}). Use the same muscles in both."
+            )
         return self.w[:, [self.muscles.index(muscle) for muscle in muscles]]
 
 
@@ -63,7 +66,8 @@ def reference_for(keys: dict[str, object], runs: Runs, sets: list[Synergies]) ->
     (found,) = match_rows(pl.DataFrame([keys]), runs.keys, shared, (1, len(sets)))
     if len(found) != 1:
         raise TidyEMGError(
-            f"{len(found)} of the {len(sets)} reference sets agree on {listing(shared) or 'nothing'}, where one must. "
-            "Filter the reference to one set, or drop the columns on which it should not be matched."
+            f"{len(found)} of the {len(sets)} reference sets agree on {listing(shared) or 'nothing'} with these data, "
+            "but exactly one set of synergies must. Filter the reference to one set, or drop the columns on which it "
+            "should not be matched."
         )
     return sets[found[0]]

@@ -60,7 +60,10 @@ def make_norms(scores: Frame, recipe: Recipe, *, by: Columns = None) -> pl.DataF
     if frame["vaf1"].has_nulls():
         raise TidyEMGError("Some rows of the reference group have no `vaf1`. Drop them first.")
     if (muscles := muscles_of(frame)) is None:
-        raise TidyEMGError("Norms record the muscles, so they need the result of vaf1() or fit_synergies() whole.")
+        raise TidyEMGError(
+            "Norms record the muscles, but this frame does not name them. Pass the result of vaf1() or fit_synergies() "
+            "whole, with all its columns."
+        )
     runs = split(frame.with_columns(muscles=pl.Series(muscles)), split_columns(frame, by, data=NORMS))
 
     def one(i: int) -> pl.DataFrame:
@@ -101,7 +104,8 @@ def check_norms(frame: pl.DataFrame, norms: pl.DataFrame, found: list[list[int]]
     muscles = muscles_of(frame)
     if muscles is None:
         raise TidyEMGError(
-            "Norms hold only for their own muscles, so pass the result of vaf1() or fit_synergies() whole."
+            "Norms hold only for their own muscles, and this frame does not name its muscles. Pass the result of "
+            "vaf1() or fit_synergies() whole, with all its columns."
         )
     for i, rows in enumerate(found):
         if len(rows) != 1:

@@ -257,12 +257,15 @@ def muscle_influence(cycles: Frame, reference: pl.Expr, *, by: Columns = None) -
         … and 41 more rows.
     """
     if not isinstance(reference, pl.Expr):
-        raise TidyEMGError("The reference loses each muscle too, so it must be a condition on these cycles.")
+        raise TidyEMGError(
+            "Each muscle is left out of the reference group too, so `reference` must be a condition on these cycles, "
+            'such as pl.col("group") == "control".'
+        )
 
     def work(matrix: Matrix, keys: dict[str, Any]) -> tuple[pl.DataFrame, pl.DataFrame]:
         x = envelopes(matrix, notes, place(keys))
         if len(x) < 3:
-            raise TidyEMGError("leaving a muscle out needs at least three.")
+            raise TidyEMGError("leaving a muscle out needs at least three muscles.")
         gram = x @ x.T
         whole = float(gram_vaf1(gram))
         without = gram_vaf1(np.array([np.delete(np.delete(gram, i, 0), i, 1) for i in range(len(x))]))

@@ -37,7 +37,10 @@ def recipe_text(recipe: Recipe) -> str:
         return json.dumps(dict(recipe), sort_keys=True, default=str)
     steps = _processing(as_steps(recipe))
     if not steps:
-        raise TidyEMGError("These steps did nothing to EMG. Filter and normalise it inside `with te.record()`.")
+        raise TidyEMGError(
+            "The recorded steps include no processing of EMG, so they give no recipe. Filter and normalise the EMG "
+            "inside `with te.record()`."
+        )
     verbs = [step.partition("(")[0] for step in steps]
     if twice := [verb for verb in ("envelope", "normalize_time", "normalize_amplitude") if verbs.count(verb) > 1]:
         raise TidyEMGError(

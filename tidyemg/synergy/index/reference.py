@@ -147,7 +147,8 @@ def _from_cohort(
                 out[row] = summary(others)
     if np.isnan(out).all():
         raise TidyEMGError(
-            "Fewer than two of the reference group have all of anyone's muscles. Give all the same ones."
+            "No one can be scored. For each person, fewer than two of the reference group have all of that person's "
+            "muscles. Give everyone the same muscles."
         )
     return Norm(*out.T)
 

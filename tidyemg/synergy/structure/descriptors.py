@@ -144,7 +144,8 @@ def activation_variance(cycles: Frame, across: str, *, by: Columns = None) -> pl
         rows = rows.group_by(*ids, name, "percent", maintain_order=True).agg(pl.col("value").mean())
     if across == "subjects" and rows.n_unique([*{*keys, "subject", "percent"}]) < rows.height:
         raise TidyEMGError(
-            "A subject has several recordings in one group, and would count twice. Add their column to by=."
+            "A subject has several recordings in one group, and would count twice. Add the column that tells the "
+            "recordings apart to by=."
         )
     rows = rows.with_columns(percent=pl.lit(None, pl.Float64)) if across == "time" else rows
     found = rows.group_by(*keys, "percent").agg(variance=pl.col("value").var(), n=pl.len().cast(pl.Int64))

@@ -80,7 +80,11 @@ def activation_fractals(cycles: Frame, *, k_max: int = 10, min_window: int | Non
             raise TidyEMGError(f"{len(x)} points are too few for k_max={k_max}. Lower it.")
         found = {"higuchi": _higuchi(x, k_max), "hurst": _hurst(x, min_window or max(period, 4))}
         if np.isnan(list(found.values())).any():
-            notes.add("{n} series are flat, or too short for two windows, and lack a measure: {where}.", runs.where(i))
+            notes.add(
+                "{n} series are flat, or too short for two windows, so one of their two measures, or both, could not "
+                "be computed: {where}.",
+                runs.where(i),
+            )
         return found
 
     with Notes() as notes:

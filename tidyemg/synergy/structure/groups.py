@@ -18,8 +18,8 @@ from .clustering import split_clusters
 
 _UNTESTABLE = "Left out {n} clusters or muscles in which the groups cannot be compared: {where}."
 _APART = (
-    "Clusters of one number are different synergies at different levels of `GROUP`, as when each level is clustered "
-    "apart. Cluster them together, by leaving `GROUP` out of by= in cluster_synergies(), as with by=[]."
+    "Clusters with the same number are different synergies at different levels of `GROUP`, as when each level is "
+    "clustered apart. Cluster them together, by leaving `GROUP` out of by= in cluster_synergies(), as with by=[]."
 )
 
 

@@ -7,9 +7,9 @@ from .model import Model
 
 _REPLICATED = 1.2  # rows for each person and condition, from which they warn
 _FIXED_SUBJECT = (
-    "In {n} models `NAME` is a fixed term, and each of its levels has several rows in one condition. If it names "
-    "people, their strides count as different people and p is too small. Average to one row per person and condition, "
-    "or put the term that is named in its place, in a mixed model: {where}."
+    "In {n} models `NAME` is a fixed term, and each of its levels has several rows in one condition. If `NAME` "
+    "identifies people, their strides count as different people and p is too small. Average to one row per person and "
+    "condition, or fit a mixed model in which this random term replaces `NAME`: {where}."
 )
 _NUMBERED_SUBJECT = (
     "In {n} models `NAME` holds numbers, so it is fitted as a slope and the rows of one person count as different "
@@ -20,8 +20,8 @@ _NO_INTERCEPT = (
     "whether they differ. Leave the 0 or -1 out of the formula to compare the levels: {where}."
 )
 _SHARED = (
-    "{n} terms share a factor with a later term, though that factor is no term of its own, so their tests depend on "
-    "which level comes first. Add the lower terms, as a * b does: {where}."
+    '{n} terms share a factor with a later term, though that factor has no term of its own, like a in "a:b + a:c". The '
+    "tests of such terms depend on which level comes first. Add the lower terms, as by writing a * b for a:b: {where}."
 )
 
 

@@ -72,7 +72,10 @@ class Reweighted(Model):
                 fit = model.fit(start, method="bfgs", max_start_irls=0, maxiter=500, gtol=1e-8, scale=1.0, disp=False)
                 converged = np.abs(fit.mle_retvals["gopt"]).max() < 1e-5
         if not (np.isfinite(fit.params).all() and (fit.mu > 0).all()):
-            raise TidyEMGError(f'no positive means fit `{self.case.outcome}`. Use link="log", or drop a term.')
+            raise TidyEMGError(
+                f"no positive means fit `{self.case.outcome}` with this link, and the model needs every fitted mean "
+                'above zero. Use link="log", or drop a term.'
+            )
         return _Fit(np.linalg.solve(back, fit.params), fit.mu, bool(converged), theta)
 
     def solve(self, x: np.ndarray) -> _Fit:

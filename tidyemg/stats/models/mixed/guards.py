@@ -17,8 +17,9 @@ from .random_effects import RandomEffects, Solution
 
 _SINGULAR = "{n} mixed models are singular (a variance of 0 or a correlation of ±1); simplify them: {where}."
 _NO_SUBJECT = (
-    "In {n} models the random effects part each subject, but none joins the parts, so a person's legs or visits count "
-    "as different people. Add (1 | NAME) or, if they are different people, give each a name of their own: {where}."
+    "In {n} models the random terms split each subject into parts, and no term stands for the whole subject. A "
+    "person's legs or visits then count as different people. Add (1 | NAME) or, if they are different people, give "
+    "each a name of their own: {where}."
 )
 _ALSO_FIXED = (
     "In {n} models a factor is both fixed and random, or two random terms group the rows alike. The data cannot tell "

@@ -132,7 +132,10 @@ class RandomEffects:
         """Refuse more effects than the rows can inform. With a ``residual`` variance, one row for each is too few."""
         for term in self.terms:
             if len(term.names) * term.n_levels > len(self.z) - (1 if residual else 0):
-                raise TidyEMGError(f"`{term.label}` has too few rows per level for its random effects. Drop some.")
+                raise TidyEMGError(
+                    f"`{term.label}` has too few rows per level for its random effects. Drop a random slope or the "
+                    "whole term."
+                )
 
     def root(self, theta: np.ndarray) -> np.ndarray:
         """Λ."""

@@ -14,8 +14,8 @@ from ...running.cases import Case
 from .random_effects import RandomEffects
 
 _WIDER = (
-    "In {n} models a random term joins several people, so the robust errors count its levels and not the people. To "
-    "count people, make that term a fixed one: {where}."
+    "In {n} models a random term joins several people, as a site does, so the robust errors take that term's levels as "
+    "the independent units. To count people instead, make that term a fixed one: {where}."
 )
 
 

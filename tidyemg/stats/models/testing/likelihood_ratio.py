@@ -30,8 +30,9 @@ _BOUNDARY = (
     "below zero, so keep the term: {where}."
 )
 _INTERACTION = (
-    "lr_test() drops a term while its interaction stays, so it tests it only at the first level, or at zero, of the "
-    "other variables, and its p changes with the names of the levels. anova_test() gives type III tests: {where}."
+    "lr_test() drops a term while its interaction stays, so the term is tested only where the other variables are at "
+    "their first level or at zero. That p changes with the order of the levels. Use anova_test(), which gives type III "
+    "tests: {where}."
 )
 
 
@@ -187,7 +188,10 @@ def _compare(small: Model, large: Model, largest: Model | None) -> Row:
     (fixed, random), df = _added(small, large), large.found.n_parameters - small.found.n_parameters
     if isinstance(large, Firth):
         if not set(small.names) <= set(large.names):
-            raise TidyEMGError("Firth's test holds coefficients at zero, so write the terms of both models alike.")
+            raise TidyEMGError(
+                "Firth's test holds coefficients of the larger model at zero, so the larger model must have every "
+                "coefficient of the smaller one. Write the shared terms alike in both formulas."
+            )
         return ratio_row(large, fixed, large.ratio_test(large.x[:, np.isin(large.names, small.names)]))
     chi2 = large.ratio(small.log_likelihood)
     row = ratio_row(large, fixed + random, {"statistic": chi2, "df": df, "p_value": special.chdtrc(df, chi2)})

@@ -191,7 +191,10 @@ def model_contrasts(
     )
     ratios = scale == "response" and not chances and own.name != "response" and slope is None
     if ratios and own.ratio is None:
-        raise TidyEMGError(f'Differences on the scale `{own.name}` are no ratios. Leave scale="response" out.')
+        raise TidyEMGError(
+            f"Differences on the scale `{own.name}` give no ratios on the response scale, as differences of logs "
+            'would. Leave scale="response" out.'
+        )
     on = "probability" if chances else (own.ratio or "").replace("_", " ") if ratios else own.name
     name = errors.named("Contrast" if on == "response" else f"Contrast ({on})")
     parts: list[list[pl.DataFrame]] = [[] for _ in range(len(model.predicted) if chances else 1)]

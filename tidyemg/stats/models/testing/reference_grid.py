@@ -137,7 +137,9 @@ class Grid:
         weights = _cell_weights(self.model, data, named).reshape(math.prod(shape[: len(named)]), -1)
         self._exists = np.asarray(weights.any(axis=1))
         if not self._exists.any():
-            raise TidyEMGError("`values` names a level outside the group that it is nested in. Name one of its own.")
+            raise TidyEMGError(
+                "`values` names a level outside the group that it is nested in. Name a level that occurs in that group."
+            )
         self._weights = weights[self._exists] / weights[self._exists].sum(axis=1, keepdims=True)
         self.keys, self.n = data.gather_every(weights.shape[1]).filter(self._exists).select(named), len(self._weights)
         self.rows, self.offset = self._design(data) if slope is None else self._slopes(data, slope)

@@ -31,7 +31,10 @@ class Scale:
 
     def undo(self, values: np.ndarray) -> np.ndarray:
         if self.back is None:
-            raise TidyEMGError(f'`{self.name}` cannot be undone. Leave scale="response" out, or use a log or a root.')
+            raise TidyEMGError(
+                f'`{self.name}` cannot be undone to give the outcome\'s own units. Leave scale="response" out, or '
+                "transform the outcome with a log or a root."
+            )
         with np.errstate(all="ignore"):
             return self.back(values)
 

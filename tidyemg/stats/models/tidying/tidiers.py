@@ -80,7 +80,10 @@ def _to_natural_log(row: Row) -> float:
         return 1.0
     if method.startswith("linear") and (base := log_of_base(formula_of(row).variables[row["outcome"]].node)):
         return base
-    raise TidyEMGError(f"The coefficients of this {method} model are not logs of ratios or odds.")
+    raise TidyEMGError(
+        f"The coefficients of this {method} model are not logs of ratios or odds, so exponentiating them means "
+        "nothing. Leave exponentiate=True out."
+    )
 
 
 def _own_effects(model: Model) -> pl.DataFrame:
