@@ -41,7 +41,8 @@ def test_the_cheat_sheet_lists_each_name_once():
     sheet = (ROOT / "vignettes" / "cheat_sheet.md").read_text(encoding="utf-8")
     listed = re.findall(r"`([\w.]+)`", " ".join(re.findall(r"^\| (`.*?`) \|", sheet, re.MULTILINE)))
     modules = [f"{name}.{inner}" for name in ("datasets", "studies") for inner in getattr(te, name).__all__]
-    assert sorted(listed) == sorted({*te.__all__, *modules} - {"datasets", "studies"})
+    names = {*te.__all__, *modules} - {"datasets", "studies"}
+    assert set(listed) == names and len(listed) == len(names)
 
 
 def test_importing_loads_no_heavy_library():

@@ -199,8 +199,8 @@ te.show(te.report_text(test, effect=True)["text"][0])
 # - If the files have no events, use `te.events_from_markers(te.read_channels(files, kind="gait_marker"))`.
 # - If some files are in mV and others in µV, pass `unit="mV"` to `read_emg`.
 # - With several trials of a person, put `te.pool_trials` before `te.normalize_amplitude`.
-# - If both legs were recorded, each leg gets a row. Pass `by="side"` to `dmc` and the test, or keep one leg, or use a
-#   [mixed model](mixed_models.py).
+# - If both legs were recorded, each leg gets a row. Keep one leg, or test each apart with `by="side"` in `dmc` and in
+#   the test. Each leg then has its own scale. To compare or pool the legs, use a [mixed model](mixed_models.py).
 #
 # [Import and quality](import_and_quality.py) lists the formats, and [From recordings to a manuscript](manuscript.py)
 # ends in a Word file.

@@ -61,8 +61,9 @@
 #    three axes). Nor is a channel that is sampled below 300 Hz when the muscles are sampled over twice as fast.
 # 3. In a plain table, all other columns are EMG.
 # 4. In a laboratory system's file, a channel is EMG if its label names a muscle or says EMG. So is a voltage channel in
-#    the same unbroken run of channels as the muscles. Spare channels, and channels labelled only by a number, are left
-#    out. If most muscle labels give a side, a run of channels with no side in any label is left out too.
+#    the same unbroken run of channels as the muscles. Spare channels are left out. So are channels labelled only by a
+#    number, unless the file calls them EMG and no label names a muscle.
+#    If most muscle labels give a side, a run of channels with no side in any label is left out too.
 # 5. A channel is not EMG if it is constant or steps between a few values, as a class label or a digital input does. A
 #    flat channel with a muscle's name, or a name such as "EMG 3", is kept so that `check_quality` can flag it.
 #
@@ -85,7 +86,8 @@
 # )
 # ```
 #
-# Each leg now has a row, so pass `by="side"` to `dmc` and to the tests, or filter to one leg.
+# Each leg now has a row, so pass `by="side"` to `dmc` and to the tests, or filter to one leg. To compare the legs,
+# such as the affected one with the other, give `dmc` one reference for both, as [Mixed models](mixed_models.py) does.
 # If the file has no events, take them from `te.read_channels(path).pipe(te.events_from_force)` or from its markers.
 # `standardize_muscles` gives joint angles a `side` too. For curves that are already normalised in time, use
 # `te.read_table(path).pipe(te.as_cycles)`.

@@ -260,14 +260,17 @@ amplitudes = te.anova_test(te.fit_mixed(rms, formula, by="muscle"))
 te.show(amplitudes.filter(term="group"), digits=2)
 
 # %% [markdown]
-# DMC has one value for each leg and visit. To test a change, score every visit against one reference, here the
-# controls' first visit. `save_table` writes the results to Word; [the manuscript](manuscript.py) adds the methods.
+# DMC has one value for each leg and visit. To compare or pool them, score them all against one reference, here the
+# controls' right legs at the first visit. `by="side"` would give each leg a scale of its own, and so invent a
+# difference between the legs. To compare the affected leg with the other, put a column that says which is which in
+# place of `side`.
+# `save_table` writes the results to Word; [the manuscript](manuscript.py) adds the methods.
 
 # %%
 cycles = te.envelope(sim.emg).pipe(te.normalize_time, events).pipe(te.normalize_amplitude)
 baseline = (pl.col("group") == "control") & (pl.col("visit") == "first")
-scores = te.dmc(cycles.join(people, on="subject"), baseline, by="side")
-index = te.fit_mixed(scores, "dmc ~ group * visit + (1 | subject/visit)")
+scores = te.dmc(cycles.join(people, on="subject"), baseline & (pl.col("side") == "right"))
+index = te.fit_mixed(scores, formula.replace("log(rms)", "dmc"))
 tables = {
     "F tests of DMC (simulated data)": te.anova_test(index),
     "Its marginal means (simulated data)": te.marginal_means(index, "group * visit"),

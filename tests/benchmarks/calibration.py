@@ -100,7 +100,7 @@ def verdict():
     from promises import CHECKS
 
     rows, lines = rows_on_page("The table")[1], []
-    for family in dict.fromkeys(check.run.__module__ for check in CHECKS):
+    for family in dict.fromkeys(check.run.__module__ for check in CHECKS if check.name in rows):
         names = [check.name for check in CHECKS if check.run.__module__ == family and check.name in rows]
         measures = [own for name in names for line in rows[name] for own in line.split(" | ")[-1][:-2].split("; ")]
         errors, silent = np.array(

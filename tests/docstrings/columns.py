@@ -19,7 +19,7 @@ MEANINGS = {
     "n": "the number of subjects",
     "n1 n2": "the number in each of the two groups",
     "effect_size": "the size of the effect, free of the outcome's unit",
-    "effect_low effect_high": "its confidence interval",
+    "effect_low effect_high": "the confidence interval of that size",
     "effect_type": "which measure of size that is",
     "method": (
         "the name of the method. It also marks a one-sided test, a null value other than "

@@ -42,8 +42,8 @@ def arguments(own, names, shared):
 
 
 def column_list(names):
-    present = {meaning: [f"``{n}``" for n in group.split() if n in names] for group, meaning in MEANINGS.items()}
-    items = [f"- {', '.join(own)}: {meaning}." for meaning, own in present.items() if own]
+    present = {group: [f"``{n}``" for n in group.split() if n in names] for group in MEANINGS}
+    items = [f"- {', '.join(own)}: {MEANINGS[group]}." for group, own in present.items() if own]
     return "\n".join(wrapped(item, INDENT, INDENT + "  ") for item in items)
 
 

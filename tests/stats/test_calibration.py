@@ -30,7 +30,8 @@ def test_every_verb_that_promises_a_rate_has_a_row():
 
 def test_the_manual_has_the_whole_table():
     page = (ROOT / "vignettes" / "calibration.md").read_text(encoding="utf-8")
-    assert all(f"| {check.name} (" in page for check in CHECKS)
+    missing = [check.name for check in CHECKS if f"| {check.name} (" not in page]
+    assert not missing, f"Write the rows of {missing} with tests/benchmarks/calibration.py."
     assert page.partition("## The table")[2].count("\n|") == 2 + sum(len(check.worlds) for check in CHECKS)
 
 

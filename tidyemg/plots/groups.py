@@ -99,7 +99,10 @@ def _paired_points(data: pl.DataFrame, people: pl.Series, dodged: bool) -> pl.Da
     """The points without jitter, with a ``line`` for each person along whichever factor is repeated."""
     data = data.with_columns(person=people.rank("dense"))
     if data.n_unique(["panel", "person", "x", "color"]) < data.height:
-        raise TidyEMGError("paired=True needs one row for each subject and level. Average the rest first.")
+        raise TidyEMGError(
+            "paired=True needs one row for each subject and level. Average the rest first, or pass the column that "
+            "tells the rows apart, such as the side, as facet=."
+        )
     if data.n_unique(["panel", "person"]) == data.height:
         raise TidyEMGError("paired=True joins a subject's points, but everyone has only one.")
     along_x = data.n_unique(["person", "x"]) > data["person"].n_unique()

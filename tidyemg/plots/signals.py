@@ -14,7 +14,7 @@ from ..frames.runs import match_rows, split, stack
 from ..frames.series import as_signal, sampled, signal_ids, split_series
 from ..frames.units import warn_of_mixed_units
 from ..interface.verbs import verb
-from ..messages.errors import Notes, TidyEMGError, warn
+from ..messages.errors import Notes, TidyEMGError, listing, warn
 from ..synergy.structure.alignment import matched_numbers
 from .style import (
     GREY,
@@ -179,6 +179,20 @@ def _corridors(frame: pl.DataFrame, corridors: Frame, facet: Columns) -> pl.Data
     return data
 
 
+def _tests_of(spm: pl.DataFrame, colors: list[str]) -> tuple[pl.DataFrame, str]:
+    """The tests that belong behind curves of these colours, and the words for their effects.
+
+    A cluster of another term would be read as a difference between the curves that are drawn.
+    """
+    if "term" not in spm.columns:
+        return spm, "a difference"
+    variables = spm["term"].str.split(": ").list.first().str.split(":").to_list()
+    own = [any(name in (color, f"factor({color})") for name in names for color in colors) for names in variables]
+    terms = list(dict.fromkeys(" × ".join(names) for names, keep in zip(variables, own) if keep or not any(own)))
+    words = "a difference" if len(terms) == 1 and terms[0] in colors else f"an effect of {listing(terms, sep=' or ')}"
+    return spm.filter(own) if any(own) else spm, words
+
+
 @verb
 def plot_cycles(
     cycles: Frame, *, color: Columns = None, facet: Columns = None, spm: Frame = None, corridors: Frame = None
@@ -191,10 +205,10 @@ def plot_cycles(
         cycles: Cycles, as from :func:`normalize_time`.
         color: Columns whose levels get a colour each. By default ``side``, if there is one.
         facet: Columns whose levels get panels of their own.
-        spm: The result of :func:`spm_test` on the same panels, whose significant regions are shaded.
+        spm: The result of :func:`spm_test` on the same panels, whose clusters are shaded. If some of its terms hold a
+            column of ``color``, only their clusters are.
         corridors: From :func:`make_corridors`, to draw in grey, around the reference's mean ± SD. The curves then
-            have no band of their own. Corridors
-            that differ by leg, or by another column, get panels of their own.
+            have no band of their own. Corridors that differ by leg, or by another column, get panels of their own.
 
     Returns:
         A plotnine figure, to add to or to give to :func:`save_plot`.
@@ -224,7 +238,8 @@ def plot_cycles(
         subtitle = f"{subtitle.replace(' ± SD', '')}. Light grey: the {as_frame(corridors)['coverage'][0]:.0%} corridor"
         subtitle += ". Dark grey: the reference's mean ± SD"
     if spm is not None:
-        regions = unwrapped(unnest(as_frame(spm, "clusters", *as_names(facet), what="SPM"), "clusters", SPM))
+        tests, terms = _tests_of(as_frame(spm, "clusters", *as_names(facet), what="SPM"), as_names(color))
+        regions = unwrapped(unnest(tests, "clusters", SPM))
         if name not in regions.columns:  # a test of all the panels' series together, or of the only one
             regions = regions.join(frame.select(name).unique(), how="cross")
         where = {
@@ -236,7 +251,7 @@ def plot_cycles(
         ).drop_nulls()
         if shade.height:
             plot += shading(shade, SHADE, 0.5)
-        subtitle += "; grey where SPM finds a difference"
+        subtitle += f"; grey where SPM finds {terms}"
     angles = "unit" in frame.columns and frame["unit"][0] in ("deg", "°", "rad")
     return (
         plot

@@ -19,7 +19,7 @@ class Thresholds:
         "Wireless sensors hold their last value over a lost packet, for up to 30 ms in good recordings.",
     )
     zero_time: float = _set(
-        0.02, "So is a zero that is held for so many seconds.", "Recorders write zeros where they have no data."
+        0.02, "A zero that is held for so many seconds is a dropout.", "Recorders write zeros where they have no data."
     )
     longest_rest: float = _set(
         1.2,
@@ -69,7 +69,7 @@ class Thresholds:
     )
     max_spike_share: float = _set(
         0.5,
-        "So is a lead with a larger share of its energy in spikes. The two shares of their limits add as squares.",
+        "Artefact also rules a lead with a larger share of energy in spikes. Near both limits, the signs add up.",
         "A burst lasts longer than a spike. Good leads had at most 0.4.",
     )
     max_correlation: float = _set(
@@ -121,7 +121,7 @@ class Thresholds:
     # Envelopes, in the synergy verbs
     steady_depth: float = _set(
         0.2,
-        "An envelope has no bursts if its depth is less. A stride has none at half of this.",
+        "An envelope has no bursts if its depth is less. For a single stride, the limit is half of this.",
         "The envelope of noise has a depth of 0.1 to 0.3, and that of a walking muscle 0.25 to 2.",
     )
     rough_depth: float = _set(
@@ -141,11 +141,13 @@ class Thresholds:
     )
     no_pattern: float = _set(
         0.05,
-        "A leg looks like noise if a smaller share repeats. So does one muscle, given enough strides.",
+        "A leg, or one muscle with enough strides, looks like noise if a smaller share of its variance repeats.",
         "Noise is out of step with the strides, and so is EMG that was cut at the wrong events.",
     )
     enough_strides: float = _set(
-        8, "So many strides are enough for that.", "In fewer, a weak muscle's pattern is often lost by chance."
+        8,
+        "One muscle's pattern is judged only from so many strides or more.",
+        "In fewer, a weak muscle's pattern is often lost by chance.",
     )
     uneven_ratio: float = _set(
         10,

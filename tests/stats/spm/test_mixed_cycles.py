@@ -1,5 +1,7 @@
 """Mixed models on whole curves, the effect curves of any test, and principal components."""
 
+import warnings
+
 import numpy as np
 import polars as pl
 import pytest
@@ -224,3 +226,28 @@ def test_comparisons_and_bands_are_printed_as_what_they_are(capsys):
     assert "99% simultaneous band" in printed and "Time: p - q at g a" in printed and "×" not in printed
     assert "Bonferroni for 3 pairs" in te.report_text(test)["text"][0]
     assert "for each pair of levels of time at each g" in te.report_methods(steps)
+
+
+def test_curves_are_shaded_only_by_the_terms_of_their_colour():
+    d = WHOLE.with_columns(pl.col("value") + 30 * (pl.col("time") == "r"), muscle=pl.lit("TA"))
+    test = te.spm_test(d, "value ~ g + time + (1 | subject)", draws=99)
+    assert test["n_clusters"].to_list() == [0, 1]
+    by_group, by_time = (te.plot_cycles(d, color=color, spm=test) for color in ("g", "time"))
+    assert len(by_time.layers) == len(by_group.layers) + 1
+    assert "an effect of g or time" in te.plot_cycles(d, spm=test).labels.subtitle
+
+
+def test_a_random_term_that_is_there_is_not_asked_for():
+    rng = np.random.default_rng(0)
+    d = pl.DataFrame(
+        [(i, visit, side) for i in range(12) for visit in "ab" for side in "LR"],
+        ["subject", "visit", "side"],
+        orient="row",
+    )
+    for _ in range(20):
+        y = rng.normal(size=(12, 1, 1)) + rng.normal(size=(12, 1, 2)) * 3 + rng.normal(size=(12, 2, 1))
+        own = d.with_columns(y=(y + rng.normal(size=y.shape)).ravel())
+        with warnings.catch_warnings(record=True) as said:
+            warnings.simplefilter("always")
+            te.fit_mixed(own, "y ~ visit + side + (1 | subject/visit) + (1 | subject:side)")
+        assert not any("Mend the model" in str(one.message) for one in said)

@@ -229,6 +229,8 @@ def _notes(frame: pl.DataFrame, rows: list[Row]) -> list[str]:
         notes += [f"{symbol}: {meaning}." for symbol, meaning in meanings if meaning]
     if "effect_size" in frame.columns and any("null value" in str(row.get("method")) for row in rows):
         notes.append("The test and its effect size are of the distance from the null value.")
+    if "effect_size" in frame.columns and any(", robust " in str(row.get("method")) for row in rows):
+        notes.append("The effect size is that of the test that is not robust.")
     if "mdc" in frame.columns and "effect_type" in frame.columns:
         notes.append("MDC: the minimal detectable change, at the level of the interval.")
     if "p_gg" in frame.columns:

@@ -119,6 +119,7 @@ def _sentence(row: dict[str, Any], effect: bool, adjustment: str, errors: str) -
         interval = _interval(row.get("effect_low"), row.get("effect_high"))
         kind = row.get("effect_type", "effect")
         parts.append(f"{effect_symbol(kind)} = {number(row['effect_size'])}{interval}")
+        parts[-1] += " (from the test that is not robust)" if named else ""
     if effect and row.get("odds_ratio") is not None and row_scale(row) == LOG_ODDS:
         ends = [None if row.get(end) is None else math.exp(min(row[end], 700)) for end in ("conf_low", "conf_high")]
         parts.append(f"OR {_valued(row['odds_ratio'], ends[0], ends[1], True)}")

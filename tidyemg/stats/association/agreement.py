@@ -152,6 +152,7 @@ def bland_altman(
         - ``term``: the variable or interaction that is tested.
         - ``group1``, ``group2``: the two levels that are compared.
         - ``estimate``: the difference, correlation or other quantity that is tested.
+        - ``conf_low``, ``conf_high``: its confidence interval.
         - ``statistic``: the test statistic.
         - ``df``: its degrees of freedom.
         - ``p_value``: the p-value, not adjusted.

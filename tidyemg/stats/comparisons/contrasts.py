@@ -185,6 +185,7 @@ def contrast_test(
         - ``group1``, ``group2``: the two levels that are compared.
         - ``estimate``: the difference, correlation or other quantity that is tested.
         - ``std_error``: its standard error.
+        - ``conf_low``, ``conf_high``: its confidence interval.
         - ``statistic``: the test statistic.
         - ``df``: its degrees of freedom.
         - ``p_value``: the p-value, not adjusted.

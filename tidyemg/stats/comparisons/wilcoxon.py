@@ -176,7 +176,7 @@ def wilcox_test(
         - ``term``: the variable or interaction that is tested.
         - ``group1``, ``group2``: the two levels that are compared.
         - ``estimate``: the difference, correlation or other quantity that is tested.
-        - ``effect_low``, ``effect_high``: its confidence interval.
+        - ``conf_low``, ``conf_high``: its confidence interval.
         - ``statistic``: the test statistic.
         - ``df``: its degrees of freedom.
         - ``p_value``: the p-value, not adjusted.
@@ -184,6 +184,7 @@ def wilcox_test(
         - ``n``: the number of subjects.
         - ``n1``, ``n2``: the number in each of the two groups.
         - ``effect_size``: the size of the effect, free of the outcome's unit.
+        - ``effect_low``, ``effect_high``: the confidence interval of that size.
         - ``effect_type``: which measure of size that is.
         - ``method``: the name of the method. It also marks a one-sided test, a null value other than 0, and intervals
           that are not of 95%.

@@ -24,8 +24,8 @@ TREND = (
 _TAILS = "In {n} tests the values are skewed or have outliers, so WHAT may be off: {where}."
 _CONTRADICTS = "In {n} tests the effect size's interval, which is approximate, is too short and contradicts p: {where}."
 _SKEW = (
-    "In {n} tests the values are too skewed for their number, so p and the intervals may be off. Try their log, or a "
-    "rank test: {where}."
+    "In {n} tests the values are too skewed for their number, so p and the intervals may be off. Try a rank test or, "
+    "if all are positive, their log: {where}."
 )
 
 

@@ -42,7 +42,8 @@ def dmc(
         reference: A condition that picks the reference group, where ``pl.lit(True)`` takes everyone; another cohort's
             scores or cycles; or :func:`make_norms`.
         threshold: The cut-off for ``impaired``.
-        by: Columns whose levels each have their own reference group.
+        by: Columns whose levels each have their own reference group, and so their own scale. Do not compare or pool
+            scores across these levels. To compare legs or visits, name one of them in ``reference`` instead.
         leave_one_out: Score each member of the reference group against the other members only.
         recipe: With norms, refuse them unless they were made with this recipe, such as the steps of :func:`record`.
             Inside an open record, recorded norms of other processing give a warning even without it.

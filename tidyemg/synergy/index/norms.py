@@ -16,7 +16,10 @@ NORMS = ("vaf1_mean", "vaf1_sd", "n", "muscles", "n_strides", "recipe")
 def summary(values: np.ndarray) -> tuple[float, float, int]:
     if len(values) < 2:
         who = f"only {len(values)} row" if len(values) else "no rows"
-        raise TidyEMGError(f"the reference group has {who}, and needs at least two. Check the reference's spelling.")
+        raise TidyEMGError(
+            f"the reference group has {who}, and needs at least two. Check the reference's spelling, and that it has "
+            "people in each level of by=."
+        )
     values = np.sort(values)
     if values[-1] - values[0] <= 1e-12:
         raise TidyEMGError("the reference group has no spread in `vaf1`, so its SD is zero. Use different people.")
@@ -94,7 +97,8 @@ def note_repeats(rows: pl.DataFrame, notes: Notes) -> None:
     apart = [f"`{c}`" for c in apart if repeated.n_unique(["subject", c]) > repeated["subject"].n_unique()]
     template = (
         "{n} people have several rows in the reference group, and each counts: {where}. Take one level of "
-        f"{listing(apart) or 'what is repeated'} as the reference, or give each level its own scale with by=."
+        f"{listing(apart) or 'what is repeated'} as the reference. by= gives each level a scale of its own, "
+        "on which the levels cannot be compared."
     )
     for person in repeated["subject"].unique():
         notes.add_once(template, str(person))

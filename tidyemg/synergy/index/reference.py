@@ -122,10 +122,7 @@ def _from_cohort(
     muscles = muscles_of(frame) if source.muscles else None
     if muscles is None:
         _note_muscles([frame] if source is scores else [frame, source.frame], notes)
-    usable = source.frame[members].drop_nulls("vaf1")
-    if "subject" in usable.columns and usable.height and set(keys) <= set(usable.columns):
-        sizes = usable.group_by(keys or pl.lit(0)).agg(__n__=pl.col("subject").n_unique())["__n__"]
-        tell(reference_size=[sizes.min(), sizes.max()])
+    sizes, names = set[int](), source.frame.get_column("subject", default=None)
     people = frame["subject"].to_numpy() if "subject" in frame.columns else np.arange(frame.height)
     runs, out = (
         split(frame.select(*keys, pl.int_range(pl.len()).alias("__row__")), keys),
@@ -145,11 +142,15 @@ def _from_cohort(
                 if own:
                     group.note_muscles(who(frame, row), own, rows)
                 out[row] = summary(others)
+                if names is not None:
+                    sizes.add(names[rows].n_unique())
     if np.isnan(out).all():
         raise TidyEMGError(
             "No one can be scored. For each person, fewer than two of the reference group have all of that person's "
             "muscles. Give everyone the same muscles."
         )
+    if sizes:
+        tell(reference_size=[min(sizes), max(sizes)])
     return Norm(*out.T)
 
 

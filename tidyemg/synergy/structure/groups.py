@@ -276,7 +276,6 @@ def weights_test(
 
         - ``outcome``: the variable on the left of the formula.
         - ``term``: the variable or interaction that is tested.
-        - ``effect_low``, ``effect_high``: its confidence interval.
         - ``statistic``: the test statistic.
         - ``df``, ``df_residual``: its degrees of freedom.
         - ``p_value``: the p-value, not adjusted.
@@ -285,6 +284,7 @@ def weights_test(
         - ``mauchly_w``, ``mauchly_p``: Mauchly's test of sphericity.
         - ``n``: the number of subjects.
         - ``effect_size``: the size of the effect, free of the outcome's unit.
+        - ``effect_low``, ``effect_high``: the confidence interval of that size.
         - ``effect_type``: which measure of size that is.
         - ``method``: the name of the method. It also marks a one-sided test, a null value other than 0, and intervals
           that are not of 95%.

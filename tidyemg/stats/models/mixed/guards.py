@@ -133,6 +133,9 @@ class WithRandomEffects(Model):
             numbers = [self.case.numbers(name) for name in part if name not in factors]
             cells = np.unique(self.people * len(self.x) + self.case.groups_of(factors), return_inverse=True)[1]
             slope = np.prod(numbers, axis=0) if numbers else None
+            alike = (t for t in self.random.terms if t.n_levels == cells.max() + 1 and lies_within(cells, t.codes))
+            if slope is None and any("Intercept" in term.names for term in alike):
+                continue  # the model has the term already
             if responses_vary(cells, self.people, slope, residuals, partial(self._tests_of, part)):
                 self.case.notes.add(_UNMODELLED, f"{self._cure(part, bool(numbers))} for {self.case.where}")
                 return

@@ -134,7 +134,7 @@ class RandomEffects:
             if len(term.names) * term.n_levels > len(self.z) - (1 if residual else 0):
                 raise TidyEMGError(
                     f"`{term.label}` has too few rows per level for its random effects. Drop a random slope or the "
-                    "whole term."
+                    "whole term. With one row at each visit, write (1 | subject) in place of (1 | subject/visit)."
                 )
 
     def root(self, theta: np.ndarray) -> np.ndarray:
