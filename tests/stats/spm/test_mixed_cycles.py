@@ -229,7 +229,8 @@ def test_comparisons_and_bands_are_printed_as_what_they_are(capsys):
 
 
 def test_curves_are_shaded_only_by_the_terms_of_their_colour():
-    d = WHOLE.with_columns(pl.col("value") + 30 * (pl.col("time") == "r"), muscle=pl.lit("TA"))
+    level = pl.col("value") - pl.col("value").mean().over("g", "percent")
+    d = WHOLE.with_columns(level + 30 * (pl.col("time") == "r"), muscle=pl.lit("TA"))
     test = te.spm_test(d, "value ~ g + time + (1 | subject)", draws=99)
     assert test["n_clusters"].to_list() == [0, 1]
     by_group, by_time = (te.plot_cycles(d, color=color, spm=test) for color in ("g", "time"))

@@ -180,8 +180,8 @@ def report_text(results: Frame, *, effect: bool = False) -> pl.DataFrame:
     else:
         if "p_value" not in flat.columns:
             raise TidyEMGError(
-                "The result has no column `p_value`, so it has no test to put in a sentence. Pass the result of a "
-                "test, such as t_test(), or print this one as a table with report_table()."
+                "The result has no column `p_value`, which comes from a test such as t_test(). Print a result that "
+                "holds no test as a table, with report_table()."
             )
         named = zip(rows, adjustments(rows), remarks_on(rows, ("std_error",)))
         texts = [_sentence(row, effect, adjustment, errors) for row, adjustment, errors in named]
