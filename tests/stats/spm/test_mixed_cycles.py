@@ -230,12 +230,12 @@ def test_comparisons_and_bands_are_printed_as_what_they_are(capsys):
 
 def test_curves_are_shaded_only_by_the_terms_of_their_colour():
     level = pl.col("value") - pl.col("value").mean().over("g", "percent")
-    d = WHOLE.with_columns(level + 30 * (pl.col("time") == "r"), muscle=pl.lit("TA"))
-    test = te.spm_test(d, "value ~ g + time + (1 | subject)", draws=99)
+    d = WHOLE.with_columns(level + 30 * (pl.col("time") == "r"), muscle=pl.lit("TA")).rename({"time": "visit"})
+    test = te.spm_test(d, "value ~ g + visit + (1 | subject)", draws=99)
     assert test["n_clusters"].to_list() == [0, 1]
-    by_group, by_time = (te.plot_cycles(d, color=color, spm=test) for color in ("g", "time"))
+    by_group, by_time = (te.plot_cycles(d, color=color, spm=test) for color in ("g", "visit"))
     assert len(by_time.layers) == len(by_group.layers) + 1
-    assert "an effect of g or time" in te.plot_cycles(d, spm=test).labels.subtitle
+    assert "an effect of g or visit" in te.plot_cycles(d, spm=test).labels.subtitle
 
 
 def test_a_random_term_that_is_there_is_not_asked_for():
