@@ -198,7 +198,8 @@ te.show(te.report_text(test, effect=True)["text"][0])
 #
 # - If the files have no events, use `te.events_from_markers(te.read_channels(files, kind="gait_marker"))`.
 # - If some files are in mV and others in µV, pass `unit="mV"` to `read_emg`.
-# - With several trials of a person, put `te.pool_trials` before `te.normalize_amplitude`.
+# - With several trials of a person, put `te.pool_trials` before `te.normalize_amplitude`. Pooled trials must
+#   share their electrodes and gains, since no check can tell a change of gain from a change of effort.
 # - If both legs were recorded, each leg gets a row. Keep one leg, or test each apart with `by="side"` in `dmc` and in
 #   the test. Each leg then has its own scale. To compare or pool the legs, use a [mixed model](mixed_models.py).
 #

@@ -151,6 +151,7 @@ manuscript = {
     "Table S1. What was left out": exclusions,
 }
 te.save_table(manuscript, FIGURES / "manuscript.docx")
+print("Wrote", FIGURES / "manuscript.docx")
 
 # %% [markdown]
 # `report_person` scores one child against the other children's cycles, so a child who lost a lead can be scored too.

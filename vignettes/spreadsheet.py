@@ -31,6 +31,7 @@ te.datasets.collimore2021().select(
     pl.col("n_synergies").alias("Synergies"),
     pl.col("dmc").alias("DMC"),
 ).write_excel(FOLDER / "scores.xlsx")
+print("Wrote", FOLDER / "scores.xlsx")
 
 # %% [markdown]
 # ## Read the sheet

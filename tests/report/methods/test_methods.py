@@ -236,3 +236,13 @@ def test_a_test_names_its_model_and_a_lost_person():
     assert te.report_exclusions(steps)["people_left"].to_list() == [35]
     assert pairs["method"][0] == "Contrast, Holm p, Bonferroni intervals"
     assert te.adjust_p(pairs, "BH")["method"][0] == "Contrast, Bonferroni intervals, Benjamini-Hochberg p"
+
+
+def test_recordings_with_no_strides_are_listed_once_and_told_in_the_methods():
+    sim = te.simulate_cohort(2, conditions={"visit": ["a", "b"]}, muscles=["TA", "SO"], n_strides=4, both_legs=True)
+    strides = te.make_strides(sim.events.remove(subject="S02", visit="b"))
+    with te.record() as steps, pytest.warns(te.TidyEMGWarning, match="no strides"):
+        te.stride_quality(sim.emg, strides)
+        te.normalize_time(te.envelope(sim.emg), strides)
+    assert te.report_exclusions(steps)["what", "n"].rows() == [("recordings", 2)]
+    assert "We left out 2 recordings that had no strides" in te.report_methods(steps)

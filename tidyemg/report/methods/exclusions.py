@@ -104,7 +104,8 @@ def report_exclusions(steps: Steps | pl.DataFrame) -> pl.DataFrame:
             left -= gone
         for loss in losses(step):
             row = (number, step.verb, loss.what, loss.reason, loss.n, None if left is None else len(left), loss.which)
-            rows.setdefault((step.verb, *astuple(loss)), row)  # a loop over settings loses the same data each time
+            # A loop over settings loses the same data each time, and so may a check and the step after it.
+            rows.setdefault((loss.which or step.verb, *astuple(loss)), row)
     n_left = sum(len(cohort.analysed) for cohort in people.cohorts)
     for reason, labels, n in (
         ("left out outside the recorded steps", people.unexplained(), n_left),

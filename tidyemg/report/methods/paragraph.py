@@ -1,5 +1,7 @@
 """The methods of a recorded analysis, as a journal prints them."""
 
+import re
+
 import polars as pl
 
 from ...interface.verbs import verb
@@ -91,6 +93,9 @@ def _removals(calls: list[Step], people: People) -> list[str]:
             found.append(gap(f"no recorded step removed {count(len(flags), f'flagged {noun}')}; say what was done"))
     if checks and not found and not any(step.found["flags"] for step in checks):
         found.append("These checks flagged nothing")
+    unused = {loss for step in calls for loss in losses(step) if re.fullmatch("ha(s|ve) no strides", loss.reason)}
+    if places := {where for loss in unused for where in (loss.which or "").split("; ")}:
+        found.append(f"We left out {count(len(places), 'recording')} that had no strides")
     return found
 
 
