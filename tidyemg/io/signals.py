@@ -1,28 +1,19 @@
 """Reading EMG and other channels."""
 
-from collections import defaultdict
-from collections.abc import Mapping
-from dataclasses import replace
-from functools import lru_cache, partial
-
 import numpy as np
 import polars as pl
 
-from ..anatomy.markers import gait_channels
-from ..anatomy.sides import side_of
 from ..frames.checks import Columns, as_names, check_choice, check_number
-from ..frames.runs import are_long, repeat_rows, split
+from ..frames.runs import split
 from ..frames.units import VOLTAGES, in_voltage
 from ..interface.verbs import verb
 from ..messages.errors import TidyEMGError, listing
-from .contents import KINDS, REPEATED, Channel, Contents, FileOptions, Source
-from .kinds import decide
-from .opening import read_files, recognise
+from .choosing import GAIT_MARKER, contents_of, read_chosen
+from .contents import KINDS, Channel, Contents, FileOptions, Source
+from .opening import read_files
 from .paths import Paths
-from .wide import Labels, pick
+from .wide import Labels
 
-_GAIT_MARKER = "gait_marker"
-_ONE_RATE = "{n} files have channels of very different lengths. Read each kind apart, at its own rate: {where}."
 _DOUBTS = {
     "left": "Left out {n} channels that may be EMG; to read them, name them in muscles=: {where}.",
     "taken": (
@@ -31,149 +22,6 @@ _DOUBTS = {
     ),
     "bad": "Left out {n} channels whose status is bad; to read them, name them in muscles=: {where}.",
 }
-
-
-def _series_name(source: Source) -> str:
-    return "muscle" if source.want == "emg" else "channel"
-
-
-def _contents(source: Source) -> Contents:
-    contents = recognise(source).read(source)
-    decide(contents)
-    return contents
-
-
-def _clock(time: np.ndarray | pl.Series | None, n: int, rate: float | None) -> np.ndarray | pl.Series:
-    """The file's times, or even ones at the user's rate if the file has none or only rounded ones."""
-    if rate is None:
-        if time is None:
-            raise TidyEMGError("it has no time column and no sampling rate. Pass rate= in Hz, or name a column time.")
-        return time
-    even = np.arange(n) / rate
-    if time is None or n < 2 or ((steps := np.diff(time)) == 1).all():
-        return even
-    rounding = steps[steps > 0].min(initial=np.inf) if (steps > 0).any() else 0
-    if not np.abs(np.asarray(time) - time[0] - even).max() <= max(rounding - 0.01 / rate, 0.99 / rate):
-        raise TidyEMGError(
-            f"rate={rate:g} does not fit its own times ({n} samples from {time[0]} to {time[-1]}). Leave rate= out; "
-            "resample() changes the rate, and time_unit='ms' reads milliseconds."
-        )
-    return time[0] + even
-
-
-def _joined(name: str, parts: list[np.ndarray | pl.Series], is_short: bool) -> pl.Series:
-    """Short series are copied into one block. Long ones stay where they are."""
-    arrays = [part for part in parts if isinstance(part, np.ndarray)]
-    if is_short and len(arrays) == len(parts):
-        return pl.Series(name, np.concatenate(arrays, dtype=float))
-    series = [pl.Series(name, part) for part in parts]
-    return pl.concat([own if own.dtype == pl.Float64 else own.cast(pl.Float64) for own in series], rechunk=is_short)
-
-
-def _stack(channels: list[tuple[Channel, str]], rate: float | None, source: Source) -> pl.DataFrame:
-    keys = pl.DataFrame(
-        [c.ids | {_series_name(source): name, "unit": c.unit} for c, name in channels], infer_schema_length=None
-    )
-    lengths = {c.length for c, _ in channels if c.time is None and c.ids == channels[0][0].ids}
-    if rate is not None and lengths and max(lengths) >= 2 * min(lengths):
-        source.note(_ONE_RATE, 1, f"{min(lengths)} and {max(lengths)} samples all got rate={rate:g}")
-    counts = [c.length for c, _ in channels]
-    columns = {"time": [_clock(c.time, c.length, rate) for c, _ in channels], "value": [c.values for c, _ in channels]}
-    body = [_joined(name, parts, not are_long(counts)) for name, parts in columns.items()]
-    labels = repeat_rows(keys, counts, source.blocks)
-    units = [column for column in labels if column.name == "unit" and keys["unit"].null_count() < keys.height]
-    return pl.DataFrame([*(column for column in labels if column.name != "unit"), *body, *units])
-
-
-def _from_long(long: pl.DataFrame, wanted: Labels, rate: float | None, name: str) -> pl.DataFrame:
-    long = long.rename({"muscle" if "muscle" in long.columns else "channel": name})
-    if wanted is not None:
-        chosen = pick(wanted, long[name].unique(maintain_order=True).drop_nulls().to_list())
-        long = long.filter(pl.col(name).is_in(list(chosen)))
-        long = long.with_columns(long[name].replace(chosen))
-    if "side" in long.columns and long.schema["side"] == pl.String:
-        long = long.with_columns(
-            pl.col("side").replace({s: side_of(s) or s for s in long["side"].unique().drop_nulls()})
-        )
-    keys = [c for c in long.columns if c not in ("time", "percent", "value", "unit")]
-    start = long.head(5000)
-    if start.height > 8 and 2 * start.n_unique(keys) > start.height and 2 * long.n_unique(keys) > long.height:
-        raise TidyEMGError(
-            f"its column `{max(keys, key=lambda key: start[key].n_unique())}` changes from row to row, so each sample "
-            "would be a signal of its own. Remove that column, or name it time if it is one."
-        )
-    if "percent" in long.columns or ("time" in long.columns and rate is None):
-        return long
-    timed = "time" in long.columns
-    runs = split(long, [c for c in long.columns if c not in ("time", "value")], "time" if timed else None)
-    times = runs.map(lambda i: _clock(runs.array(i, "time") if timed else None, runs.lengths[i], rate))
-    return runs.frame.with_columns(pl.Series("time", np.concatenate(times)))
-
-
-@lru_cache(maxsize=16)
-def _places(
-    names: frozenset[str] | None, wanted: tuple[str, ...], labels: tuple[str, ...], kinds: tuple[str, ...]
-) -> list[int]:
-    """The places of the channels that have these ``names`` in any case or, without names, are of a ``wanted`` kind."""
-    if names is not None:
-        return [i for i, label in enumerate(labels) if label.lower() in names]
-    markers = tuple(label for label, kind in zip(labels, kinds) if kind == "marker")
-    in_gait = gait_channels(markers) if _GAIT_MARKER in wanted else ()
-    return [i for i, kind in enumerate(kinds) if kind in wanted or (kind == "marker" and labels[i] in in_gait)]
-
-
-def _read(source: Source, wanted: Labels, kinds: list[str], rate: float | None) -> tuple[Contents, pl.DataFrame]:
-    """Decode only the channels that are asked for. If that fails, all are read, so that the error can list them."""
-    contents = _contents(replace(source, choose=partial(_places, _asked(wanted), tuple(kinds))))
-    try:
-        return contents, _select(source, contents, wanted, kinds, rate)
-    except TidyEMGError:
-        return contents, _select(source, _contents(source), wanted, kinds, rate)
-
-
-def _check_repeated(source: Source, contents: Contents, wanted: Labels, kinds: list[str]) -> None:
-    """A repeated label cannot be asked for by name, or be a muscle. Among other channels it is numbered."""
-    asked = _asked(wanted)
-    for label in sorted(contents.repeated):
-        is_taken = asked is None and any(c.label == label and c.kind in kinds for c in contents.channels)
-        if label.lower() in (asked or ()) or (is_taken and source.want == "emg"):
-            raise TidyEMGError(REPEATED.format(label))
-        source.note("Numbered the later columns of {n} labels that repeat, as in Fx_2: {where}.", is_taken, label)
-
-
-def _asked(wanted: Labels) -> frozenset[str] | None:
-    if wanted is None:
-        return None
-    return frozenset(str(name).lower() for name in (wanted if isinstance(wanted, Mapping) else as_names(wanted)))
-
-
-def _select(source: Source, contents: Contents, wanted: Labels, kinds: list[str], rate: float | None) -> pl.DataFrame:
-    _check_repeated(source, contents, wanted, kinds)
-    if contents.long is not None and (wanted is not None or all(c.kind in kinds for c in contents.channels)):
-        return _from_long(contents.long, wanted, rate, _series_name(source))
-    channels = [channel for channel in contents.channels if channel.length]
-    if not channels:
-        raise TidyEMGError("it holds no signal (no analog data). Export the trial again with its channels.")
-    described = tuple(c.label for c in channels), tuple(c.kind for c in channels)
-    fitting = channels if wanted is not None else [channels[i] for i in _places(None, tuple(kinds), *described)]
-    if not fitting:
-        shown = contents.plain or _GAIT_MARKER in kinds
-        analog = [c.label for c in channels if shown or c.kind not in ("marker", "angle")]
-        raise TidyEMGError(
-            f"the file does not show which channels are {' or '.join(kinds).replace('emg', 'EMG')}. It has "
-            f"{listing(analog, 100) or 'no analog data, only markers'}. "
-            f"Choose with {_series_name(source)}s=; see list_channels()."
-        )
-    if contents.long is not None:
-        return _from_long(contents.long, [c.label for c in fitting], rate, _series_name(source))
-    labelled = defaultdict(list)
-    for channel in fitting:
-        labelled[channel.label].append(channel)
-    for channel in fitting if wanted is not None else []:
-        if channel.alias is not None:
-            labelled[channel.alias].append(channel)
-    chosen = pick(list(labelled) if wanted is None else wanted, list(labelled))
-    return _stack([(c, name) for label, name in chosen.items() for c in labelled[label]], rate, source)
 
 
 @verb
@@ -233,7 +81,7 @@ def read_emg(
     check_choice("unit", unit, (None, *VOLTAGES))
 
     def read(source: Source) -> pl.DataFrame:
-        contents, frame = _read(source, muscles, ["emg"], rate)
+        contents, frame = read_chosen(source, muscles, ["emg"], rate)
         for doubt, template in _DOUBTS.items() if muscles is None else []:
             labels = dict.fromkeys(c.label for c in contents.channels if c.doubt == doubt)
             source.note(template, len(labels), listing(labels, 16))
@@ -301,12 +149,12 @@ def read_channels(
     """
     kinds = as_names(kind) or list(KINDS)
     for one in kinds:
-        check_choice("kind", one, (*KINDS, _GAIT_MARKER))
+        check_choice("kind", one, (*KINDS, GAIT_MARKER))
     if rate is not None:
         check_number("rate", rate)
 
     def read(source: Source) -> pl.DataFrame:
-        return _read(source, channels, kinds, rate)[1]
+        return read_chosen(source, channels, kinds, rate)[1]
 
     return read_files(path, "channels", read, FileOptions.among(locals()))
 
@@ -358,7 +206,7 @@ def list_channels(
         return c.ids | dict(zip(schema, (c.label, c.kind, rate, c.unit, c.length, start)))
 
     def read(source: Source) -> pl.DataFrame:
-        contents = _contents(source)
+        contents = contents_of(source)
         rows = [row(channel) for channel in (contents.channels if contents.long is None else _long_channels(contents))]
         return pl.DataFrame(rows, schema_overrides=schema) if rows else pl.DataFrame(schema=schema)
 

@@ -130,9 +130,9 @@ def fit_pca(cycles: Frame, n: int, *, by: Columns = None, across: str | None = N
     """Find the principal components of waveforms (Deluzio et al. 1997), as R's ``prcomp``, for each muscle.
 
     Strides are averaged first, so a person with more strides does not count for more. Any other column that changes
-    within a person, such as the leg, the visit or the trial, gives curves of their own.
-    Curves are centred and not scaled. Each component has unit length, and its sign makes its
-    largest loading positive. :func:`pca_scores` gives the scores, and :func:`plot_components` shows what they mean.
+    within a person, such as the leg, the visit or the trial, gives curves of their own. Curves are centred and not
+    scaled. Each component has unit length, and its sign makes its largest loading positive. :func:`pca_scores` gives
+    the scores, and :func:`plot_components` shows what they mean.
 
     Args:
         cycles: Cycles or activations.
@@ -233,7 +233,8 @@ def pca_scores(fit: Frame, new: Frame | None = None, *, wide: bool = False) -> p
         return scores
     for name in reversed(who):  # a column that only describes a muscle, such as its MVC, would part a person's row
         rest = [c for c in who if c != name]
-        if rest and scores.n_unique(rest) < scores.n_unique(who):
-            who = rest if scores.n_unique([*rest, *keys, "component"]) == scores.height and name != "subject" else who
+        parts_rows = name != "subject" and rest and scores.n_unique(rest) < scores.n_unique(who)
+        if parts_rows and scores.n_unique([*rest, *keys, "component"]) == scores.height:
+            who = rest
     names = pl.concat_str(*map(scores.get_column, keys), pl.format("PC{}", "component"), separator="_")
     return scores.with_columns(component=names).pivot("component", index=who, values="score")

@@ -9,7 +9,7 @@ from ...messages.numbers import degrees, number, p_clause, p_number
 from ...messages.words import in_words
 from ...stats.models.tidying.term_words import term_in_words
 from ...stats.models.tidying.tidiers import tidy
-from ...stats.spm.rows import field_symbol
+from ...stats.spm.rows import field_symbol, stated_alpha
 from ..notation.symbols import Row
 from .layout import Column, Layout, cells_of
 
@@ -39,8 +39,8 @@ def spm_sentences(spm: pl.DataFrame) -> list[str]:
             continue
         symbol, clusters = field_symbol(row["method"]), _clusters(spm, i)
         threshold = f"{symbol}*({_df(row)}) = {number(row['threshold'])}".replace("()", "")
-        if level := re.search(r"alpha ([\d.e-]+)", row["method"]):
-            threshold += f" (α = {level[1]})"
+        if level := stated_alpha(row["method"]):
+            threshold += f" (α = {level})"
         parts = [
             f"{symbol} passed the threshold {threshold} at {clusters}" if clusters else f"{NO_CLUSTER} {threshold}"
         ]

@@ -9,6 +9,7 @@ from ...interface.verbs import verb
 from ...messages.errors import TidyEMGError
 from ...provenance.remarks import remark
 from .differences import EFFECTS
+from .rows import stated_alpha
 
 
 @verb
@@ -68,7 +69,9 @@ def effect_curves(test: Frame) -> pl.DataFrame:
         conf_low=estimate - half,
         conf_high=estimate + half,
     )
-    alphas = tests["method"].str.extract(r"alpha ([\d.e-]+)").cast(pl.Float64).fill_null(0.05).gather(own["__test__"])
+    alphas = pl.Series([float(stated_alpha(method or "") or 0.05) for method in tests["method"]]).gather(
+        own["__test__"]
+    )
     for alpha in alphas.unique():
         remark(curves.filter(alphas == alpha), ("conf_low", "conf_high"), f"{100 * (1 - alpha):g}% simultaneous band")
     return curves

@@ -1,5 +1,6 @@
 """The row of one test, with its clusters and its curve nested in it."""
 
+import re
 from dataclasses import dataclass
 from itertools import product
 
@@ -59,6 +60,12 @@ def field_symbol(method: str | None) -> str:
     """The symbol of a test's statistic."""
     symbols = {"T²": "T²", "χ²": "χ²", "mean F": "mean F", "ANOVA": "F"}
     return next((symbol for word, symbol in symbols.items() if word in str(method)), "t")
+
+
+def stated_alpha(method: str) -> str | None:
+    """The level that a test's method names, which it does unless the level is 0.05."""
+    found = re.search(r"alpha ([\d.e-]+)", method)
+    return found[1] if found else None
 
 
 def for_family(row: pl.DataFrame, family: int) -> pl.DataFrame:

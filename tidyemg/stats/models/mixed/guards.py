@@ -13,7 +13,7 @@ from ...running.cases import lies_within
 from ..core.design_checks import in_formula
 from ..core.hypotheses import hypotheses, wald
 from ..core.model import Model
-from .random_effects import RandomEffects, Solution
+from .random_effects import RandomEffects, Solution, are_one_grouping
 
 _SINGULAR = "{n} mixed models are singular (a variance of 0 or a correlation of ±1); simplify them: {where}."
 _NO_SUBJECT = (
@@ -133,7 +133,7 @@ class WithRandomEffects(Model):
             numbers = [self.case.numbers(name) for name in part if name not in factors]
             cells = np.unique(self.people * len(self.x) + self.case.groups_of(factors), return_inverse=True)[1]
             slope = np.prod(numbers, axis=0) if numbers else None
-            alike = (t for t in self.random.terms if t.n_levels == cells.max() + 1 and lies_within(cells, t.codes))
+            alike = (term for term in self.random.terms if are_one_grouping(cells, term.codes))
             if slope is None and any("Intercept" in term.names for term in alike):
                 continue  # the model has the term already
             if responses_vary(cells, self.people, slope, residuals, partial(self._tests_of, part)):

@@ -79,7 +79,7 @@ def _are_fixed(values: np.ndarray, codes: np.ndarray, x: np.ndarray) -> np.ndarr
     return np.linalg.norm(probes - basis @ (basis.T @ probes), axis=0) <= 1e-8 * np.linalg.norm(probes, axis=0)
 
 
-def _are_one_grouping(codes: np.ndarray, others: np.ndarray) -> bool:
+def are_one_grouping(codes: np.ndarray, others: np.ndarray) -> bool:
     return bool(codes.max() == others.max()) and lies_within(codes, others)
 
 
@@ -93,7 +93,7 @@ class RandomEffects:
         for varying, group in case.formula.random:
             design, used, codes = _design(varying, case), sum(part.shape[1] for part in parts), case.groups_of(group)
             values, names, _ = design.matrix(case)
-            twins = [part for term, part in zip(self.terms, parts) if _are_one_grouping(term.codes, codes)]
+            twins = [part for term, part in zip(self.terms, parts) if are_one_grouping(term.codes, codes)]
             repeats = [any((part == column[:, None]).all(axis=0).any() for part in twins) for column in values.T]
             kept = ~_are_fixed(values, codes, x) & ~np.array(repeats)
             self.dropped += [
