@@ -39,9 +39,9 @@ from .plots.clinic import plot_bursts as plot_bursts
 from .plots.clinic import plot_spinal_map as plot_spinal_map
 from .plots.clusters import plot_shares as plot_shares
 from .plots.clusters import plot_spm as plot_spm
-from .plots.comparisons import plot_forest as plot_forest
 from .plots.comparisons import plot_roc as plot_roc
 from .plots.comparisons import plot_scatter as plot_scatter
+from .plots.forest import plot_forest as plot_forest
 from .plots.groups import plot_dmc as plot_dmc
 from .plots.groups import plot_groups as plot_groups
 from .plots.models import plot_bland_altman as plot_bland_altman
@@ -68,12 +68,14 @@ from .plots.waveforms import plot_components as plot_components
 from .plots.waveforms import plot_effect_curves as plot_effect_curves
 from .provenance.steps import record as record
 from .quality.dropping import drop_flagged as drop_flagged
+from .quality.excluding import exclude as exclude
 from .quality.leads import check_quality as check_quality
 from .quality.review import review_quality as review_quality
 from .quality.strides import flag_strides as flag_strides
 from .quality.strides import stride_quality as stride_quality
 from .report.documents.saving import save_table as save_table
 from .report.methods.exclusions import report_exclusions as report_exclusions
+from .report.methods.flow import plot_flow as plot_flow
 from .report.methods.paragraph import report_methods as report_methods
 from .report.person.page import report_person as report_person
 from .report.tables.publication import report_table as report_table

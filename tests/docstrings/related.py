@@ -64,6 +64,7 @@ check_model plot_model
 lr_test compare_models anova_test
 show report_table report_text save_table
 record report_methods report_exclusions save_table
+record exclude report_exclusions plot_flow
 save_plot theme_tidyemg
 map_files multiverse
 multiverse plot_multiverse

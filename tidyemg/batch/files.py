@@ -14,7 +14,9 @@ from ..io.paths import Paths, find_files
 from ..io.patterns import composed
 from ..io.writing import make_folder, user_path, write_file
 from ..messages.errors import Notes, TidyEMGError, TidyEMGWarning, count, listing, warn
-from ..provenance.steps import calling_records, merged, tell
+from ..messages.exclusions import Loss, Place
+from ..provenance.pooling import merged
+from ..provenance.steps import calling_records, tell
 from . import workers
 from .fingerprint import files_digest, fingerprint
 from .task import Task, as_parquet
@@ -117,10 +119,9 @@ def map_files(
         print(f"map_files reused {reused} of {count(table.height, 'result')} from {results}.", file=sys.stderr)
     if "subject" in table.columns:
         tell(began=table["subject"].cast(pl.String).unique(maintain_order=True))
+    runs = [(row, outcome.steps) for row, outcome in zip(table.to_dicts(), outcomes) if outcome.steps is not None]
     for steps in records:
-        steps.calls += merged(
-            [outcome.steps for outcome in outcomes if outcome.steps is not None], len(steps.calls) + 1
-        )
+        steps.calls += merged(runs, len(steps.calls) + 1)
     if records and (unknown := sum(outcome.reused and outcome.steps is None for outcome in outcomes)):
         warn(
             f"The record lacks the steps of {count(unknown, 'result')} from an earlier run, whose steps were not "
@@ -131,14 +132,15 @@ def map_files(
     if said := [f"{path}: {text}" for path, outcome in zip(table["path"], outcomes) for text in outcome.warnings]:
         warn(f"The pipeline gave {count(len(said), 'warning')}:\n{listing(said, 5, chr(10))}")
     if failures.height:
-        details = listing((f"{path}: {reason}" for path, reason in failures.select("path", "reason").rows()), 5, "\n")
+        places = [Place(f"{row['path']}: {row['reason']}", [row.get("subject")]) for row in failures.to_dicts()]
+        details = listing(places, 5, "\n")
         if failures.height == table.height:
             raise TidyEMGError(f"The pipeline failed on every file:\n{details}")
         warning = TidyEMGWarning(
             f"{failures.height} of {table.height} files failed and are not in the result:\n{details}"
         )
         warning.failures = failures
-        warn(warning)
+        warn(warning, exclusions=[Loss("files", "could not be processed").at(where) for where in places])
     return stacked
 
 

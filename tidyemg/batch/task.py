@@ -89,7 +89,7 @@ class Task:
                 result = self._result(row.row(0, named=True), row)
             outcome.steps = steps.calls if self.recorded else None
             record = (store.record() if store else {"format": FORMAT}) | {"warnings": outcome.warnings}
-            record |= {"steps": list(map(vars, steps.calls))} if self.recorded else {}
+            record |= {"steps": [step.as_row() for step in steps.calls]} if self.recorded else {}
             outcome.parquet, outcome.is_empty = as_parquet(result, tidyemg=json.dumps(record)), result.is_empty()
         except (Exception, pl.exceptions.PanicException) as error:
             outcome.reason = str(error) if isinstance(error, TidyEMGError) else f"{type(error).__name__}: {error}"
@@ -190,5 +190,5 @@ class _Store:
             is_empty = pl.read_parquet(data).is_empty()
         except (OSError, KeyError, ValueError, pl.exceptions.PolarsError, pl.exceptions.PanicException):
             return None  # absent or damaged, so it is computed again
-        steps = [Step(**step) for step in record["steps"]] if "steps" in record else None
+        steps = [Step.of_row(step) for step in record["steps"]] if "steps" in record else None
         return Outcome(number, data, None, record["warnings"], reused=True, is_empty=is_empty, steps=steps)

@@ -10,6 +10,7 @@ from ..frames.series import map_series, sampled, samples, signal_ids, split_seri
 from ..frames.too_little import TooLittle, note_spared, spared
 from ..interface.verbs import verb
 from ..messages.errors import Notes, TidyEMGError
+from ..messages.exclusions import Loss
 from ..quality.lost import lost_samples
 from ..quality.spectra import hum_share
 from ..quality.thresholds import DEFAULTS
@@ -33,9 +34,12 @@ _TONIC = (
     "Counted {n} series as on throughout, since even the quietest stretches have the spectrum of EMG. Check that "
     "with plot_signal(), since a dead lead behind a narrow filter looks the same: {where}."
 )
-_UNCLEAR = (
-    "Gave null for {n} series whose bursts are under three times their quietest level, and no different in spectrum. "
-    "Such a muscle never rests, or is weak beside its noise; see plot_signal(): {where}."
+_UNCLEAR = Loss(
+    "series",
+    "have no clear bursts",
+    "Gave null for {n} {what} whose bursts are under three times their quietest level, and no different in "
+    "spectrum. Such a muscle never rests, or is weak beside its noise; see plot_signal(): {where}.",
+    remedy="gave null",
 )
 _BROKEN = (
     "{n} series have missing or stuck samples. A burst is cut off where such a gap begins, and no burst is found "
@@ -183,7 +187,7 @@ def find_bursts(
 
     with Notes() as notes:
         found = map_series(runs, spans)
-        note_spared(found, runs.where, notes, "Left out {n} series")
+        note_spared(found, runs.where, notes, "Left out", "series")
         _note_shorter(runs, found, notes)
     times = [np.empty((0, 2)) if isinstance(own, TooLittle) else own[1:] for own in found]
     bursts = runs.stack([{"burst": np.arange(1, len(t) + 1), "onset": t[:, 0], "offset": t[:, 1]} for t in times])

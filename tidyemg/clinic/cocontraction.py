@@ -11,6 +11,7 @@ from ..frames.muscle_pairs import Pairs, check_named, checked_pairs
 from ..frames.series import as_signal, signal_ids
 from ..interface.verbs import verb
 from ..messages.errors import Notes, TidyEMGError, listing, place
+from ..messages.exclusions import Loss
 from ..signal.scaling import detect_scaling
 from .curves import checked_envelopes
 from .phases import Phases, phase_table
@@ -20,8 +21,13 @@ _UNSCALED = (
     "{n} recordings are still in volts, so the index depends on each electrode's gain. Scale the muscles first, with "
     "normalize_amplitude(): {where}."
 )
-_LACKING = "Left out {n} pairs of which a recording lacks a muscle: {where}."
-_NULL = "Gave null for {n} strides or phases in which a muscle or toe-off is missing, or both are zero: {where}."
+_LACKING = Loss("pairs", "lack a muscle", "Left out {n} {what} of which a recording lacks a muscle: {where}.")
+_NULL = Loss(
+    "strides or phases",
+    "lack a muscle or a toe-off, or have no activity",
+    "Gave null for {n} {what} in which a muscle or toe-off is missing, or both are zero: {where}.",
+    remedy="gave null",
+)
 
 
 def _check_scales(x: np.ndarray, pair: tuple[str, str], units: list[Any]) -> None:

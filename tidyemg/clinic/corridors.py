@@ -12,6 +12,7 @@ from ..frames.runs import Runs, match_rows, split, stack
 from ..frames.too_little import TooLittle, note_spared, spared
 from ..interface.verbs import verb
 from ..messages.errors import Notes, TidyEMGError, count, listing, located, place
+from ..messages.exclusions import Loss
 from ..signal.amplitude import is_flat
 from ..signal.scaling import detect_scaling, possible_scalings
 from .bands import prediction_band, spread
@@ -19,14 +20,19 @@ from .curves import Curves, is_signed, split_curves
 from .timing import round_spans
 
 _MOST_OF_REST = 2 / 3
-_FLAT = "Left out {n} flat curves, as of dead leads: {where}."
-_ODD = (
-    "Left out {n} reference curves, since a corridor would be far wider because of one person. Without that person the "
-    "corridor covers a somewhat smaller share of people. Look at each such curve with plot_cycles(): {where}."
+_FLAT = Loss("curves", "are flat", "Left out {n} flat curves, as of dead leads: {where}.")
+_ODD = Loss(
+    "reference curves",
+    "would make a corridor far wider",
+    "Left out {n} {what}, since a corridor would be far wider because of one person. Without that person the "
+    "corridor covers a somewhat smaller share of people. Look at each such curve with plot_cycles(): {where}.",
 )
-_WIDE = (
-    "Gave null for {n} muscles whose corridor is too wide to judge by: it would hold full activity where the muscle "
-    "usually rests. Add reference people or strides, or lower coverage=: {where}."
+_WIDE = Loss(
+    "muscles",
+    "have a corridor too wide to judge by",
+    "Gave null for {n} {what} whose corridor is too wide to judge by: it would hold full activity where the "
+    "muscle usually rests. Add reference people or strides, or lower coverage=: {where}.",
+    remedy="gave null",
 )
 _OTHER = (
     "Cycles were judged by corridors with another label, so the reference may not suit them. Use corridors of the same "
@@ -162,7 +168,7 @@ def make_corridors(cycles: Frame, *, coverage: float = 0.95, by: Columns = None)
             return _corridor([curves[j] for j in groups.array(i, "__row__")], groups.rows(i), coverage, notes)
 
         found = groups.map(one)
-        note_spared(found, groups.where, notes, "Made no corridor for {n} muscles")
+        note_spared(found, groups.where, notes, "Made no corridor for", "muscles")
     made = [i for i, own in enumerate(found) if isinstance(own, pl.DataFrame)]
     return stack(groups.keys[made], [own for own in found if isinstance(own, pl.DataFrame)])
 

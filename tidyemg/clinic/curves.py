@@ -11,11 +11,17 @@ from ..frames.phases import stance_points
 from ..frames.runs import Runs
 from ..frames.series import as_signal, check_series, explained, series_keys, signal_ids, split_series
 from ..messages.errors import Notes, TidyEMGError, listing
+from ..messages.exclusions import Loss
 from ..signal.amplitude import is_flat
 
 _UNDERSHOOT = 0.05  # the share of a muscle's energy that may be negative and still be a filter's undershoot
 _RAW = "has large negative values, as raw EMG does. Take the envelope() before normalize_time()."
-_INCOMPLETE = "Left out {n} strides of single muscles that have missing values: {where}."
+_INCOMPLETE = Loss(
+    "single-muscle strides", "have missing values", "Left out {n} strides of single muscles that {reason}: {where}."
+)
+_CLIPPED = Loss(
+    "values", "are slightly negative", "Clipped {n} slightly negative values to zero, in {where}.", remedy="set to zero"
+)
 
 
 @dataclass(frozen=True)
@@ -42,7 +48,7 @@ def checked_envelopes(matrix: Matrix, notes: Notes, where: str) -> np.ndarray:
         raise TidyEMGError(
             f"muscle {listing(matrix.muscles.filter(flat))} is flat. Filter it out; see check_quality()."
         )
-    notes.add("Clipped {n} slightly negative values to zero, in {where}.", where, int((x < 0).sum()))
+    notes.add(_CLIPPED, where, int((x < 0).sum()))
     return np.maximum(x, 0)
 
 

@@ -50,7 +50,7 @@ def variance_ratio(cycles: Frame) -> pl.DataFrame:
     with Notes() as notes:
         runs, curves = split_curves(cycles, notes)
         found = [_ratio(own) for own in curves]
-        note_spared(found, runs.where, notes, "Gave null for {n} muscles")
+        note_spared(found, runs.where, notes, "Gave null for", "muscles")
     ratios = [np.nan if isinstance(ratio, TooLittle) else ratio for ratio in found]
     rows = runs.stack([{"variance_ratio": ratio, "n_strides": len(own.values)} for ratio, own in zip(ratios, curves)])
     return rows.with_columns(pl.col("variance_ratio").fill_nan(None))

@@ -14,6 +14,7 @@ from ..frames.series import as_signal, check_series, signal_ids, split_series
 from ..frames.units import warn_of_mixed_units
 from ..interface.verbs import verb
 from ..messages.errors import Notes, TidyEMGError, listing, place, warn
+from ..messages.exclusions import Loss
 from ..signal.amplitude import check_units
 from .curves import checked_envelopes
 
@@ -34,7 +35,9 @@ _CHART: Chart = {
     "soleus": {"L5": 0.5, "S1": 1, "S2": 1},
     **dict.fromkeys(("peroneus_longus", "peroneus"), _PERONEUS),
 }
-_EMPTY = "Left out {n} segments that no recorded muscle belongs to: {where}."
+_EMPTY = Loss(
+    "spinal segments", "have no recorded muscle", "Left out {n} segments that no recorded muscle belongs to: {where}."
+)
 _FEWER = "{n} recordings lack muscles that others have, so their maps do not compare with those: {where}."
 
 

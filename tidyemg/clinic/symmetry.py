@@ -9,6 +9,7 @@ from ..frames.checks import Columns, Frame, as_floats, as_frame, split_columns
 from ..frames.columns import CIRCULAR, SCORES, STRIDE_MEASURES, STRIDES, SYNERGY_FIT, identifiers
 from ..interface.verbs import verb
 from ..messages.errors import Notes, TidyEMGError, listing, place
+from ..messages.exclusions import Loss
 from .timing import TIMING
 
 _REPEATS = ("stride", "burst")
@@ -18,14 +19,20 @@ _UNLIKE = (
     "In {n} rows the legs differ in `NAME`, so the index may compare unlike things. Keep only the levels of `NAME` "
     "that both legs have: {where}."
 )
-_ONE_LEG = "Gave null for {n} rows that lack one of the legs: {where}."
-_STRADDLES = (
-    "Gave null for {n} rows in which the legs lie on either side of the heel strike, where the index means nothing. "
-    "Use the difference of `left` and `right`, around the cycle: {where}."
+_ONE_LEG = Loss("rows", "lack one of the legs", "Gave null for {n} {what} that {reason}: {where}.", remedy="gave null")
+_STRADDLES = Loss(
+    "rows",
+    "have legs on either side of the heel strike",
+    "Gave null for {n} {what} in which the legs lie on either side of the heel strike, where the index means "
+    "nothing. Use the difference of `left` and `right`, around the cycle: {where}.",
+    remedy="gave null",
 )
-_SIGNED = (
-    "Gave null for {n} rows in which a leg's value is negative or both are zero, as the index is defined only for "
-    "sizes, such as amplitudes or durations: {where}."
+_SIGNED = Loss(
+    "rows",
+    "have a negative value, or two zeros",
+    "Gave null for {n} {what} in which a leg's value is negative or both are zero, as the index is defined "
+    "only for sizes, such as amplitudes or durations: {where}.",
+    remedy="gave null",
 )
 
 
@@ -135,12 +142,13 @@ def symmetry(d: Frame, column: str, *, by: Columns = None) -> pl.DataFrame:
     rows = frame.group_by(keys).agg(**means).sort(keys)
     with Notes() as notes:
         _note_unlike(frame.drop("trial", strict=False) if "trial" not in keys else frame, keys, notes)
-        notes.add(f"Left out {{n}} rows in which `{column}` is missing.", n=frame.select(known.null_count()).item())
-        for template, chosen in (
+        wording = f"Left out {{n}} {{what}} in which `{column}` is missing."
+        notes.add(Loss("rows", "have a missing value", wording), n=frame.select(known.null_count()).item())
+        for loss, chosen in (
             (_ONE_LEG, left.is_null() | right.is_null()),
             (_SIGNED, ~sizes),
             (_STRADDLES, straddles),
         ):
             for row in rows.filter(chosen).select(keys).iter_rows(named=True):
-                notes.add(template, place(row))
+                notes.add(loss, place(row))
     return rows.with_columns(symmetry=pl.when(sizes & ~straddles).then(200 * (left - right) / (left + right)))

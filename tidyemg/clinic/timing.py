@@ -13,25 +13,38 @@ from ..frames.runs import Runs, match_rows, split, stack
 from ..gait.strides import meet, split_strides
 from ..interface.verbs import verb
 from ..messages.errors import Notes, TidyEMGError, place
+from ..messages.exclusions import DROPPED, Loss
 from ..signal.gaps import stretches
 
 TIMING = ("start", "end", "duration", "n_strides")
 _OWN = ("burst", "onset", "offset")
 _STEP, _SLIVER = 0.5, 3.5  # percent of the cycle
-_UNSEEN = (
-    "Left out {n} strides that lie before or after all of a recording's bursts, where it may have stopped: {where}."
+_UNSEEN = Loss(
+    "strides",
+    "lie before or after all of a recording's bursts",
+    "Left out {n} {what} that {reason}, where it may have stopped: {where}.",
 )
-_CUT_OFF = "Left out {n} strides that the recording seems to cover only in part: {where}."
+_CUT_OFF = Loss(
+    "strides",
+    "seem to be recorded only in part",
+    "Left out {n} {what} that the recording seems to cover only in part: {where}.",
+)
 _SILENT = (
     "Counted {n} muscles as silent in a trial in which they have no burst: {where}. If such a lead was dead or "
     "dropped, pass the result of stride_quality() as checks=."
 )
-_NO_EMG = "Left out {n} trials that have strides but no burst of any muscle: {where}."
-_UNKNOWN = "Left out {n} series whose bursts are null, and gave null where no other is left: {where}."
+_NO_EMG = Loss("trials", "have strides but no burst of any muscle")
+_UNKNOWN = Loss(
+    "series",
+    "have no clear bursts",
+    "Left out {n} {what} whose bursts are null, and gave null where no other is left: {where}.",
+)
 _FADING = (
     "{n} muscles have no burst at all in their first or last strides, which count as silent. If the lead failed, pass "
     "the result of stride_quality() as checks=: {where}."
 )
+_NULL_BURSTS = Loss("series", "have no clear bursts", "Left out {n} {what} whose bursts are null: {where}.")
+_FLAGGED = Loss("strides", "were flagged", DROPPED)
 
 
 @dataclass(frozen=True)
@@ -53,7 +66,9 @@ def _split_bursts(bursts: Frame) -> tuple[Runs, list[str]]:
     """A run for each series, and the identifiers of a recording."""
     frame = as_floats(as_frame(bursts, "subject", *_OWN, what="bursts frame"), "onset", "offset")
     if "onset_percent" in frame.columns:
-        raise TidyEMGError("These bursts are placed in the cycle already. Pass the result of find_bursts() itself.")
+        raise TidyEMGError(
+            "These bursts are placed in the cycle already, in `onset_percent`. Pass the result of find_bursts() itself."
+        )
     is_unknown = frame["onset"].is_null() & frame["offset"].is_null()
     if not ((frame["offset"] >= frame["onset"]).fill_null(False) | is_unknown).all():
         raise TidyEMGError("A burst's `onset` or `offset` is missing, or it ends before it starts. Drop it.")
@@ -176,7 +191,7 @@ def place_bursts(bursts: Frame, strides: Frame) -> pl.DataFrame:
     meetings = _all_meetings(bursts, strides)
     with Notes() as notes:
         for meeting in (meeting for meeting in meetings if meeting.is_unknown):
-            notes.add("Left out {n} series whose bursts are null: {where}.", place(meeting.keys.row(0, named=True)))
+            notes.add(_NULL_BURSTS, place(meeting.keys.row(0, named=True)))
     return stack(pl.concat(meeting.keys for meeting in meetings), [_placed(meeting) for meeting in meetings])
 
 
@@ -200,7 +215,7 @@ def _unflagged(meetings: list[_Meeting], checks: Frame, notes: Notes) -> list[_M
         flagged = table["stride"].gather(rows).filter(table["flagged"].gather(rows))
         good = meeting.strides.filter(~pl.col("stride").is_in(flagged.to_list()))
         lost = meeting.strides.height - good.height
-        notes.add("Dropped {n} strides that were flagged: {where}.", place(meeting.keys.row(0, named=True)), lost)
+        notes.add(_FLAGGED, place(meeting.keys.row(0, named=True)), lost)
         kept += [replace(meeting, strides=good)] if good.height else []
     if not kept:
         raise TidyEMGError("Every stride is flagged, so there is no timing. See the `reason` in the checks.")

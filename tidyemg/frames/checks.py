@@ -131,8 +131,13 @@ def levels(column: pl.Series) -> list[Any]:
     return column.drop_nulls().unique().sort().to_list()
 
 
-def select_rows(frame: pl.DataFrame, condition: pl.Expr, name: str = "reference") -> pl.Series:
-    """Evaluate a user's condition to one True or False per row."""
+def select_rows(
+    frame: pl.DataFrame,
+    condition: pl.Expr,
+    name: str = "reference",
+    if_null: str = "such rows cannot meet the condition, and are left out of it",
+) -> pl.Series:
+    """Evaluate a user's condition to one True or False per row. ``if_null`` ends the warning about nulls."""
     require(frame, condition.meta.root_names())
     try:
         chosen = frame.with_columns(condition.alias("__chosen__"))["__chosen__"]
@@ -144,7 +149,6 @@ def select_rows(frame: pl.DataFrame, condition: pl.Expr, name: str = "reference"
         unknown = frame.filter(chosen.is_null())
         who = f" ({listing(unknown['subject'].unique().sort())})" if "subject" in frame.columns else ""
         warn(
-            f"`{name}` is null in {count(unknown.height, 'row')}{who}, as after a join that found no match; such rows "
-            "cannot meet the condition, and are left out of it."
+            f"`{name}` is null in {count(unknown.height, 'row')}{who}, as after a join that found no match; {if_null}."
         )
     return chosen.fill_null(False)

@@ -8,6 +8,7 @@ import polars as pl
 from ..messages.errors import TidyEMGError, count, listing, warn
 from .checks import require
 from .columns import identifiers
+from .kinds import has_detail
 from .runs import repeat_rows
 
 
@@ -32,7 +33,7 @@ def nest_parts(name: str, detail: pl.DataFrame, counts: Sequence[int]) -> pl.Ser
 def first_detail(fit: pl.DataFrame, names: Sequence[str], hint: str) -> str:
     """Which of these nested columns the fit has."""
     for name in names:
-        if isinstance(fit.schema.get(name), pl.List):
+        if has_detail(fit, name):
             return name
     raise TidyEMGError(f"This frame is not a fit: it has no nested column `{names[0]}`. {hint}")
 

@@ -7,20 +7,23 @@ from typing import Any, TypeVar
 import numpy as np
 import polars as pl
 
-from ..messages.errors import TidyEMGError, count, listing, place, warn
+from ..messages.errors import Notes, TidyEMGError, listing, place, warn
+from ..messages.exclusions import Loss
 from .checks import Frame, as_floats, as_frame, check_choice, require, series_name
 from .columns import SERIES_NAMES, SIGNAL, identifiers
+from .kinds import FrameKind, kind_of
 from .runs import Runs, split, stack, with_column
 from .sampling import check_axis, check_values, sampling_rate
 from .scans import among, is_finite, steps_where
 
 T = TypeVar("T")
+_NO_VALUE = Loss("muscles", "have no value at all", "Left out {n} {what} with no value at all: {where}.")
 
 
 def as_signal(x: Frame, *needed: str) -> pl.DataFrame:
     """Check the columns of a signal, cycles or windows."""
     frame = as_frame(x, what="signal")
-    if "value" not in frame.columns and {"start", "event"} & set(frame.columns):
+    if kind_of(frame) in (FrameKind.STRIDES, FrameKind.EVENTS):
         raise TidyEMGError("These are strides or events, where a signal is needed. The signal is the first argument.")
     require(frame, ["subject", "value", *needed], "signal")
     series_name(frame)
@@ -58,9 +61,9 @@ def observed(frame: pl.DataFrame, missing: str) -> pl.DataFrame:
         raise TidyEMGError("Every `value` is missing. Check the join or the table that made this frame.")
     gone = frame.filter(~known).select(keys := [*signal_ids(frame), series_name(frame)]).unique()
     gone = gone.join(frame.filter(known).select(keys).unique(), on=keys, how="anti", nulls_equal=True).sort(keys)
-    if gone.height:
-        places = listing(map(place, gone.to_dicts()), sep="; ")
-        warn(f"Left out {count(gone.height, 'muscle')} with no value at all: {places}.")
+    with Notes() as notes:
+        for row in gone.iter_rows(named=True):
+            notes.add(_NO_VALUE, place(row))
     return frame.filter(known)
 
 
@@ -162,7 +165,10 @@ def sampled(x: Frame) -> pl.DataFrame:
     """Check that a signal is sampled in time, and not yet cut into cycles."""
     frame = as_signal(x, "time")
     if "percent" in frame.columns:
-        raise TidyEMGError("This verb needs a signal sampled in time, not cycles. Use it before normalize_time().")
+        raise TidyEMGError(
+            "This verb needs a signal sampled in time, not cycles. Use it before normalize_time(). If `percent` is a "
+            "column of your own, rename it."
+        )
     return frame
 
 

@@ -12,7 +12,10 @@ from ..frames.series import map_series, sampled, samples, signal_ids, split_seri
 from ..frames.too_little import TooLittle, note_spared
 from ..interface.verbs import verb
 from ..messages.errors import Notes, TidyEMGError, place
+from ..messages.exclusions import DROPPED, Loss
 from .strides import meet, met_keys, split_strides
+
+_WINDOW_OUTSIDE = Loss("windows", "leave the recording", DROPPED)
 
 
 @dataclass(frozen=True)
@@ -21,13 +24,19 @@ class Cut:
 
     columns: dict[str, np.ndarray]
     rows: np.ndarray
-    lost: Mapping[str, Iterable[object]]
+    lost: Mapping[Loss, Iterable[object]]
 
 
 Cutter = Callable[[np.ndarray, np.ndarray, float, dict[str, np.ndarray]], Cut]
-_OUTSIDE = "Dropped {n} strides that run past the recording: {where}."
-_GAPS = "Dropped {n} strides in which a channel has missing samples: {where}."
-_NO_TOE_OFF = "Dropped {n} strides with no toe_off, which points=(stance, swing) needs: {where}."
+_OUTSIDE = Loss("strides", "run past the recording", DROPPED)
+_GAPS = Loss(
+    "strides",
+    "have missing samples in a channel",
+    "Dropped {n} {what} in which a channel has missing samples: {where}.",
+)
+_NO_TOE_OFF = Loss(
+    "strides", "have no toe-off", "Dropped {n} {what} with no toe_off, which points=(stance, swing) needs: {where}."
+)
 _UNUSABLE = "no stride is usable: each one leaves the recording or lacks a needed toe_off. Check the events."
 _NEAR = 2  # seconds; strides further than this from a recording are on another clock, and not merely cut off
 
@@ -58,7 +67,7 @@ def cut(x: Frame, strides: Frame, cutter: Cutter) -> pl.DataFrame:
     with Notes() as notes:
         met = meet(series.keys, runs, notes)
         found, tried = map_series(series, work), [i for i in range(len(series)) if met[i]]
-        note_spared([found[i][1] for i in tried], lambda k: series.where(tried[k]), notes, "Left out {n} series")
+        note_spared([found[i][1] for i in tried], lambda k: series.where(tried[k]), notes, "Left out", "series")
         cuts, (keys, other) = [piece for pieces, _ in found for piece in pieces], met_keys(series, runs, met)
         _note_losses(keys.drop(name, "unit", strict=False), cuts, notes)
         return unit_last(_assemble(keys, cuts, runs, other))
@@ -73,12 +82,12 @@ def _on_both_sides(frame: pl.DataFrame) -> pl.DataFrame:
 
 def _note_losses(recordings: pl.DataFrame, cuts: list[Cut], notes: Notes) -> None:
     """Count a lost stride once, however many muscles lose it."""
-    lost: dict[tuple[str, str], set[object]] = {}
+    lost: dict[tuple[Loss, str], set[object]] = {}
     for row, piece in zip(recordings.iter_rows(named=True), cuts):
-        for template, which in piece.lost.items():
-            lost.setdefault((template, place(row)), set()).update(which)
-    for (template, where), gone in lost.items():
-        notes.add(template, where, len(gone))
+        for loss, which in piece.lost.items():
+            lost.setdefault((loss, place(row)), set()).update(which)
+    for (loss, where), gone in lost.items():
+        notes.add(loss, where, len(gone))
 
 
 def _assemble(keys: pl.DataFrame, cuts: list[Cut], runs: Runs, other: np.ndarray) -> pl.DataFrame:
@@ -206,7 +215,7 @@ def cut_windows(x: Frame, strides: Frame, windows: Mapping[str, tuple[float, flo
             lost += [(name, t) for t in at["start"][~whole]]
         taken = np.concatenate(picks)
         columns = {"window": np.concatenate(which), "time": time[taken], "value": values[taken]}
-        return Cut(columns, np.concatenate(rows), {"Dropped {n} windows that leave the recording: {where}.": lost})
+        return Cut(columns, np.concatenate(rows), {_WINDOW_OUTSIDE: lost})
 
     long = cut(x, strides, cutter)
     return with_column(long, pl.Series("window", names, pl.String).gather(long["window"]))

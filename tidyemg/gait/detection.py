@@ -28,7 +28,7 @@ def detect(x: Frame, find: Callable[[Runs, dict[str, int], str], list[Event]], n
         return sorted(found, key=lambda event: (event[2], event[0] or ""))
 
     found = recordings.map(spared(one), light=series.are_short)
-    note_spared(found, recordings.where, notes, "Left out {n} recordings")
+    note_spared(found, recordings.where, notes, "Left out", "recordings")
     parts = [[] if isinstance(part, TooLittle) else part for part in found]
     table = pl.DataFrame([event for part in parts for event in part], _EVENT, orient="row")
     body = table.drop("side" if "side" in frame.columns else []).get_columns()

@@ -11,6 +11,7 @@ from ..frames.runs import Runs
 from ..frames.series import samples
 from ..interface.verbs import verb
 from ..messages.errors import Notes, TidyEMGError, listing
+from ..messages.exclusions import Loss
 from ..signal.filters import butterworth
 from ..signal.gaps import stretches
 from .detection import Event, detect
@@ -19,6 +20,9 @@ from .feet import Foot, whole_feet
 _SHORTEST_CONTACT, _SHORTEST_FLIGHT = 0.1, 0.03  # seconds; anything briefer is chatter
 _NEWTONS = {"kn": 1000, "lbf": 4.448222, "lb": 4.448222, "kgf": 9.80665}
 _OFFSET = "The force of {n} plates is far from zero between contacts, which shifts the events. Subtract it: {where}."
+_NO_MARKERS = Loss(
+    "contacts", "lack the markers of a foot", "Dropped {n} {what} during which a foot's markers are missing: {where}."
+)
 
 
 def _contacts(time: np.ndarray, force: np.ndarray, rate: float, threshold: float) -> list[tuple[float, float]]:
@@ -167,7 +171,7 @@ def events_from_force(
             sides = _sides(feet, contacts) if len(feet) == 2 else [told.get(name) or _side_in(name)] * len(contacts)
             for contact, side in zip(contacts, sides):
                 if side is None and len(feet) == 2:
-                    notes.add("Dropped {n} contacts during which a foot's markers are missing: {where}.", where)
+                    notes.add(_NO_MARKERS, where)
                     continue
                 if side is None and sum(map(bool, plates.values())) > 1 and "side" not in series.keys.columns:
                     raise TidyEMGError(

@@ -8,7 +8,15 @@ from ..frames.runs import match_rows
 from ..frames.series import as_signal, check_series, split_series
 from ..interface.verbs import verb
 from ..messages.errors import Notes, TidyEMGError, place
+from ..messages.exclusions import Loss
 from .measures import metres
+
+_NO_BODY = Loss(
+    "torques",
+    "lack a mass or a length",
+    "{n} {what} are null for want of a mass or a length: {where}.",
+    remedy="gave null",
+)
 
 
 @verb
@@ -67,7 +75,7 @@ def joint_torque(force: Frame, sizes: Frame, *, trial: str = "trial", lever: flo
     ).to_series()
     with Notes() as notes:
         for row in means.select(keys).filter(torque.is_null()).iter_rows(named=True):
-            notes.add("{n} torques are null for want of a mass or a length: {where}.", place(row))
+            notes.add(_NO_BODY, place(row))
     return means.select(*keys, torque.alias("torque"), "n_trials")
 
 

@@ -14,8 +14,14 @@ from ..frames.sampling import check_axis
 from ..frames.series import series_keys, signal_ids
 from ..interface.verbs import verb
 from ..messages.errors import Notes, TidyEMGError, listing, place
+from ..messages.exclusions import DROPPED, Loss
 
 _LONGEST_STRIDE = 60  # seconds
+_OTHER_EVENTS = Loss("events", "are neither heel_strike nor toe_off", "Ignored {n} {what} that {reason}, in {where}.")
+_FEW_STRIKES = Loss(
+    "recordings", "have fewer than two heel strikes", "Dropped {n} {what} with fewer than two heel strikes: {where}."
+)
+_NO_STRIDES = Loss("recordings", "have no strides", DROPPED)
 
 
 @verb
@@ -65,7 +71,7 @@ def make_strides(events: Frame) -> pl.DataFrame:
         inside = np.searchsorted(offs, end) - first
         where = runs.where(i)
         notes.add(
-            "Ignored {n} events that are neither heel_strike nor toe_off, in {where}.",
+            _OTHER_EVENTS,
             where,
             len(time) - len(strikes) - len(offs),
         )
@@ -75,7 +81,7 @@ def make_strides(events: Frame) -> pl.DataFrame:
             int((inside > 1).sum()),
         )
         if len(start) == 0:
-            notes.add("Dropped {n} recordings with fewer than two heel strikes: {where}.", where)
+            notes.add(_FEW_STRIKES, where)
         toe_off = np.where(inside == 1, np.append(offs, np.nan)[first], np.nan)
         if "side" not in frame.columns and (inside == 1).any() and np.median(end - start) < 0.7:
             steps = bool(np.nanmedian((toe_off - start) / (end - start)) < 0.3)
@@ -156,7 +162,7 @@ def meet(keys: pl.DataFrame, strides: Runs, notes: Notes) -> list[list[int]]:
     _note_doubts(keys, strides, shared, found, notes)
     alone = keys.select(shared).filter(pl.Series([not rows for rows in found])).unique()
     for row in alone.iter_rows(named=True):
-        notes.add("Dropped {n} recordings that have no strides: {where}.", place(row))
+        notes.add(_NO_STRIDES, place(row))
     return found
 
 

@@ -15,6 +15,7 @@ import polars as pl
 from ..frames.checks import Columns, check_choice
 from ..frames.runs import Blocks
 from ..messages.errors import Notes, TidyEMGError
+from ..messages.exclusions import Loss
 from .headers import distinct, parse_event
 from .paths import watch
 from .text import Text, decode
@@ -69,7 +70,7 @@ class Source(FileOptions):
         watch(path)
         return path if path.is_file() else None
 
-    def note(self, template: str, n: int = 1, detail: str = "") -> None:
+    def note(self, template: str | Loss, n: int = 1, detail: str = "") -> None:
         """Record a repair for the reader's warning."""
         self.notes.add(template, f"{self.path.name}{f' ({detail})' if detail else ''}", n)
 

@@ -9,6 +9,7 @@ from ..anatomy.sides import side_in_any_language
 from ..frames.checks import Columns
 from ..interface.verbs import verb
 from ..messages.errors import TidyEMGError, listing
+from ..messages.exclusions import Loss
 from .contents import FileOptions, Source
 from .headers import parse_event
 from .opening import read_files, recognise
@@ -17,6 +18,7 @@ from .paths import Paths
 _PLACEHOLDERS = [-1.0, *(sign * (10.0**n - 1) for sign in (-1, 1) for n in range(1, 8) if sign < 0 or n > 2)]
 _FASTEST, _LONGEST = 0.1, 5  # seconds between steps
 _SAME = 0.05  # seconds. One foot cannot land twice within this.
+_OTHER_EVENTS = Loss("events", "are not gait events", "Left out {n} {what} that {reason}; see labels=: {where}.")
 
 
 def _once(events: pl.DataFrame, ids: list[str], source: Source) -> pl.DataFrame:
@@ -142,9 +144,7 @@ def read_events(
             )
         else:
             frame = frame.drop_nulls("event")
-            source.note(
-                "Left out {n} events that are not gait events; see labels=: {where}.", len(other), listing(other)
-            )
+            source.note(_OTHER_EVENTS, len(other), listing(other))
             unknown = frame.filter(pl.col("side").is_null() & ~pl.col("context").str.contains("(?i)^(general)?$"))
             if unknown.height:
                 raise TidyEMGError(f"its sides are {listing(unknown['context'])}. Write them as left and right.")

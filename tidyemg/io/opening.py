@@ -16,6 +16,8 @@ from ..anatomy.sides import side_of
 from ..compute.threads import map_threads
 from ..frames.runs import Blocks, frame_of, repeat_rows
 from ..messages.errors import Notes, TidyEMGError, TidyEMGWarning, listing, located, warn
+from ..messages.exclusions import Loss, Place
+from ..provenance.steps import tell
 from .contents import FileOptions, Source
 from .limits import MOST_LEVELS, check_bytes, check_depth
 from .paths import Paths, find_files, watch
@@ -66,14 +68,16 @@ def _reading(path: Path) -> Iterator[None]:
             ) from error
 
 
-def _tell_skipped(skipped: list[tuple[str, str]], n_read: int) -> None:
-    details = listing((f"{file}: {reason}" for file, reason in skipped), 30, "\n")
+def _tell_skipped(skipped: list[tuple[str, str, str | None]], n_read: int) -> None:
+    """``skipped`` has each file's path, its error, and the subject that its path names."""
+    places = [Place(f"{file}: {reason}", [subject]) for file, reason, subject in skipped]
+    details = listing(places, 30, "\n")
     if not n_read:
         raise TidyEMGError(f"No file could be read:\n{details}")
     if skipped:
         warning = TidyEMGWarning(f"Skipped {len(skipped)} of {len(skipped) + n_read} files:\n{details}")
-        warning.failures = pl.DataFrame(skipped, ["path", "reason"], orient="row")
-        warn(warning)
+        warning.failures = pl.DataFrame([row[:2] for row in skipped], ["path", "reason"], orient="row")
+        warn(warning, exclusions=[Loss("files", "could not be read").at(where) for where in places])
 
 
 @dataclass(frozen=True)
@@ -125,8 +129,14 @@ def read_files(path: Paths, want: str, read: Callable[[Source], pl.DataFrame], o
             notes.absorb(own.notes)
             if want != "table" and (other := named.setdefault(own.first_keys(), own.file)) != own.file:
                 notes.add(_SAME_NAME if own.unnamed else _SAME_FIELDS, f"{other} and {own.file}")
-        failed = [(file, error) for (file, _), error in zip(files, results) if isinstance(error, TidyEMGError)]
-        _tell_skipped([(str(file), str(error).removeprefix(f"In {file}: ")) for file, error in failed], len(done))
+        skipped = []
+        for (file, fields), error in zip(files, results):
+            if isinstance(error, TidyEMGError):
+                subject = None if want == "table" else fields.get("subject", composed(file.stem).strip())
+                skipped.append((str(file), str(error).removeprefix(f"In {file}: "), subject))
+        _tell_skipped(skipped, len(done))
+    # Two readings that give one label to files with the same other fields may be of two people.
+    tell(fields=sorted({repr(sorted(own.fields.items())) for own in done if "subject" in own.fields}))
     return pl.DataFrame(sorted(_stacked(done), key=lambda column: column.name != "subject" and want != "table"))
 
 

@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 
 from ..frames.checks import Columns, as_names
 from ..messages.errors import Notes, TidyEMGError, listing
+from ..messages.exclusions import Loss
 from .patterns import TOKEN, Match, Pattern, composed
 from .writing import user_path
 
@@ -21,9 +22,10 @@ _BARREN = (
     "in exclude=."
 )
 _COPIES = "Read {n} files that look like a copy of another: {where}. If so, name each in exclude=."
-_NEAR = (
-    "Left out {n} files that differ only slightly from the pattern: {where}. Rename such a file to have it read, or "
-    "name it in exclude=."
+_NEAR = Loss(
+    "files",
+    "differ only slightly from the pattern",
+    "Left out {n} {what} that {reason}: {where}. Rename such a file to have it read, or name it in exclude=.",
 )
 _FOLDERS = (
     "Took the files that the pattern matches, and not its {n} folders. To take the matching folders instead, end the "

@@ -7,6 +7,7 @@ import polars as pl
 from ..frames.checks import require
 from ..interface.verbs import verb
 from ..messages.errors import TidyEMGError, listing
+from ..messages.exclusions import Loss
 from .cells import unmarked
 from .contents import FileOptions, Source
 from .formats import excel, parquet, unread
@@ -16,6 +17,7 @@ from .sheet_headers import find_header
 from .text import Text, is_comment, is_missing, is_number, to_numbers
 
 _STAMP = r"^\d{4}-\d\d-\d\d \d\d:\d\d:\d\d(\.\d+)?$"
+_TOTAL_ROWS = Loss("rows", "hold totals", "Left out {n} closing rows of totals: {where}.")
 
 
 def _as_dates(column: pl.Series) -> pl.Series:
@@ -68,7 +70,7 @@ def _from_text(text: Text, subject: str | None, source: Source) -> pl.DataFrame:
         raise TidyEMGError(f"its header has `{max(names, key=names.count)}` more than once. Rename one of them.")
     columns, _ = text.strings(text.body(line + 1), line + 1, len(names))
     if len(columns[0]) and re.fullmatch("total|sum|mean|average", columns[0][-1], re.IGNORECASE):
-        source.note("Left out {n} closing rows of totals: {where}.")
+        source.note(_TOTAL_ROWS)
         columns = [column.head(-1) for column in columns]
     if not len(columns[0]):
         raise TidyEMGError("it has a header but no rows. Check that it is the right file.")

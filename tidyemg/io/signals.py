@@ -8,19 +8,26 @@ from ..frames.runs import split
 from ..frames.units import VOLTAGES, in_voltage
 from ..interface.verbs import verb
 from ..messages.errors import TidyEMGError, listing
+from ..messages.exclusions import Loss
 from .choosing import GAIT_MARKER, contents_of, read_chosen
 from .contents import KINDS, Channel, Contents, FileOptions, Source
 from .opening import read_files
 from .paths import Paths
 from .wide import Labels
 
-_DOUBTS = {
-    "left": "Left out {n} channels that may be EMG; to read them, name them in muscles=: {where}.",
+_DOUBTS: dict[str, str | Loss] = {
+    "left": Loss(
+        "channels", "may be EMG", "Left out {n} {what} that {reason}; to read them, name them in muscles=: {where}."
+    ),
     "taken": (
         "Took {n} channels as EMG though their names are no known muscles. To choose the channels yourself, name them "
         "in muscles=: {where}."
     ),
-    "bad": "Left out {n} channels whose status is bad; to read them, name them in muscles=: {where}.",
+    "bad": Loss(
+        "channels",
+        "have the status bad",
+        "Left out {n} {what} whose status is bad; to read them, name them in muscles=: {where}.",
+    ),
 }
 
 

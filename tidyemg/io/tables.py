@@ -11,6 +11,7 @@ import polars as pl
 from ..anatomy.labels import readings
 from ..frames.checks import as_floats
 from ..messages.errors import TidyEMGError, listing
+from ..messages.exclusions import Loss
 from .clocks import seconds_of
 from .contents import REPEATED, Channel, Contents, Source
 from .headers import IDENTIFIERS, LONG, PER_SECOND, distinct, is_counter, is_remark, parse_event, standard_name
@@ -21,6 +22,15 @@ _KEY = re.compile(
     r"(?i)(id|subj\w*|participant|patient|person|trial|run|walk|speed|rep\w*|block)([ _.]?(id|n[or]\w*))?\.?"
 )
 _LABELS = ("event", "name", "label", "trial_type", "type", "value")
+_REMARK_COLUMNS = Loss("columns", "hold remarks", "Left out {n} {what} of remarks: {where}.")
+_SPARSE_COLUMNS = Loss(
+    "columns", "hold text and are mostly empty", "Left out {n} mostly empty columns of text: {where}."
+)
+_MARK_COLUMNS = Loss(
+    "columns",
+    "hold words that come and go in time",
+    "Left out {n} {what} of text whose words come and go in time: {where}.",
+)
 
 
 def per_second(source: Source, unit: str | None) -> float:
@@ -74,7 +84,7 @@ def interpret(columns: list[pl.Series], headers: list[str], source: Source, told
     frame = pl.DataFrame([column.alias(name) for column, name in zip(columns, names)])
     frame = pl.DataFrame([c for c in frame.get_columns() if not (is_counter(c.name) and _counts_rows(c))])
     if remarks := [c for c, kind in frame.schema.items() if is_remark(c) and kind == pl.String]:
-        source.note("Left out {n} columns of remarks: {where}.", len(remarks), listing(remarks))
+        source.note(_REMARK_COLUMNS, len(remarks), listing(remarks))
         frame = frame.drop(remarks)
     keys = [c for c, kind in frame.schema.items() if c in ("subject", "muscle") or kind in (pl.Categorical, pl.Enum)]
     frame = frame.with_columns(frame[c].cast(pl.String) for c in keys)
@@ -137,12 +147,10 @@ def _signal(frame: pl.DataFrame, units: dict[str, str | None], source: Source) -
     columns, data = {column.name: column for column in frame.get_columns()}, {*numbers, "time"}
     others, time = [c for c in columns if c not in data], columns.get("time")
     if sparse := [c for c in others if c not in IDENTIFIERS and frame[c].null_count() > frame.height / 2]:
-        source.note("Left out {n} mostly empty columns of text: {where}.", len(sparse), listing(sparse))
+        source.note(_SPARSE_COLUMNS, len(sparse), listing(sparse))
         frame = frame.drop(sparse)
     if marks := [c for c in others if c not in (*IDENTIFIERS, *sparse) and _annotates(columns[c], time)]:
-        source.note(
-            "Left out {n} columns of text whose words come and go in time: {where}.", len(marks), listing(marks)
-        )
+        source.note(_MARK_COLUMNS, len(marks), listing(marks))
         frame = frame.drop(marks)
     channels = [Channel(c, columns[c].cast(pl.Float64), time, units[c]) for c in numbers]
     if {"muscle", "name"} & {*others} & {*frame.columns} or ("value" in numbers and len(others) > len(sparse + marks)):

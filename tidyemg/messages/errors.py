@@ -3,10 +3,13 @@
 import re
 import sys
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import dataclass, field, replace
 from typing import Any
+
+from .exclusions import Exclusion, Loss, Place
 
 
 class TidyEMGError(ValueError):
@@ -20,10 +23,23 @@ class TidyEMGWarning(UserWarning):
     failures: Any = None
 
 
+@dataclass
+class Listener:
+    """What a recorded verb has warned of. ``gathered`` is what that variable held when the verb began.
+
+    A warning that is gathered further in is one that the verb hides, and is no part of the record.
+    """
+
+    gathered: list[str] | None
+    cautions: list[str] = field(default_factory=list)
+    losses: list[str] = field(default_factory=list)  # the warnings that came with exclusions
+    exclusions: list[Exclusion] = field(default_factory=list)
+
+
 #: While set, warnings are kept here and not shown, so that a batch can bring them back from its workers.
 gathered: ContextVar[list[str] | None] = ContextVar("gathered", default=None)
-#: While a verb is recorded: what ``gathered`` was when it began, and a list for the warnings that get that far.
-heard: ContextVar[tuple[list[str] | None, list[str]] | None] = ContextVar("heard", default=None)
+#: Set while a verb is recorded.
+heard: ContextVar[Listener | None] = ContextVar("heard", default=None)
 
 
 @contextmanager
@@ -37,13 +53,15 @@ def gathering() -> Iterator[list[str]]:
         gathered.reset(token)
 
 
-def warn(message: str | TidyEMGWarning, in_full: str | None = None) -> None:
+def warn(message: str | TidyEMGWarning, in_full: str | None = None, exclusions: Sequence[Exclusion] = ()) -> None:
     """Warn at the user's own line, every time: Python would hide the second of two equal warnings.
 
-    A record keeps the text ``in_full``, where the message cuts a long list short.
+    A record keeps the text ``in_full``, where the message cuts a long list short, and the ``exclusions`` that
+    the message tells of.
     """
-    if (listener := heard.get()) is not None and listener[0] is gathered.get():
-        listener[1].append(in_full or str(message))
+    if (listener := heard.get()) is not None and listener.gathered is gathered.get():
+        (listener.losses if exclusions else listener.cautions).append(in_full or str(message))
+        listener.exclusions += exclusions
     if (kept := gathered.get()) is not None:
         kept.append(str(message))
         return
@@ -93,9 +111,9 @@ def count(n: int, noun: str) -> str:
     return f"{n} {noun}" + ("" if n == 1 else "s")
 
 
-def place(keys: Mapping[str, Any]) -> str:
+def place(keys: Mapping[str, Any]) -> Place:
     """Write "subject H1, muscle TA"."""
-    return ", ".join(f"{name} {value}" for name, value in keys.items())
+    return Place(", ".join(f"{name} {value}" for name, value in keys.items()), [keys.get("subject")])
 
 
 @contextmanager
@@ -122,53 +140,85 @@ def _singular(message: str) -> str:
     return re.sub(rf"(\b1 (?:[a-z-]+ )*?)(people|[a-z-]+s)\b(?:( that | who | )({verbs})\b)?", mend, message, count=1)
 
 
-class Notes:
-    """Gathers what a verb drops or repairs, to give one warning of each kind on leaving a ``with`` block.
+def amount(n: int, plural: str) -> str:
+    """Write "1 stride" or "3 strides", from the plural."""
+    return _singular(f"1 {plural}") if n == 1 else f"{n} {plural}"
 
-    A template may use ``{n}`` for the total count and ``{where}`` for the places.
+
+@dataclass
+class _Entry:
+    """What has been noted of one place. Each of ``details`` is listed behind the place."""
+
+    where: str
+    loss: Loss | None
+    n: int = 0
+    is_counted_once: bool = False
+    details: list[str] = field(default_factory=list)
+
+    def text(self, most: int) -> str:
+        return f"{self.where} ({listing(sorted(self.details), most, '; ')})" if self.details else self.where
+
+    def exclusions(self) -> list[Exclusion]:
+        """A person who has details was lost from each of the analyses that they name."""
+        if self.loss is None:
+            return []
+        if not self.details:
+            return [self.loss.at(self.where, self.n)]
+        left = {detail: getattr(detail, "n_left", None) for detail in sorted(self.details)}
+        return [self.loss.at(Place(self.where, [self.where], str(name), n)) for name, n in left.items()]
+
+
+class Notes:
+    """Gathers what a verb doubts, drops or repairs, to give one warning of each kind on leaving a ``with`` block.
+
+    A doubt is a template, which may use ``{n}`` for the total count and ``{where}`` for the places. Whatever is dropped
+    or repaired is a :class:`Loss`, so that a record gets it as data.
     """
 
     def __init__(self) -> None:
-        self._found: dict[str, dict[str, int]] = {}
-        self._once: set[str] = set()
-        self._details: dict[tuple[str, str], list[str]] = {}
+        self._entries: dict[str, dict[str, _Entry]] = {}  # by template, and then by place
 
-    def add(self, template: str, where: str = "", n: int = 1) -> None:
+    def _merge(self, template: str, new: _Entry) -> None:
+        entry = self._entries.setdefault(template, {}).setdefault(new.where, new)
+        if entry is not new:
+            entry.n = new.n if new.is_counted_once else entry.n + new.n
+            entry.details += new.details
+
+    def _note(self, note: str | Loss, where: str, n: int, once: bool = False, details: Sequence[str] = ()) -> None:
+        template, loss = (note.template, note) if isinstance(note, Loss) else (note, None)
+        self._merge(template, _Entry(where or "the data", loss, n, once, list(details)))
+
+    def add(self, note: str | Loss, where: str = "", n: int = 1) -> None:
         if n:
-            places, where = self._found.setdefault(template, {}), where or "the data"
-            places[where] = n if template in self._once else places.get(where, 0) + n
+            self._note(note, where, n)
 
-    def add_once(self, template: str, where: str) -> None:
+    def add_once(self, note: str | Loss, where: str) -> None:
         """Count a place once, however often it comes up."""
-        self._once.add(template)
-        self.add(template, where)
+        self._note(note, where, 1, once=True)
 
-    def add_named(self, template: str, name: str, detail: str) -> None:
+    def add_named(self, note: str | Loss, name: str, detail: str) -> None:
         """Count a name once, and list its details behind it."""
-        self.add_once(template, name)
-        self._details.setdefault((template, name), []).append(detail)
-
-    def _places(self, template: str, most: int) -> str:
-        names = sorted(self._found[template])
-        details = [self._details.get((template, name)) for name in names]
-        texts = [f"{name} ({listing(sorted(own), most, '; ')})" if own else name for name, own in zip(names, details)]
-        return listing(texts, most, "; ")
+        self._note(note, name, 1, once=True, details=[detail])
 
     def absorb(self, other: "Notes") -> None:
-        self._once |= other._once
-        for key, details in other._details.items():
-            self._details.setdefault(key, []).extend(details)
-        for template, places in other._found.items():
-            for where, n in places.items():
-                self.add(template, where, n)
+        for template, entries in other._entries.items():
+            for entry in entries.values():
+                self._merge(template, replace(entry, details=list(entry.details)))
 
     def __enter__(self) -> "Notes":
         return self
 
     def __exit__(self, kind: object, *details: object) -> None:
-        if kind is None:
-            for template, found in self._found.items():
-                total = sum(found.values())
-                message = template.replace("{n}", str(total))
-                message = _singular(message) if total == 1 else message
-                warn(*(message.replace("{where}", self._places(template, most)) for most in (8, sys.maxsize)))
+        if kind is not None:
+            return
+        for template, places in self._entries.items():
+            entries = [places[where] for where in sorted(places)]
+            total = sum(entry.n for entry in entries)
+            message = template.replace("{n}", str(total))
+            if total == 1:
+                message = _singular(message)
+            short, in_full = (
+                message.replace("{where}", listing((entry.text(most) for entry in entries), most, "; "))
+                for most in (8, sys.maxsize)
+            )
+            warn(short, in_full, [exclusion for entry in entries for exclusion in entry.exclusions()])

@@ -1,6 +1,14 @@
-"""Numbers as a paper prints them, in the style of the APA. Signs are ASCII, which any LaTeX engine sets."""
+"""Numbers as a paper prints them, in the style of the APA. Signs are ASCII until :func:`with_minus` sets them."""
 
 import math
+import re
+
+_SIGN = re.compile(r"(?:(?<![^\s(\[=])|(?<=\.\de))-(?=\.?\d|Inf)")
+
+
+def with_minus(text: str) -> str:
+    """A text with a minus sign for the hyphen of each negative number or exponent."""
+    return _SIGN.sub("−", text)
 
 
 def number(value: float | None, digits: int = 2) -> str:

@@ -59,6 +59,21 @@ def level_in_words(level: str) -> str:
     return re.sub(r"(?<=[^\W\d_])_(?=[^\W\d_])", " ", level)
 
 
+def truth_in_words(level: str) -> str:
+    """Write "yes" and "no" for the levels of a Boolean column, which results spell as R does."""
+    return {"TRUE": "yes", "FALSE": "no"}.get(level, level)
+
+
+def lowered(words: str) -> str:
+    """Words for the middle of a sentence. An abbreviation keeps its capitals."""
+    return words[0].lower() + words[1:] if re.match(r"[A-Z][a-z]|A |P-", words) else words
+
+
+def capitalised(words: str) -> str:
+    """Words for the start of a sentence or of a heading."""
+    return words[:1].upper() + words[1:]
+
+
 def with_unit(name: str) -> str:
     """Write "Stance time (s)", where the name is one of tidyemg's own."""
     unit = _WORDS.get(name, (None, None))[1]

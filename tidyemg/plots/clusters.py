@@ -6,8 +6,8 @@ import polars as pl
 from ..frames.checks import Frame, as_frame
 from ..frames.columns import SPM, identifiers
 from ..interface.verbs import verb
+from ..meaning.method import methods_in
 from ..stats.models.tidying.tidiers import augment, tidy
-from ..stats.spm.rows import field_symbol
 from .style import GREY, PALETTE, SHADE, canvas, category, cycle_axis, panels, shading, unwrapped
 
 
@@ -77,7 +77,7 @@ def plot_spm(spm: Frame) -> p9.ggplot:
     tests = as_frame(spm, "curve", "clusters", "method", what="result of spm_test()")
     keys = [c for c in identifiers(tests, (*SPM, "p_adjusted")) if tests[c].n_unique() > 1]
     tests = tests.with_columns(panel=category(tests, keys, "Synergy " if keys[:1] == ["synergy"] else ""))
-    symbols = [field_symbol(method) for method in tests["method"]]
+    symbols = [method.kind.statistic or "statistic" for method in methods_in(tests)]
     data, regions = (
         augment(tests).select("panel", "percent", "statistic"),
         unwrapped(tidy(tests)).select("panel", "start", "end"),

@@ -8,6 +8,7 @@ from scipy import special
 from ..frames.checks import Columns, Frame, as_frame, as_names
 from ..frames.columns import MEANS, SERIES_NAMES, identifiers
 from ..interface.verbs import verb
+from ..meaning.results import read_result
 from ..messages.errors import TidyEMGError, gathering
 from ..messages.words import in_words
 from ..stats.association.agreement import bland_altman, matched_pairs, prepare
@@ -59,7 +60,8 @@ def plot_means(means: Frame, *, x: str | None = None, color: Columns = None, fac
     rows = as_frame(means, "estimate", "conf_low", "conf_high", *as_names(x), *as_names(color), what="table of means")
     if rows.schema.get("level") == pl.String:  # an outcome's levels come in their own order
         rows = rows.cast({"level": pl.Enum(rows["level"].drop_nulls().unique(maintain_order=True))})
-    keys = [c for c in identifiers(rows, [*MEANS, *as_names(color), *as_names(facet)]) if rows[c].n_unique() > 1]
+    hidden = [*MEANS, *as_names(color), *as_names(facet), *(["method"] if read_result(rows).has_records else [])]
+    keys = [c for c in identifiers(rows, hidden) if rows[c].n_unique() > 1]
     if x is None and not keys:
         raise TidyEMGError("There is only one mean to draw. Name a factor in marginal_means().")
     x = x or keys[-1]
@@ -83,7 +85,8 @@ def plot_means(means: Frame, *, x: str | None = None, color: Columns = None, fac
         plot = plot + p9.geom_linerange(position=dodge, na_rm=True) + p9.geom_point(position=dodge, size=2, na_rm=True)
     outcomes = rows["outcome"].unique().to_list() if "outcome" in rows.columns else []
     name = axis_label(outcomes[0]) if len(outcomes) == 1 else "Estimate"
-    scale = rows["scale"][0] if "scale" in rows.columns else "response"
+    scales = rows.get_column("scale", default=pl.Series(["response"])).cast(pl.String).unique()
+    scale = str(scales[0]) if len(scales) == 1 else "several scales"
     y = name if scale in ("response", *outcomes) else f"{name} ({plain(scale.removesuffix(f', {outcomes[0]}'))})"
     layout = panels(data, "free_y" if len(outcomes) > 1 else "fixed", (2.6, 2.4), 3)
     return (

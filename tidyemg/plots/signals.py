@@ -14,6 +14,8 @@ from ..frames.runs import match_rows, split, stack
 from ..frames.series import as_signal, sampled, signal_ids, split_series
 from ..frames.units import warn_of_mixed_units
 from ..interface.verbs import verb
+from ..meaning.results import read_result
+from ..meaning.terms import split_term
 from ..messages.errors import Notes, TidyEMGError, listing, warn
 from ..synergy.structure.alignment import matched_numbers
 from .style import (
@@ -186,7 +188,7 @@ def _tests_of(spm: pl.DataFrame, colors: list[str]) -> tuple[pl.DataFrame, str]:
     """
     if "term" not in spm.columns:
         return spm, "a difference"
-    variables = spm["term"].str.split(": ").list.first().str.split(":").to_list()
+    variables = [split_term(term, method)[0] for term, method in zip(spm["term"], read_result(spm).methods)]
     own = [any(name in (color, f"factor({color})") for name in names for color in colors) for names in variables]
     terms = list(dict.fromkeys(" × ".join(names) for names, keep in zip(variables, own) if keep or not any(own)))
     words = "a difference" if len(terms) == 1 and terms[0] in colors else f"an effect of {listing(terms, sep=' or ')}"

@@ -7,6 +7,7 @@ import polars as pl
 
 from ..frames.checks import Columns, Frame, as_frame, as_names, check_choice, check_number
 from ..frames.columns import INTERVAL, SYNERGY_FIT, WEIGHTS, identifiers
+from ..frames.kinds import has_detail
 from ..frames.nested import unnest
 from ..interface.verbs import verb
 from ..messages.errors import TidyEMGError
@@ -91,7 +92,7 @@ def plot_weights(fit: Frame, *, color: Columns = None, tests: Frame = None, alph
         >>> plot = te.plot_weights(fit, color="group")
     """
     frame = as_frame(fit)
-    rows = as_frame(weights(frame) if "weights" in frame.columns else frame, "muscle", "weight")
+    rows = as_frame(weights(frame) if has_detail(frame, "weights") else frame, "muscle", "weight")
     note = p9.labs()
     if "cluster" not in rows.columns:
         rows, note = _matched(rows, _by_weights(as_frame(rows, "synergy")), "weights")
@@ -148,7 +149,7 @@ def plot_activations(fit: Frame, *, color: Columns = None) -> p9.ggplot:
         >>> plot = te.plot_activations(fit, color="group")
     """
     frame = as_frame(fit)
-    rows = as_frame(activations(frame) if "activations" in frame.columns else frame, "synergy", "value")
+    rows = as_frame(activations(frame) if has_detail(frame, "activations") else frame, "synergy", "value")
     if "percent" not in rows.columns:
         raise TidyEMGError(
             "These activations are continuous. Cut them first: activations(fit).pipe(normalize_time, strides)."
@@ -156,7 +157,7 @@ def plot_activations(fit: Frame, *, color: Columns = None) -> p9.ggplot:
     ids = identifiers(rows, ("synergy", "stride", "time", "percent", "value"))
     rows = rows.group_by(*ids, "synergy", "percent").agg(pl.col("value").mean()).sort(*ids, "synergy", "percent")
     note = p9.labs()
-    if "weights" in frame.columns and "loadings" not in frame.columns and "cluster" not in rows.columns:
+    if has_detail(frame, "weights") and not has_detail(frame, "loadings") and "cluster" not in rows.columns:
         rows, note = _matched(rows, _by_weights(weights(frame)), "weights")
     elif "cluster" not in rows.columns:
         rows, note = _matched(rows, matched_numbers(rows, ids, "percent", "value"), "shapes")

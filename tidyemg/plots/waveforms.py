@@ -6,11 +6,29 @@ import polars as pl
 from ..frames.checks import Frame, as_frame
 from ..frames.columns import SERIES_NAMES, identifiers
 from ..interface.verbs import verb
-from ..provenance.remarks import remarks_on
+from ..meaning.method import Method
+from ..meaning.results import Row, read_result
+from ..meaning.terms import comparison_in_words, split_term, term_in_words
 from ..stats.models.tidying.tidiers import augment, tidy
 from .style import GREY, PALETTE, canvas, category, cycle_axis, panels, quantity, small_ticks
 
 _MOVES = {"mean − 2 SD": -2, "mean": 0, "mean + 2 SD": 2}
+
+
+def _curve_name(row: Row, method: Method) -> str:
+    """A curve's term and its groups, unless the term names the groups itself, as after ``compare=``."""
+    words = term_in_words(row["term"], method)
+    if row["group1"] is None or split_term(row["term"], method)[1]:
+        return words
+    return f"{words}: {comparison_in_words(row['group1'], row['group2'], method)}"
+
+
+def _band(methods: list[Method]) -> str:
+    """What the subtitle says of the bands."""
+    levels = {method.level for method in methods}
+    if len(levels) > 1 or None in levels:
+        return "Each curve lies inside its band"
+    return f"Each {100 * methods[0].level:g}% simultaneous band holds over the whole cycle"  # type: ignore[operator]
 
 
 @verb
@@ -36,17 +54,22 @@ def plot_effect_curves(curves: Frame) -> p9.ggplot:
     """
     numbers = ("percent", "estimate", "conf_low", "conf_high")
     rows = as_frame(curves, "term", "group1", "group2", *numbers, what="result of effect_curves()")
-    pair = pl.concat_str("group1", "group2", separator=" − ", ignore_nulls=True)
-    is_named = pl.col("term").str.contains(": ") | pl.col("group1").is_null()
-    rows = rows.with_columns(term=pl.when(is_named).then("term").otherwise(pl.format("{}: {}", "term", pair)))
-    rows = rows.with_columns(pl.col("term").cast(pl.Enum(rows["term"].unique(maintain_order=True))))
-    keys = [c for c in identifiers(rows, ("group1", "group2", *numbers)) if c == "term" or rows[c].n_unique() > 1]
+    result = read_result(rows)
+    has_band = rows["conf_low"].is_not_null().to_list()
+    banded = result.filter(has_band).methods or [Method()]
+    # A masked point takes its name from a point that has a band, so that it stays in that curve's panel.
+    pairs = sorted(zip(has_band, result.rows, result.methods), key=lambda triple: triple[0])
+    names = {(row["term"], row["group1"], row["group2"]): (row, method) for _, row, method in pairs}
+    words = {key: _curve_name(*own) for key, own in names.items()}
+    terms = pl.Series([words[key] for key in rows.select(pl.col("term", "group1", "group2").cast(pl.String)).rows()])
+    rows = rows.with_columns(term=terms.cast(pl.Enum(terms.unique(maintain_order=True))))
+    hidden = ("group1", "group2", *numbers, *(["method"] if result.has_records else []))
+    keys = [c for c in identifiers(rows, hidden) if c == "term" or rows[c].n_unique() > 1]
     data = rows.select(*numbers, panel=category(rows, keys, wrap=34))
     data = data.with_columns(clear=pl.when((pl.col("conf_low") > 0) | (pl.col("conf_high") < 0)).then("estimate"))
     is_slope = rows["group1"].is_null()
     label = "Difference" if not is_slope.any() else "Estimate" if is_slope.all() else "Difference or slope"
     clear = data.with_columns(run=pl.col("clear").is_null().rle_id()).drop_nulls("clear").to_pandas()
-    bands = set(remarks_on(data.drop_nulls("conf_low").to_dicts(), ("conf_low", "conf_high"))) - {""}
     return (
         canvas(data, x="percent", y="estimate")
         + p9.geom_hline(yintercept=0, color=GREY)
@@ -56,7 +79,7 @@ def plot_effect_curves(curves: Frame) -> p9.ggplot:
         + panels(data, "fixed" if label == "Difference" and keys == ["term"] else "free_y", (2.8, 2.0), 3)
         + small_ticks(data, y="estimate")
         + cycle_axis(data)
-        + p9.labs(y=label, subtitle=f"Each {bands.pop() if len(bands) == 1 else 'band'} holds over the whole cycle")
+        + p9.labs(y=label, subtitle=_band(banded))
     )
 
 

@@ -4,13 +4,15 @@ import numpy as np
 import polars as pl
 
 from ..frames.checks import Frame, as_frame, series_name
-from ..frames.columns import SERIES_NAMES, STRIDES, identifiers
+from ..frames.columns import SERIES_NAMES, identifiers
+from ..frames.kinds import FrameKind, kind_of
 from ..frames.runs import find_runs, match_rows, split, take_spans
 from ..frames.scans import run_starts
 from ..frames.series import signal_ids, split_series
 from ..gait.strides import split_strides
 from ..interface.verbs import verb
 from ..messages.errors import Notes, TidyEMGError, listing, place
+from ..messages.exclusions import Loss, Place
 from ..provenance.steps import tell
 from .decisions import VERDICTS, as_check, is_decisions, with_keys_of
 from .lost import lost_samples, unpadded
@@ -18,13 +20,17 @@ from .lost import lost_samples, unpadded
 _ABSENT = (
     "Found no lead in this frame for {n} decisions: {where}. Check that the decisions were made for these recordings."
 )
+_ALL_FLAGGED = Loss(
+    "people", "all their data were flagged", "Dropped {n} subjects altogether, since {reason}: {where}."
+)
 _UNCHECKED = "Kept {n} recordings or muscles that no check has a row for: {where}."
 _PADDED = "{n} leads are padded, which may spoil some strides here. Pass the result of stride_quality() too: {where}."
+_TRIMMED = Loss("recordings", "", "Cut the padding off {n} {what}: {where}.", remedy="padding cut off")
 
 
 def _key_names(check: pl.DataFrame) -> list[str]:
     """The columns that say what a row of a check is about."""
-    if "start" in check.columns:
+    if kind_of(check) is FrameKind.STRIDES:
         return [*split_strides(check).keys.columns, "stride"]
     return identifiers(check, VERDICTS)
 
@@ -81,11 +87,11 @@ def _without_dead_leads(checks: list[pl.DataFrame]) -> list[pl.DataFrame]:
     return checks
 
 
-def _drop(frame: pl.DataFrame, check: pl.DataFrame, notes: Notes, removed: list[tuple[str, str, str]]) -> pl.DataFrame:
-    """Drop what one check flags. ``removed`` gets the kind, the reason and the place of each thing that went."""
+def _drop(frame: pl.DataFrame, check: pl.DataFrame, notes: Notes) -> pl.DataFrame:
+    """Drop what one check flags. Each thing that goes is counted under its first fault."""
     names = _key_names(check)
     shared, series = [c for c in names if c in frame.columns], [c for c in names if c in SERIES_NAMES]
-    of_strides = "start" in frame.columns and "value" not in frame.columns
+    of_strides = kind_of(frame) is FrameKind.STRIDES
     if "stride" in names and "stride" not in shared:
         raise TidyEMGError(
             "A continuous signal cannot lose strides, since filters need it whole. Drop the leads of check_quality() "
@@ -121,9 +127,10 @@ def _drop(frame: pl.DataFrame, check: pl.DataFrame, notes: Notes, removed: list[
     what = ("strides" if "stride" in names else "legs") if of_strides else what
     for i in np.flatnonzero(bad).tolist():
         why = listing(reason for reason in reasons[found[i]][flagged[found[i]]] if reason)
-        where = " ".join(map(str, units.row(i)))
-        notes.add(f"Dropped {{n}} {what} that were flagged: {{where}}.", where + (f" ({why})" if why else ""))
-        removed.append((what, why, where))
+        unit = units.row(i, named=True)
+        where = " ".join(map(str, unit.values())) + (f" ({why})" if why else "")
+        loss = Loss(what, why.partition(", ")[0] or "flagged", "Dropped {n} {what} that were flagged: {where}.")
+        notes.add(loss, Place(where, [unit.get("subject")]))
     if "stride" not in names:
         for i in (i for i, rows in enumerate(found) if not rows):
             notes.add(_UNCHECKED, place(units.row(i, named=True)))
@@ -156,7 +163,7 @@ def _trim(frame: pl.DataFrame, padded: pl.DataFrame, notes: Notes, report: bool)
     for i, cut in enumerate(np.split(ends - starts < series.lengths, recordings.bounds[1:-1])):
         if cut.any():
             some = "" if cut.all() else f" ({listing(recordings.rows(i)[series_name(frame)].filter(cut))} only)"
-            notes.add("Cut the padding off {n} recordings: {where}.", recordings.where(i) + some)
+            notes.add(_TRIMMED, recordings.where(i) + some)
     return take_spans(series.frame, starts, ends)
 
 
@@ -195,21 +202,20 @@ def drop_flagged(x: Frame, *checks: Frame) -> pl.DataFrame:
         … and 65697 more rows.
     """
     frame = as_frame(x, "subject")
-    has_flags = {"flagged", *STRIDES[:2]} <= set(frame.columns)
+    has_flags = kind_of(frame) is FrameKind.STRIDES and "flagged" in frame.columns
     if not checks and not has_flags:
         raise TidyEMGError("Pass the result of check_quality(), stride_quality() or flag_strides() after the frame.")
     tables = [as_check(check) for check in checks]
-    if has_flags and not any("start" in table.columns for table in tables):
+    if has_flags and not any(kind_of(table) is FrameKind.STRIDES for table in tables):
         tables.append(as_check(frame))
     tables = _without_overruled([with_keys_of(table, frame) if is_decisions(table) else table for table in tables])
     people = run_starts(frame["subject"])[1].unique()
     by_stride = any("stride" in table.columns for table in tables)
-    removed: list[tuple[str, str, str]] = []
     with Notes() as notes:
         for decisions in filter(is_decisions, tables):
             _note_decisions(frame, decisions, notes)
         for check in sorted(_without_dead_leads(tables), key=lambda table: "stride" in table.columns):
-            frame = _drop(frame, check, notes, removed) if check.height and frame.height else frame
+            frame = _drop(frame, check, notes) if check.height and frame.height else frame
             if (
                 frame.height
                 and "padded" in check.columns
@@ -219,6 +225,5 @@ def drop_flagged(x: Frame, *checks: Frame) -> pl.DataFrame:
         if frame.is_empty():
             raise TidyEMGError("Everything is flagged. Look at the checks' `reason`, and filter them to overrule it.")
         for person in set(people) - set(run_starts(frame["subject"])[1]):
-            notes.add("Dropped {n} subjects altogether, since all their data were flagged: {where}.", str(person))
-    tell(removed=removed)
+            notes.add(_ALL_FLAGGED, Place(str(person), [person]))
     return frame

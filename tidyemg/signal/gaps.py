@@ -9,6 +9,10 @@ from ..frames.sampling import check_axis
 from ..frames.series import map_series, sampled, series_keys, split_series, unit_last
 from ..interface.verbs import verb
 from ..messages.errors import Notes
+from ..messages.exclusions import Loss
+
+_FILLED = Loss("gaps", "", "Filled {n} {what}: {where}.", remedy="filled")
+_UNFILLED = Loss("gaps", "are too long or at an end", "Left {n} {what} that {reason}: {where}.", remedy="not filled")
 
 
 def stretches(mask: np.ndarray) -> np.ndarray:
@@ -86,8 +90,8 @@ def fill_gaps(x: Frame, max_gap: float = 0.05) -> pl.DataFrame:
             values[at] = given
         filled = bridge(time, values, max_gap)
         before, after = (len(stretches(~np.isfinite(v))) for v in (values, filled))
-        notes.add("Filled {n} gaps: {where}.", runs.where(i), before - after)
-        notes.add("Left {n} gaps that are too long or at an end: {where}.", runs.where(i), after + left)
+        notes.add(_FILLED, runs.where(i), before - after)
+        notes.add(_UNFILLED, runs.where(i), after + left)
         return {"time": time, "value": filled}
 
     with Notes() as notes:

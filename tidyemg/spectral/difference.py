@@ -7,15 +7,18 @@ import polars as pl
 
 from ..frames.checks import Frame, as_floats, as_frame, check_choice, check_number, levels, split_columns
 from ..frames.columns import COHERENCE, POOLED, identifiers
+from ..frames.kinds import FrameKind, is_coherence_map, kind_of
 from ..frames.runs import split
 from ..frames.too_little import TooLittle, note_spared, spared
 from ..interface.verbs import verb
+from ..meaning.method import Method
 from ..messages.errors import Notes, TidyEMGError
 from ..stats.inference.adjust import METHODS, adjusted, with_adjustment
 from ..stats.inference.distributions import t_critical, t_p
 from ..stats.running.results import with_options
 from .pooling import fisher_z
 
+_METHOD = Method("Difference of coherence", ("as atanh of its root",))
 _FEW = "{n} tests rest on a record of fewer than 20 segments, whose coherence is biased up, so p is too small: {where}."
 _BETWEEN = "To compare groups of people, take each person's band_area() to t_test()."
 
@@ -61,10 +64,10 @@ def coherence_test(coh: Frame, condition: str, *, adjust: str = "holm", conf_lev
     check_number("conf_level", conf_level, 0, 1)
     numbers = ("frequency", "coherence", "n_segments")
     frame = as_floats(as_frame(coh, "pair", *numbers, what="coherence frame"), *numbers)
-    if "n_subjects" in frame.columns:
+    if kind_of(frame) is FrameKind.POOLED_COHERENCE:
         raise TidyEMGError(f"Pooled coherence would count strides as people here. {_BETWEEN}")
-    split_columns(frame, [condition], data=[*COHERENCE, *POOLED, "offset"])
-    axes = ["offset", "frequency"] if "offset" in frame.columns else ["frequency"]
+    axes = ["offset", "frequency"] if is_coherence_map(frame) else ["frequency"]
+    split_columns(frame, [condition], data=[*COHERENCE, *POOLED, *axes])
     runs = split(frame, identifiers(frame, [*COHERENCE, *axes, condition]))
 
     def compare(rows: pl.DataFrame, first: object, second: object, where: str) -> pl.DataFrame:
@@ -85,11 +88,8 @@ def coherence_test(coh: Frame, condition: str, *, adjust: str = "holm", conf_lev
         columns = {"group1": str(first), "group2": str(second), "coherence1": c1, "coherence2": c2}
         columns |= {"estimate": estimate, "std_error": error, "conf_low": estimate - half, "conf_high": estimate + half}
         columns |= {"statistic": estimate / error, "p_value": p, "p_adjusted": adjusted(p, adjust), "n1": n1, "n2": n2}
-        return both.select(axes).hstack(
-            pl.DataFrame(
-                columns | {"method": with_adjustment("Difference of coherence, as atanh of its root", adjust, len(p))}
-            )
-        )
+        columns["method"] = str(with_adjustment(_METHOD, adjust, len(p)))
+        return both.select(axes).hstack(pl.DataFrame(columns))
 
     @spared
     def one(i: int) -> pl.DataFrame:
@@ -100,7 +100,7 @@ def coherence_test(coh: Frame, condition: str, *, adjust: str = "holm", conf_lev
 
     with Notes() as notes:
         found = runs.map(one)
-        note_spared(found, runs.where, notes, "Left out {n} records")
+        note_spared(found, runs.where, notes, "Left out", "records")
     empty = next(own for own in found if isinstance(own, pl.DataFrame)).clear()
     rows = runs.stack([own if isinstance(own, pl.DataFrame) else empty for own in found])
     return with_options(rows.cast({"n1": pl.Int64, "n2": pl.Int64}), conf_level)

@@ -13,11 +13,16 @@ from ..gait.cutting import Cut, cut
 from ..gait.pooling import pool_trials
 from ..interface.verbs import verb
 from ..messages.errors import TidyEMGError
+from ..messages.exclusions import Loss
 from .coherence import check_draws, spectrum_columns, squared_coherence
 from .segments import Segments, Windows, fourier, map_pairs
 from .shuffles import whole_map_limit
 
-_LOST = "Dropped {n} strides whose last windows leave the recording: {where}."
+_LOST = Loss(
+    "strides",
+    "have windows that leave the recording",
+    "Dropped {n} {what} whose last windows leave the recording: {where}.",
+)
 
 
 def _stretches(x: Frame, strides: Frame, width: float, span: tuple[float, float] | None) -> pl.DataFrame:

@@ -10,12 +10,15 @@ from scipy import fft, special
 
 from ..frames.checks import Columns, Frame, as_floats, as_frame, check_choice, check_number, split_columns
 from ..frames.columns import COHERENCE, POOLED, identifiers
+from ..frames.kinds import is_coherence_map
 from ..frames.runs import split
 from ..frames.sampling import check_axis, check_values
 from ..interface.verbs import verb
-from ..messages.errors import TidyEMGError, count, listing, place, warn
+from ..messages.errors import Notes, TidyEMGError, listing, place, warn
+from ..messages.exclusions import Loss
 from .coherence import confidence_limit
 
+_BLANK = Loss("records", "have no coherence", "Left out {n} {what} whose coherence is null: {where}.")
 _MOVED = 0.15  # of a limit in z; among the cells of a map without bursts, 200 shuffles move it by about 0.04
 
 
@@ -156,13 +159,14 @@ def pool_coherence(coh: Frame, by: Columns, *, method: str = "fisher", alpha: fl
     records = identifiers(frame, COHERENCE)
     if (blank := frame.select(pl.col("coherence").is_null().all().over(records)).to_series()).any() and not blank.all():
         gone = frame.filter(blank).select(records).unique().sort(records)
-        places = listing(map(place, gone.to_dicts()), sep="; ")
-        warn(f"Left out {count(gone.height, 'record')} whose coherence is null: {places}.")
+        with Notes() as notes:
+            for row in gone.iter_rows(named=True):
+                notes.add(_BLANK, place(row))
         frame = frame.filter(~blank)
     if method != "fisher" and frame["phase"].null_count():
         raise TidyEMGError(f'Pooling by "{method}" needs the phase, which this frame lacks. Use method="fisher".')
     keys = [*(c for c in split_columns(frame, by, data=COHERENCE) if c != "pair"), "pair"]
-    if is_map := "offset" in frame.columns:
+    if is_map := is_coherence_map(frame):
         keys = keys if "offset" in keys else [*keys[:-1], "offset", "pair"]
         frame, needed = _with_map_limits(frame, keys, records, alpha), (*needed, "plain_limit")
     pools = split(frame, list(dict.fromkeys([*keys, "subject"])), "frequency").merge(keys)

@@ -19,8 +19,19 @@ from ..frames.sampling import sampling_rate
 from ..frames.series import explained, sampled
 from ..frames.too_little import TooLittle, note_spared, spared
 from ..messages.errors import Notes, TidyEMGError, listing, located, place
+from ..messages.exclusions import Loss
 
 _SILENT = 1e-8  # of the mean power of a muscle's segments
+_UNPAIRED = Loss(
+    "segments", "lack one muscle of a pair", "Dropped {n} {what} that only one muscle of a pair has: {where}."
+)
+_ABSENT_MUSCLE = Loss(
+    "muscles",
+    "are absent from a recording",
+    "Left out the pairs of {n} {what} that a recording lacks: {where}.",
+    remedy="left out their pairs",
+)
+_NO_SIGNAL = Loss("segments", "have no signal", "Dropped {n} {what} with no signal, as in padding: {where}.")
 
 
 def make_taper(name: str, n: int) -> np.ndarray:
@@ -151,9 +162,7 @@ def _aligned(a: Segments, b: Segments, notes: Notes, where: str) -> tuple[Segmen
         )
     if len(a.strides) != len(b.strides) or (a.strides != b.strides).any():
         unpaired = len(np.setxor1d(a.strides, b.strides))
-        notes.add(
-            "Dropped {n} segments that only one muscle of a pair has: {where}.", f"{where}, {a.name}-{b.name}", unpaired
-        )
+        notes.add(_UNPAIRED, f"{where}, {a.name}-{b.name}", unpaired)
         if unpaired < len(a.strides) + len(b.strides):
             a, b = a.only(np.isin(a.strides, b.strides)), b.only(np.isin(b.strides, a.strides))
     if len(a.strides) < 2 or a.strides[0] != b.strides[0]:
@@ -230,15 +239,13 @@ def map_pairs(
         found = {}
         for muscle in dict.fromkeys([*(muscle for pair in chosen for muscle in pair), *partial]):
             if (i := present.get(muscle)) is None:
-                notes.add("Left out the pairs of {n} muscles that a recording lacks: {where}.", f"{where}, {muscle}")
+                notes.add(_ABSENT_MUSCLE, f"{where}, {muscle}")
                 continue
             with located(f"{name} {muscle}"):
                 own = slice(edges[i], edges[i + 1])
                 found[muscle] = transform(_windows(muscles, i, muscle, strides[own], lengths[own]))
             if (silent := found[muscle].loudness < _SILENT).any():
-                notes.add(
-                    "Dropped {n} segments with no signal, as in padding: {where}.", f"{where}, {muscle}", silent.sum()
-                )
+                notes.add(_NO_SIGNAL, f"{where}, {muscle}", silent.sum())
                 found[muscle] = found[muscle].only(~silent)
         whole = [(a, b) for a, b in chosen if all(muscle in found for muscle in (a, b, *partial))]
         predictors = [found[muscle] for muscle in partial if muscle in found]
@@ -246,13 +253,13 @@ def map_pairs(
 
     with Notes() as notes, explained(frame):
         found = units.map(spared(one))
-        note_spared(found, units.where, notes, "Left out {n} recordings")
+        note_spared(found, units.where, notes, "Left out", "recordings")
         results = [(u, *item) for u, own in enumerate(found) if not isinstance(own, TooLittle) for item in own]
         if not results:
             raise TidyEMGError("No recording has both muscles of a pair. Check the pairs and the identifiers.")
         recordings, labels, places, parts = zip(*results)
         keys = units.keys[list(recordings)].with_columns(pl.Series("pair", labels))
-        note_spared(parts, lambda i: place(keys.row(i, named=True)), notes, "Gave null for {n} pairs")
+        note_spared(parts, lambda i: place(keys.row(i, named=True)), notes, "Gave null for", "pairs")
     return _stack_with_nulls(keys, places, parts)
 
 

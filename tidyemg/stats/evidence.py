@@ -1,6 +1,7 @@
 """Evidence that an effect is absent: equivalence tests and Bayes factors."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -8,6 +9,7 @@ from scipy import special
 
 from ..frames.checks import Columns, Frame, as_frame, check_number
 from ..interface.verbs import verb
+from ..meaning.method import Method
 from ..messages.errors import TidyEMGError
 from .association.correlation import note_pearson
 from .comparisons.ttest import compare_means
@@ -20,6 +22,11 @@ from .running.cases import Case, alone, run_test
 from .running.results import Row
 
 _BAYES = ("term", "group1", "group2", "estimate", "bayes_factor", "n1", "n2")
+_BAYESIAN = {
+    "Student t-test": "Bayesian Student t-test",
+    "Paired t-test": "Bayesian paired t-test",
+    "One-sample t-test": "Bayesian one-sample t-test",
+}
 
 
 def _bounds(bound: float | Sequence[float]) -> tuple[float, float]:
@@ -105,7 +112,7 @@ def equivalence_test(
         row = compare_means(x, y, batch, paired=paired, equal_var=equal_var, conf_level=1 - 2 * alpha, mu=mu)
         above, below = ((row["estimate"] - mu - edge) / row["std_error"] for edge in (low, high))
         p = special.stdtr(row["df"], -np.minimum(above, -below))
-        method = f"Equivalence within [{mu + low:g}, {mu + high:g}], {row['method']}, {100 - 200 * alpha:g}% interval"
+        method = replace(row["method"], bounds=(mu + low, mu + high), stated_level=1 - 2 * alpha, adjusted_last=True)
         return row | {"statistic": np.where(above < -below, above, below), "p_value": p, "method": method}
 
     return compare_pairs(d, formula, compare, paired, adjust, by, subject)
@@ -131,7 +138,7 @@ def _bayes_correlation(case: Case, prior: float) -> list[Row]:
     return [
         row
         | effect("r", r)
-        | {"bayes_factor": bayes_r(r, n, prior), "method": f"Bayesian correlation, prior {prior:.3g}"}
+        | {"bayes_factor": bayes_r(r, n, prior), "method": Method("Bayesian correlation", prior=prior)}
     ]
 
 
@@ -213,9 +220,6 @@ def bayes_factor(
         if y is not None and min(x.shape[1], y.shape[1]) < 2:
             raise TidyEMGError("each group needs at least two observations.")
         factor = bayes_t(row["statistic"], x.shape[1], None if y is None or paired else y.shape[1], width)
-        return row | {
-            "bayes_factor": factor,
-            "method": f"Bayesian {row['method'].replace('Paired', 'paired').replace('One', 'one')}, prior {width:.3g}",
-        }
+        return row | {"bayes_factor": factor, "method": Method(_BAYESIAN[row["method"].name], prior=width)}
 
     return compare_pairs(frame, formula, compare, paired, "none", by, subject, _BAYES)

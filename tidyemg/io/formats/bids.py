@@ -5,11 +5,15 @@ from pathlib import Path
 
 import polars as pl
 
+from ...messages.exclusions import Loss
 from ..contents import Channel, Source
 from ..paths import watch
 from ..text import decode
 
 _LEVELS = 4  # emg, session, subject and root
+_STRAY_SIDECAR = Loss(
+    "sidecars", "list other channels than their recording has", "Ignored {n} {what} that {reason}: {where}."
+)
 
 
 def _sidecar(source: Source, suffix: str) -> Path | None:
@@ -59,7 +63,7 @@ def describe(channels: list[Channel], source: Source) -> None:
     if set(labels) <= set(named) and len(set(labels)) == len(labels):
         rows = [named[label] for label in labels]
     if len(rows) != len(channels):
-        source.note("Ignored {n} sidecars that list other channels than their recording has: {where}.", bool(rows))
+        source.note(_STRAY_SIDECAR, bool(rows))
         return
     for channel, row in zip(channels, rows):
         channel.label, channel.stated = row["name"], row["type"] or ""

@@ -5,11 +5,18 @@ from functools import lru_cache
 
 import numpy as np
 
+from ...messages.exclusions import Loss
 from ..contents import Channel, Contents, Deferred, Source, axes, by_person, even_time, event_frame
 from ..headers import distinct
 from .c3d_layout import C3D, shortest
 
 _GROUPS = ("ANGLE", "FORCE", "MOMENT", "POWER", "SCALAR")  # of the points that a model computed
+_UNKNOWN_PLATE = Loss(
+    "plates",
+    "have an unknown type or calibration",
+    "Gave no force for {n} {what} of unknown type or calibration: {where}.",
+    remedy="gave no force",
+)
 
 
 def recognises(source: Source) -> bool:
@@ -137,7 +144,7 @@ def _analogs(file: C3D, source: Source) -> list[Channel]:
                 f"force{i + 1}", (Deferred(len(time), analogs.force, i, a) for a in range(3)), time, "N", "force"
             )
         elif source.want == "channels":
-            source.note("Gave no force for {n} plates of unknown type or calibration: {where}.", 1, f"plate {i + 1}")
+            source.note(_UNKNOWN_PLATE, 1, f"plate {i + 1}")
     return channels
 
 

@@ -13,6 +13,7 @@ from ...anatomy.labels import readings
 from ...anatomy.markers import gait_channels
 from ...anatomy.sides import side_of
 from ...messages.errors import TidyEMGError, listing
+from ...messages.exclusions import Loss
 from ..contents import Channel, Contents, Source, even_time, event_frame, tell_apart
 from ..headers import PER_SECOND, is_counter, parse_event, standard_name
 from .matlab_file import has_objects, load, version4_size
@@ -26,6 +27,15 @@ _SHORTEST = 20  # samples; a shorter array is a setting, not a signal
 _OBJECTS = (
     "it holds MATLAB objects, such as tables, timetables or strings, which only MATLAB can open. Save them with "
     "writetable(), or as plain arrays with table2array() and cellstr()."
+)
+_THREE_DIMENSIONS = Loss(
+    "arrays", "have three dimensions", "Skipped {n} {what} of three dimensions; save a matrix for each trial: {where}."
+)
+_SKIPPED_OBJECTS = Loss(
+    "files",
+    "hold MATLAB objects, such as tables or strings",
+    "Skipped the MATLAB objects, such as tables or strings, in {n} {what}: {where}.",
+    remedy="skipped those objects",
 )
 
 
@@ -277,7 +287,7 @@ def read(source: Source) -> Contents:
             channels += (found := _channels(path, values, told, source))
             owners += [path] * len(found)
         elif values.ndim == 3 and "emg" in " ".join(path).lower() and source.want != "events":
-            source.note("Skipped {n} arrays of three dimensions; save a matrix for each trial: {where}.", 1, path[-1])
+            source.note(_THREE_DIMENSIONS, 1, path[-1])
             cubes.append(path[-1])
     if cubes and not channels:
         raise TidyEMGError(
@@ -287,7 +297,7 @@ def read(source: Source) -> Contents:
     if has_objects(variables):
         if not (events if source.want == "events" else channels):
             raise TidyEMGError(_OBJECTS)
-        source.note("Skipped the MATLAB objects, such as tables or strings, in {n} files: {where}.")
+        source.note(_SKIPPED_OBJECTS)
     if source.want == "events":
         return Contents(events=_events(events, source))
     trials = defaultdict(list)

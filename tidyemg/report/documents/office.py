@@ -157,10 +157,11 @@ def _excel_table(book: Any, sheet: Any, titles: list[str], grid: Grid) -> None:
         style = {"align": cell.align, "bold": heading, "bottom": 1 if heading else 0}
         if cell.width > 1:
             sheet.merge_range(row, cell.column, row, cell.column + cell.width - 1, "", book.add_format(style))
-        if not heading and cell.align == "right" and cell.text.strip("-") and _NUMBER.fullmatch(cell.text):
-            decimals = len(cell.text.partition(".")[2])
-            shape = ("#" if cell.text[0] == "." else "0") + ("." + "0" * decimals if decimals else "")
-            sheet.write_number(row, cell.column, float(cell.text), book.add_format(style | {"num_format": shape}))
+        figures = cell.text.replace("−", "-")
+        if not heading and cell.align == "right" and figures.strip("-") and _NUMBER.fullmatch(figures):
+            decimals = len(figures.partition(".")[2])
+            shape = ("#" if figures[0] == "." else "0") + ("." + "0" * decimals if decimals else "")
+            sheet.write_number(row, cell.column, float(figures), book.add_format(style | {"num_format": shape}))
         else:
             sheet.write_string(row, cell.column, cell.text, book.add_format(style))
     for j in range(grid.shape[1]):

@@ -1,10 +1,11 @@
 """Phrases for synergies and spectra."""
 
-import re
 from typing import Any
 
+from ...provenance.settings import A_FRAME, SAVED_NORMS
+from .formulas import condition
 from .phrases import Phrase, Settings, apart, joined, level, masked, percent, span
-from .statistics import adjustment
+from .tests import adjustment
 
 _HALS = "hierarchical alternating least squares (Cichocki and Phan 2009)"
 
@@ -50,24 +51,16 @@ def _synergies(s: Settings) -> str:
     )
 
 
-def _condition(text: str) -> str:
-    """Write "group is control and age > 60". A condition with alternatives or functions stays as it was written."""
-    parts = [re.fullmatch(r"\(?([^()|&]+)\)?", part) for part in text.split(" & ")]
-    if None in parts:
-        return text
-    return joined([re.sub(r' == "(.*)"', r" was \1", part[1]) for part in parts if part])
-
-
 def _reference(s: Settings) -> str:
     size = s.found.get("reference_size")
-    if s["reference"] == "saved norms":
+    if s["reference"] == SAVED_NORMS:
         return "saved norms" + (f" of {span(size)} recordings" if size else "")
     people = f" of {span(size)} people" if size else ""
-    if s["reference"] == "a frame":
-        return f"a separate reference group{people}"
+    if s["reference"] == A_FRAME:
+        return f"a reference group{people}"
     if s["reference"] == "true":
         return f"the whole sample{people}"
-    return f"a reference group{people} (where {_condition(s['reference'])})"
+    return f"a reference group{people} ({condition(s['reference'])})"
 
 
 def _dmc(s: Settings) -> str:
@@ -78,9 +71,9 @@ def _dmc(s: Settings) -> str:
     ]
     if _strides(s) or masked(s):
         sentences.append(f"VAF₁ was computed{_strides(s)}{masked(s)}")
-    if any("against the reference recomputed" in text for text in s.step.said):
+    if s.found.get("recomputed"):
         sentences.append("People who lacked a muscle were scored against the reference without that muscle")
-    if any("out of the reference for those" in text for text in s.step.said):
+    if s.found.get("incomplete_reference"):
         sentences.append(
             "A member of the reference group who lacked a muscle counted only for people who lacked it too"
         )
@@ -146,7 +139,7 @@ PHRASES: dict[str, Phrase] = {
     ),
     "coherence_test": lambda s: (
         f"Coherence was compared between levels of {s['condition']} after Fisher's transform, "
-        f"adjusting by {adjustment(s['adjust'])}"
+        f"adjusting by {adjustment(s['adjust'])}, with {percent(s['conf_level'])} confidence intervals"
     ),
     "pool_coherence": lambda s: f"Coherence was pooled over subjects ({s['method']}; Amjad et al. 1997){apart(s)}",
     "band_area": lambda s: f"The area under the coherence from {s['low']} to {s['high']} Hz was taken",

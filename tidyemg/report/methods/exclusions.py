@@ -1,85 +1,98 @@
 """What a recorded analysis left out, as a table."""
 
-import re
-from dataclasses import astuple, dataclass
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import polars as pl
 
 from ...interface.verbs import verb
-from ...provenance.steps import Step, Steps, as_steps
-from .people import People, people_left
-from .verbs import is_analysis, only_shows
+from ...messages.errors import listing
+from ...messages.exclusions import Exclusion
+from ...provenance.records import Records, as_steps
+from ...provenance.steps import Step
+from .formulas import analysis_in_words
+from .people import ONLY_REFERENCE, UNEXPLAINED, UNTESTED, People
+from .verbs import only_shows
 
 _SCHEMA = {
     **{"step": pl.Int64, "verb": pl.String, "what": pl.String, "reason": pl.String},
     **{"n": pl.Int64, "people_left": pl.Int64, "which": pl.String},
 }
-_NOUNS = "single-muscle strides?|reference curves?|flat curves?|closing rows?|series|people|person|[a-z]+"
-_WARNING = re.compile(
-    rf"(?P<action>Dropped|Left out|Left|Skipped|Ignored|Gave null for|Gave no \w+ for|Made no \w+ for|Cut the padding "
-    rf"off|Filled|Clipped) (?P<n>\d+) (?:slightly negative )?(?P<what>{_NOUNS})(?P<reason>.*)",
-    re.DOTALL,
-)
-_REMOVALS = ("Dropped", "Left out", "Left", "Skipped", "Ignored")
 
 
-@dataclass(frozen=True)
-class Loss:
-    what: str | None
+class _Line(NamedTuple):
+    """A row of the table, without its step."""
+
+    what: str
     reason: str
-    n: int | None
-    which: str | None
+    n: int
+    people_left: int | None
+    which: str
 
 
-def _plural(noun: str) -> str:
-    return "people" if noun in ("subject", "subjects", "person", "people") else noun.removesuffix("s") + "s"
+def grouped(exclusions: list[Exclusion]) -> list[list[Exclusion]]:
+    """Exclusions of one kind of thing, for one reason and from one analysis, in the order in which they came."""
+    groups: dict[tuple[str | None, ...], list[Exclusion]] = {}
+    for own in exclusions:
+        groups.setdefault((own.what, own.reason, own.remedy, own.analysis), []).append(own)
+    return list(groups.values())
 
 
-def _from_warning(text: str) -> Loss:
-    """A warning says what went and why, perhaps gives advice, and lists the places after a colon."""
-    head, _, places = text.removesuffix(".").partition(": ")
-    statement = head.partition(". ")[0]
-    if not (found := _WARNING.fullmatch(statement)):
-        return Loss(None, statement, None, places or None)
-    reason = found["reason"].removesuffix(" in").strip(" ,")
-    reason = re.sub(r"^(altogether, since|since|that|who|which) |; .*", "", reason)
-    if found["action"] == "Left" and reason.startswith("out "):
-        reason = "lack a muscle, so left out of the others' reference" if "they lack" in reason else f"left {reason}"
-    elif found["action"] not in _REMOVALS:
-        action = "padding cut off" if found["action"].startswith("Cut") else found["action"].removesuffix(" for")
-        reason = ": ".join(filter(None, (action.lower(), reason)))
-    return Loss(_plural(found["what"]), reason, int(found["n"]), places or None)
+def _lines_of_analyses(groups: list[list[Exclusion]]) -> Iterator[_Line]:
+    """Each outcome and group has its own count of people. Those that lost the very same people share a line."""
+    alike: dict[tuple[object, ...], list[list[Exclusion]]] = {}
+    for group in groups:
+        people = frozenset(person for own in group for person in own.people)
+        key = group[0].what, group[0].reason, sum(own.n for own in group), group[0].n_left, people
+        alike.setdefault(key, []).append(group)
+    for same in alike.values():
+        first = same[0]
+        analyses = [str(group[0].analysis) for group in same]
+        if first[0].what == "people":
+            places = [f"{own.people[0]} ({'; '.join(analyses)})" for own in first]
+        else:
+            places = [own.where for group in same for own in group]
+        reason = f"{first[0].reason}, in the analysis of {listing(map(analysis_in_words, analyses), sep='; ')}"
+        yield _Line(first[0].what, reason, sum(own.n for own in first), first[0].n_left, "; ".join(places))
 
 
-def losses(step: Step) -> list[Loss]:
-    """What one step dropped or repaired. Flagged leads and strides are counted under their first fault."""
-    flagged: dict[tuple[str, str], list[str]] = {}
-    for what, reason, where in step.found.get("removed", []):
-        first = (reason or "flagged").partition(", ")[0]
-        flagged.setdefault((what, first), []).append(f"{where} ({reason})" if ", " in reason else where)
-    found = [Loss(what, reason, len(places), "; ".join(places)) for (what, reason), places in flagged.items()]
-    others = [_from_warning(text) for text in step.dropped]
-    return found + [loss for loss in others if not (flagged and re.fullmatch("(was|were) flagged", loss.reason))]
+def _lines(number: int, step: Step, people: People) -> Iterator[_Line]:
+    groups = grouped(step.exclusions)
+    plain = [group for group in groups if group[0].analysis is None]
+    for group in plain:
+        reason = ": ".join(filter(None, (group[0].remedy, group[0].reason)))
+        places = "; ".join(own.where for own in group)
+        yield _Line(group[0].what, reason, sum(own.n for own in group), people.n_left(number, step), places)
+    yield from _lines_of_analyses([group for group in groups if group[0].analysis is not None])
+    # Someone who loses their last recording is lost too, though the step spoke only of recordings.
+    listed = {person for own in step.exclusions if own.what == "people" for person in own.people}
+    by_reason: dict[str, list[str]] = {}
+    for person in people.left_at(number):
+        if person not in listed:
+            by_reason.setdefault(people.departures[person].reason, []).append(person)
+    for reason, labels in by_reason.items():
+        yield _Line("people", reason, len(labels), people.n_left(number, step), "; ".join(labels))
 
 
 @verb
-def report_exclusions(steps: Steps | pl.DataFrame) -> pl.DataFrame:
+def report_exclusions(steps: Records) -> pl.DataFrame:
     """List what an analysis left out or repaired, with the number of people who were left after each step.
 
-    The table is the detail behind :func:`report_methods`, for a supplement or a flow chart. :func:`report_table` lays
-    it out without the verbs' names. People who went missing between two steps, as by a filter of your own, get a last
-    row that has no step.
+    The table is the detail behind :func:`report_methods` and :func:`plot_flow`, for a supplement. :func:`report_table`
+    lays it out without the verbs' names. People who went missing between two steps, as by a filter of your own, get a
+    last row that has no step. Use :func:`exclude` in place of such a filter, to give the reason.
 
     Args:
-        steps: From :func:`record`, or their saved frame.
+        steps: From :func:`record`, or their saved frame. Several records may be stacked, or given in a list.
 
     Returns:
         A row for each ``step`` and ``reason``: the ``verb``, ``what`` went, such as leads or strides, their number
-        ``n``, the ``people_left`` in that step's result, and ``which`` they were. A lead with several faults counts
-        under the first. ``people_left`` is null inside :func:`map_files`, and for a record of release 0.1.
+        ``n``, the ``people_left`` in the analysis, and ``which`` they were. A lead with several faults counts under the
+        first. What a test or a model loses is counted for each outcome and group, since each keeps its own people.
+        ``people_left`` is null inside :func:`map_files`.
 
     See Also:
-        :func:`record`, :func:`report_methods`, :func:`save_table`
+        :func:`record`, :func:`report_methods`, :func:`save_table`, :func:`exclude`, :func:`plot_flow`
 
     Example:
         >>> emg = te.simulate_cohort(3, n_strides=5, faults="unplugged").emg
@@ -93,24 +106,14 @@ def report_exclusions(steps: Steps | pl.DataFrame) -> pl.DataFrame:
     calls = as_steps(steps)
     people = People(calls)
     rows: dict[tuple[object, ...], tuple[object, ...]] = {}
-    gone: set[str] = set()
     for number, step in enumerate(calls, 1):
-        if only_shows(step):
-            continue
-        left = people_left(step)
-        if left is not None and not is_analysis(step) and len(people.cohorts) == 1:
-            # Events and checks still have rows for people whose EMG is gone.
-            gone |= ({source.label for source in step.sources} - left) & people.never_analysed()
-            left -= gone
-        for loss in losses(step):
-            row = (number, step.verb, loss.what, loss.reason, loss.n, None if left is None else len(left), loss.which)
+        for line in () if only_shows(step) else _lines(number, step, people):
             # A loop over settings loses the same data each time, and so may a check and the step after it.
-            rows.setdefault((loss.which or step.verb, *astuple(loss)), row)
-    n_left = sum(len(cohort.analysed) for cohort in people.cohorts)
-    for reason, labels, n in (
-        ("left out outside the recorded steps", people.unexplained(), n_left),
-        ("left out of every test, outside the recorded steps", people.untested(), n_left - len(people.untested())),
-    ):
-        if labels:
-            rows[reason,] = (None, None, "people", reason, len(labels), n, "; ".join(sorted(labels)))
+            n_in_test = line.people_left if any(own.analysis for own in step.exclusions) else None
+            rows.setdefault((line.what, line.reason, line.n, line.which, n_in_test), (number, step.verb, *line))
+    n_left = len(people.everyone) - len(people.departures) + len(people.who_left(ONLY_REFERENCE))
+    untested = people.who_left(UNTESTED)
+    for reason, n_after in ((UNEXPLAINED, n_left + len(untested)), (UNTESTED, n_left)):
+        if labels := people.who_left(reason):
+            rows[reason,] = (None, None, "people", reason, len(labels), n_after, "; ".join(labels))
     return pl.DataFrame(list(rows.values()), _SCHEMA, orient="row")

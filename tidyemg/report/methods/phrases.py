@@ -1,21 +1,25 @@
 """What every phrase is built from: a step's settings, read so that none is forgotten."""
 
-import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from ...messages.words import in_words, level_in_words
+from ...messages.words import in_words, level_in_words, lowered
+from ...provenance.settings import A_FRAME
 from ...provenance.steps import Step
 
 #: Settings that say where data came from or went, and nothing of the analysis.
 _SILENT = ("path", "files", "results", "depends_on", "n_jobs", "pipeline", "recipe", "encoding", "decimal", "sheet")
+#: The paragraph on statistics tells the level of intervals and robust errors once. The others change no number.
+_TOLD_ELSEWHERE = ("conf_level", "robust", "with_method", "subject")
 
 
 class Settings:
     """A step's settings. Those that a phrase does not read are added after it, unless they are defaults."""
 
     def __init__(self, step: Step) -> None:
-        self.step, self.found, self._read = step, step.found, set(_SILENT)
+        self.step = step
+        self.found = step.found
+        self._read = {*_SILENT, *_TOLD_ELSEWHERE}
 
     def __getitem__(self, name: str) -> Any:
         self._read.add(name)
@@ -27,9 +31,7 @@ class Settings:
 
     def rest(self) -> str:
         """The changed settings that no phrase has put in words."""
-        unread = [
-            name for name in self.step.changed if name not in self._read and self.step.settings[name] != "a frame"
-        ]
+        unread = [name for name in self.step.changed if name not in self._read and self.step.settings[name] != A_FRAME]
         return "; ".join(f"{variable(name)} = {written(self.step.settings[name])}" for name in unread)
 
 
@@ -51,14 +53,13 @@ def gap(request: str) -> str:
     return f"[Author: {request}]"
 
 
-def lowered(words: str) -> str:
-    """Words for the middle of a sentence. An abbreviation keeps its capitals."""
-    return words[0].lower() + words[1:] if re.match(r"[A-Z][a-z]|A |P-", words) else words
-
-
 def variable(name: str) -> str:
     """A column's name in the middle of a sentence."""
     return lowered(in_words(name))
+
+
+def variables(names: str | Sequence[str]) -> str:
+    return joined([variable(name) for name in ([names] if isinstance(names, str) else names)])
 
 
 def level(value: object) -> str:
@@ -88,8 +89,7 @@ def apart(s: Settings) -> str:
     """The clause of ``by``."""
     if s["by"] == []:
         return ", with everything pooled"
-    names = [s["by"]] if isinstance(s["by"], str) else s["by"]
-    return f", separately for each {joined(list(map(variable, names)))}" if names else ""
+    return f", separately for each {variables(s['by'])}" if s["by"] else ""
 
 
 def masked(s: Settings) -> str:

@@ -1,18 +1,19 @@
-"""What was done to the signals, followed for each person from their raw data to each analysis."""
+"""What was done to the signals.
 
-from dataclasses import replace
-from functools import cache
+Steps are told as one chain, joined by "then", only where each was given the very frame that the one before it made.
+After anything else, such as a filter or a change of unit, a new sentence begins and claims no order.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from itertools import takewhile
 
 from ...provenance.steps import Step
-from .people import People
 from .phrases import gap, joined
 from .signals import PROCESSING
 from .variants import Variant, folded, in_turn, lead_in, sentence, variant, wording
 from .verbs import is_analysis, phrase
 
-#: The numbers of the steps that processed one person's signal, in order.
-Chain = tuple[int, ...]
 _SUBJECTS = {"muscle": "the EMG", "channel": "each other channel", "synergy": "each activation"}
 _PURPOSES = {
     **dict.fromkeys(("fit_synergies", "vaf1", "dmc", "dmc_interval", "fit_temporal"), "the synergies"),
@@ -22,89 +23,119 @@ _PURPOSES = {
 }
 
 
-def _ends(calls: list[Step]) -> dict[Chain, dict[str, set[str]]]:
-    """Each chain that an analysis used or that nothing went on from, with its people and what it served them for."""
+@dataclass
+class _Chain:
+    """Steps that surely followed one another. ``source`` is the number of the first step that had their input."""
 
-    @cache
-    def makers(number: int) -> dict[str, list[int | None]]:
-        found: dict[str, list[int | None]] = {}
-        for source in calls[number - 1].sources:
-            found.setdefault(source.label, []).append(source.step)
-        return found
-
-    @cache
-    def given(number: int, label: str) -> tuple[Chain, ...]:
-        own = makers(number).get(label) or dict.fromkeys(step for steps in makers(number).values() for step in steps)
-        chains = [chain for step in own for chain in made(step, label)]
-        if calls[number - 1].found.get("has_trials"):  # pooling changes no value, so marks cannot show it
-            chains = [tuple(n for n in chain if calls[n - 1].settings.get("trial") != "trial") for chain in chains]
-        return tuple(dict.fromkeys(chains))
-
-    def made(number: int | None, label: str) -> tuple[Chain, ...]:
-        if number is None or is_analysis(calls[number - 1]):
-            return ((),)
-        is_link = calls[number - 1].verb in PROCESSING
-        return tuple((*chain, number) if is_link else chain for chain in given(number, label))
-
-    links = [(n, label) for n, step in enumerate(calls, 1) if step.verb in PROCESSING for label in makers(n)]
-    continued = {chain for number, label in links for chain in given(number, label)}
-    ends: dict[Chain, dict[str, set[str]]] = {}
-    for number, label in links:
-        for chain in (chain for chain in made(number, label) if chain not in continued):
-            ends.setdefault(chain, {}).setdefault(label, set())
-    for number, step in enumerate(calls, 1):
-        for label in makers(number) if is_analysis(step) else ():
-            for chain in filter(None, given(number, label)):
-                ends.setdefault(chain, {}).setdefault(label, set()).add(_PURPOSES.get(step.verb, ""))
-    return ends
+    steps: list[Step]
+    source: int
+    purposes: set[str] = field(default_factory=set)  # empty if no analysis is known to have used the result
 
 
-def _shared_length(chains: list[tuple[str, ...]]) -> int:
+def _path(calls: list[Step], number: int | None) -> list[int]:
+    """The steps that surely led to the result of one, including that one, and back as far as an analysis."""
+    path: list[int] = []
+    while number is not None and not is_analysis(calls[number - 1]):
+        path.insert(0, number)
+        number = calls[number - 1].after
+    return path
+
+
+def _chains(calls: list[Step]) -> list[_Chain]:
+    """Each chain that an analysis used, or that no further processing is known to have gone on from."""
+
+    def links(number: int | None) -> tuple[int, ...]:
+        return tuple(own for own in _path(calls, number) if calls[own - 1].verb in PROCESSING)
+
+    processing_steps = [number for number, step in enumerate(calls, 1) if step.verb in PROCESSING]
+    continued = {links(number)[:-1] for number in processing_steps}
+    purposes: dict[tuple[int, ...], set[str]] = {links(n): set() for n in processing_steps if links(n) not in continued}
+    for step in filter(is_analysis, calls):
+        if used := links(step.after):
+            purposes.setdefault(used, set()).add(_PURPOSES.get(step.verb, ""))
+    chains = []
+    for numbers in sorted(purposes):
+        steps = [calls[number - 1] for number in numbers]
+        chains.append(_Chain(steps, steps[0].beside or numbers[0], purposes[numbers]))
+    return chains
+
+
+def _shared_length(chains: Sequence[tuple[str, ...]]) -> int:
     return len(list(takewhile(lambda texts: len(set(texts)) == 1, zip(*chains))))
 
 
-def _told(subject: str, texts: tuple[str, ...], is_first: bool) -> str:
-    """Some clauses in order. The first, which is a filter with its details as a rule, has a sentence to itself."""
-    if is_first and len(texts) > 2:
-        return f"{subject} was {texts[0]}. It was then {', then '.join(texts[1:])}"
-    return f"{subject} was {'' if is_first else 'then '}{', then '.join(texts)}"
+def _told(subject: str, texts: tuple[str, ...], link: str = "") -> str:
+    """Some clauses in order, after a ``link`` such as "then". A first filter has a sentence to itself."""
+    if link != "then" and len(texts) > 2:
+        return f"{_told(subject, texts[:1], link)}. It was then {', then '.join(texts[1:])}"
+    return " ".join(filter(None, (subject, "was", link, ", then ".join(texts))))
 
 
-def _sentences(subject: str, ways: list[tuple[Variant, int]], purposes: dict[tuple[str, ...], set[str]]) -> list[str]:
-    """What all ways share at their start and at their end is told once."""
-    chains = [own.texts for own, _ in ways]
+def _alternatives(own: Variant, chains: list[_Chain], is_multiverse: bool) -> str:
+    """One filter at two settings may have been two analyses, or may have been applied twice in one."""
+    are_apart = len({chain.source for chain in chains}) == 1 or all(chain.purposes for chain in chains)
+    if own.n_ways == 1 or are_apart or is_multiverse:
+        return in_turn(own.n_ways)
+    return " " + gap("say whether these settings were separate analyses")
+
+
+def _sentences(subject: str, ways: list[Variant], members: list[list[_Chain]], is_multiverse: bool) -> list[str]:
+    """``members`` are the chains that each way stands for. What all ways share at their start and end is told once."""
+    texts = [own.texts for own in ways]
+    endings = [_alternatives(own, chains, is_multiverse) for own, chains in zip(ways, members)]
     if len(ways) == 1:
-        return [sentence("", _told(subject, chains[0], True)) + in_turn(ways[0][1])]
-    start = _shared_length(chains)
-    end = _shared_length([chain[start:][::-1] for chain in chains])
-    end = end if all(len(chain) > start + end for chain in chains) else 0
-    found = [sentence("", _told(subject, chains[0][:start], True))] if start else []
-    for i, (own, n_ways) in enumerate(ways):
-        others = [other for other, _ in ways if other is not own]
-        lead, served = lead_in(own, others), purposes.get(wording(own), set()) - {""}
-        if served and all(served.isdisjoint(purposes.get(wording(other), ())) for other in others):
-            lead = ", ".join(filter(None, (f"for {joined(sorted(served))}", lead)))
-        elif not lead:
-            lead = f"{'separately' if i else 'in one analysis'} {gap('say what for')}"
-        if middle := own.texts[start : len(own.texts) - end]:
-            found.append(sentence(lead, _told(subject, middle, not start)) + in_turn(n_ways))
-        else:
+        return [sentence("", _told(subject, texts[0])) + endings[0]]
+    start = _shared_length(texts)
+    end = _shared_length([own[start:][::-1] for own in texts])
+    if any(len(own) <= start + end for own in texts):
+        end = 0
+    purposes = [{purpose for chain in chains for purpose in chain.purposes} - {""} for chains in members]
+    sources = [{chain.source for chain in chains} for chains in members]
+    found = [sentence("", _told(subject, texts[0][:start]))] if start else []
+    for i, own in enumerate(ways):
+        others = [j for j in range(len(ways)) if j != i]
+        # Only rival ways need telling apart. A way that began elsewhere may be the next part of the same pipe.
+        rivals = [j for j in others if start or sources[i] & sources[j] or _overlap(own, ways[j])]
+        lead = lead_in(own, [ways[j] for j in others])
+        if not rivals and all(own.people >= later.people for later in ways[i:]) and not lead.startswith("where"):
+            lead = ""  # a pipe may lose people on its way, which the exclusions tell
+        is_rivalled = bool(rivals) or any(purposes[j] for j in others)
+        if is_rivalled and purposes[i] and all(purposes[i].isdisjoint(purposes[j]) for j in others):
+            lead = ", ".join(filter(None, (f"for {joined(sorted(purposes[i]))}", lead)))
+        elif not lead and rivals:
+            lead = f"{'separately' if min(rivals) < i else 'in one analysis'} {gap('say what for')}"
+        middle = own.texts[start : len(own.texts) - end]
+        if not middle:
             found.append(sentence(lead, f"{subject} was used without further processing"))
-    return found + ([sentence("in each case", _told(subject, chains[0][-end:], False))] if end else [])
+            continue
+        link = "then" if start else "also" if i and not lead else ""
+        found.append(sentence(lead, _told(subject, middle, link)) + endings[i])
+    if end:
+        found.append(sentence("in each case", _told(subject, texts[0][-end:], "then")))
+    return found
 
 
-def processing(calls: list[Step], people: People) -> list[str]:
+def _overlap(one: Variant, other: Variant) -> bool:
+    """Whether two ways have the same kind of step, and so can hardly be parts of one pipe."""
+    return not set(wording(one)).isdisjoint(wording(other))
+
+
+def _variant_of(chain: _Chain) -> Variant:
+    labels = {pair for step in chain.steps for pair in step.found.get("only", {}).items()}
+    own = variant([phrase(step) for step in chain.steps], chain.steps[0])
+    return replace(own, only=tuple(sorted(labels, key=repr)))
+
+
+def processing(calls: list[Step]) -> list[str]:
     """The sentences on each kind of series."""
-    ends, found = _ends(calls), []
-    texts = {number: phrase(calls[number - 1]) for number in {number for chain in ends for number in chain}}
-    for kind in dict.fromkeys(calls[chain[0] - 1].applied_to for chain in ends):
-        variants, purposes = [], dict[tuple[str, ...], set[str]]()
-        for chain, served in ends.items():
-            if calls[chain[0] - 1].applied_to == kind:
-                own = variant([texts[number] for number in chain], calls[chain[0] - 1], people)
-                only = {pair for number in chain for pair in calls[number - 1].found.get("only", {}).items()}
-                members = frozenset(person for person in own.people if person[1] in served or "" in served)
-                variants.append(replace(own, people=members, only=tuple(sorted(only, key=repr))))
-                purposes.setdefault(wording(own), set()).update(*served.values())
-        found += _sentences(_SUBJECTS.get(str(kind), "the signal"), folded(variants), purposes)
+    by_kind: dict[str | None, list[_Chain]] = {}
+    for chain in _chains(calls):
+        by_kind.setdefault(chain.steps[0].applied_to, []).append(chain)
+    is_multiverse = any(step.verb == "multiverse" for step in calls)
+    found = []
+    for kind, chains in by_kind.items():
+        variants = list(map(_variant_of, chains))
+        ways = folded(variants)
+        members = [[chain for chain, own in zip(chains, variants) if wording(own) == wording(way)] for way in ways]
+        found += _sentences(_SUBJECTS.get(str(kind), "the signal"), ways, members, is_multiverse)
     return found

@@ -1,7 +1,9 @@
 """Phrases for reading, filtering and cutting signals."""
 
 from ...messages.errors import count
+from ...provenance.settings import A_FRAME
 from ...quality.thresholds import DEFAULTS
+from .formulas import condition
 from .phrases import Phrase, Settings, apart, joined, level, masked, percent, span, variable
 
 #: The verbs that leave out what a check flagged.
@@ -39,9 +41,9 @@ def _normalize_time(s: Settings) -> str:
 def _normalize_amplitude(s: Settings) -> str:
     how = "scaled to 0 to 1 by" if s["method"] == "range" else "divided by"
     size = {"sd": "standard deviation"}.get(s["method"], s["method"])
-    source = {None: "in the recording", "a frame": "in a reference recording"}.get(s["reference"])
+    source = {None: "in the recording", A_FRAME: "in a reference recording"}.get(s["reference"])
     series = s.step.applied_to or "series"
-    return f"{how} each {series}'s {size} {source or 'where ' + s['reference']}{apart(s)}{masked(s)}"
+    return f"{how} each {series}'s {size} {source or condition(s['reference'])}{apart(s)}{masked(s)}"
 
 
 def _windows(s: Settings) -> str:

@@ -1,230 +1,138 @@
-"""Phrases for tests and models."""
+"""The paragraph on statistics: each question with the test or model that answered it."""
 
-import re
-
-from ...frames.checks import as_names
-from ...messages.errors import TidyEMGError
-from ...stats.formulas.formula import Formula, Terms, parse
-from ...stats.inference.adjust import ADJUSTED, ADJUSTMENTS
-from ..notation.symbols import EFFECTS
-from .phrases import Phrase, Settings, apart, gap, joined, lowered, percent, span, variable
-
-#: How each test's sentence opens, and the word between its outcomes and its factors.
-_OPENINGS = {
-    **dict.fromkeys(("chisq_test", "fisher_test", "cor_test"), ("We tested the association of", "with")),
-    "shapiro_test": ("We checked the normality of", "by"),
-    "levene_test": ("We compared the variance of", "by"),
-    "icc": ("We estimated the reliability of", "over"),
-    "bland_altman": ("We estimated the agreement of", "over"),
-    "roc_auc": ("We tested the prediction of", "by"),
-    "equivalence_test": ("We tested the equivalence of", "over"),
-    "bayes_factor": ("We weighed the evidence on", "by"),
-}
-_COMMON_WORDS = ("Paired", "One-sample", "Likelihood", "Contrast", "Permutation", "Equivalence", "Repeated")
-_COMPARISONS = "t_test t_test_summary wilcox_test anova_test contrast_test kruskal_test dunn_test friedman_test lr_test"
+from ...provenance.steps import Step
+from . import models
+from .formulas import outcome_in_words, parsed
+from .people import UNTESTED, People
+from .phrases import Settings, gap, joined, level, percent, variable
+from .variants import as_one, repeated_calls, sentence
+from .verbs import STATISTICAL, is_test, phrase, uses_a_model
 
 
-def _parsed(formula: str) -> Formula | None:
-    try:
-        return parse(formula, offsets=True)
-    except TidyEMGError:
-        return None
+def _level(step: Step) -> float | None:
+    """The level of a step's confidence intervals. Predictions and equivalence tests tell their own."""
+    has_intervals = step.found.get("intervals") and step.verb not in ("prediction_interval", "report_text")
+    return step.settings.get("conf_level") if has_intervals else None
 
 
-def _terms(terms: Terms) -> list[str]:
-    return [" × ".join(map(variable, term)) for term in terms.terms]
+def _fitter(calls: list[Step], step: Step, fits: list[list[Step]]) -> list[Step] | None:
+    """The calls that fitted the models which a step was given, if that is certain."""
+    maker = None if step.after is None else calls[step.after - 1]
+    candidates = []
+    for own in fits:
+        if any(fit is maker for fit in own):
+            return own
+        has_formulas = {fit.settings["formula"] for fit in own} >= set(step.found["models"])
+        methods = {method for fit in own for method in fit.found.get("method", [])}
+        if has_formulas and methods >= set(step.found.get("model_methods", [])):
+            candidates.append(own)
+    return candidates[0] if len(candidates) == 1 else None
 
 
-def _design(formula: str, word: str = "by", counts: bool = False) -> str:
-    """Write "DMC by group" for "dmc ~ group"."""
-    if (parsed := _parsed(formula)) is None:
-        return formula
-    outcomes, terms = joined(list(dict.fromkeys(map(variable, parsed.outcomes)))), _terms(parsed.fixed)
-    if counts and parsed.bound and len(parsed.outcomes) == 2:
-        outcomes = "the counts of {} against {}".format(*map(variable, parsed.outcomes))
-    return f"{outcomes} {word} {joined(terms)}" if terms else outcomes
+class _Paragraph:
+    def __init__(self, calls: list[Step]) -> None:
+        self.calls = calls
+        self.steps = [step for step in calls if step.verb in STATISTICAL and (phrase(step) or uses_a_model(step))]
+        #: A test names the part of the data that it had only if the record knows of other parts.
+        self.varied = {name for step in calls for name in step.found.get("varied", [])}
+        self.levels = {own for step in self.steps if (own := _level(step)) is not None}
+
+    def _where(self, step: Step, told: Step | None = None) -> list[str]:
+        """The labels that all of a step's data share, beyond those that the sentence on its model has ``told``."""
+        known = told.found.get("only", {}) if told else {}
+        labels = [
+            f"{variable(name)} was {level(value)}"
+            for name, value in step.found.get("only", {}).items()
+            if name in self.varied and name not in known
+        ]
+        return [f"where {joined(labels)}"] if labels else []
+
+    def _words(self, step: Step) -> str:
+        """A step's phrase, with the level of its intervals unless one sentence gives that for all."""
+        own = _level(step)
+        has_own_level = own is not None and len(self.levels) > 1
+        return phrase(step) + (f", with {percent(own or 0)} confidence intervals" if has_own_level else "")
+
+    def _sentence(self, calls: list[Step]) -> str:
+        step = as_one(calls)
+        leads = self._where(step)
+        if step.found["looped"]:
+            leads.append(f"for each {joined(list(map(variable, step.found['looped'])))}")
+        makers = [None if call.after is None else self.calls[call.after - 1] for call in calls]
+        is_repeat = any(
+            earlier.verb == step.verb and earlier.settings == calls[0].settings and earlier.given > step.given
+            for earlier in self.steps
+        )
+        if is_repeat and makers[0] is not None and makers[0].verb == "exclude":
+            leads.insert(0, f"after the exclusion ({makers[0].settings['reason']})")
+        return sentence(" and ".join(leads), self._words(step))
+
+    def _uses(self, uses: list[Step], fit: Step | None) -> str:
+        """What was done with some models, to follow "we". It is empty if their coefficients were only read."""
+        formula = parsed(fit.settings["formula"]) if fit else None
+        texts = []
+        for step in map(as_one, repeated_calls([step for step in uses if phrase(step)])):
+            words = [self._words(step), *self._where(step, fit)]
+            outcomes = step.found.get("outcomes", [])
+            if formula is not None and 0 < len(outcomes) < len(formula.outcomes) and not formula.bound:
+                words.append(f"for {joined(list(map(outcome_in_words, outcomes)))}")
+            texts.append(" ".join(words))
+        texts = list(dict.fromkeys(texts))
+        return f"{'; '.join(texts[:-1])}; and {texts[-1]}" if len(texts) > 1 else "".join(texts)
+
+    def _of_fit(self, calls: list[Step], uses: list[Step]) -> list[str]:
+        """The sentences that follow the one on a model."""
+        fit = as_one(calls)
+        formula = parsed(fit.settings["formula"])
+        has_outcomes = formula is not None and len(formula.outcomes) > 1 and not formula.bound
+        are_several = has_outcomes or fit.settings.get("by") or fit.found["looped"]
+        found = []
+        if done := self._uses(uses, fit):
+            found.append(f"With {'these models' if are_several else 'this model'} we {done}")
+        if robust := models.robust_results(uses):
+            found.append(f"{'Their' if are_several else 'Its'} {robust}")
+        return found
+
+    def _of_other_model(self, name: str, uses: list[Step]) -> list[str]:
+        """The sentences on a model that was fitted outside the record, or by a step that cannot be told."""
+        found = []
+        if done := self._uses(uses, None):
+            found.append(f"With {name}, we {done}")
+        if robust := models.robust_results(uses):
+            found.append(f"Its {robust}" if done else f"In {name}, the {robust}")
+        return found
+
+    def sentences(self) -> list[str]:
+        """In the order of the calls, but with everything that was done with a model next to that model."""
+        questions = repeated_calls([step for step in self.steps if not uses_a_model(step)], by_sample=True)
+        fits = [calls for calls in questions if calls[0].verb in models.FITS]
+        uses: dict[int, list[Step]] = {id(calls): [] for calls in questions}
+        of_other_models: dict[str, list[Step]] = {}
+        for step in filter(uses_a_model, self.steps):
+            if fitter := _fitter(self.calls, step, fits):
+                uses[id(fitter)].append(step)
+            else:
+                of_other_models.setdefault(models.models_in_words(Settings(step)), []).append(step)
+        blocks = []
+        for calls in questions:
+            later = self._of_fit(calls, uses[id(calls)]) if uses[id(calls)] else []
+            blocks.append(". ".join([self._sentence(calls), *later]))
+        blocks += [". ".join(self._of_other_model(name, steps)) for name, steps in of_other_models.items()]
+        if len(self.levels) == 1:
+            blocks.append(f"Estimates are given with {percent(min(self.levels))} confidence intervals")
+        return list(dict.fromkeys(filter(None, blocks)))
 
 
-def _random_effects(formula: str, dropped: list[str]) -> str:
-    """``dropped`` are the groupings whose random terms repeat fixed ones, and so were not fitted."""
-    parsed, parts = _parsed(formula), []
-    for varying, group in parsed.random if parsed else []:
-        own = ["intercept"] * varying.intercept + [f"slope of {term}" for term in _terms(varying)]
-        each = " × ".join(map(variable, group))
-        if parsed and parsed.unstructured:
-            parts.append(f"an unstructured covariance over {_terms(varying)[0]} within each {each}")
-        elif ":".join(group) not in dropped:
-            parts.append(f"a random {joined(own)} for each {each}")
-    if parsed and parsed.offsets:
-        parts.append(f"the offset {joined(list(parsed.offsets))}")
-    if parsed and not parsed.fixed.intercept:
-        parts.append("no intercept")
-    return f", with {joined(parts)}" if parts else ""
+def _missing_values(calls: list[Step]) -> list[str]:
+    """The rule by which tests lost people. The table of exclusions has the counts."""
+    lost = [own for step in calls if is_test(step) for own in step.exclusions if own.analysis is not None]
+    if not lost:
+        return []
+    return ["Each test and model left out the observations that were incomplete for it, and n counts the rest"]
 
 
-def _fitted(s: Settings) -> str:
-    """The model that a verb was given, since a record may hold several."""
-    designs = list(dict.fromkeys(_design(formula, "on", counts=True) for formula in s.found.get("models", [])))
-    return f"the model{'s' * (len(designs) > 1)} of {'; and of '.join(designs)}" if designs else "the model"
-
-
-def _size(s: Settings) -> list[str]:
-    n, people = s.found.get("n"), s.found.get("n_people")
-    if n and people and people != n:
-        return [f"{span(n)} observations of {span(people)} people"]
-    return [f"n = {span(n)}"] if n else []
-
-
-def _methods(s: Settings) -> str:
-    """The methods that the result names. Its intervals' level and its adjustment of p are told in words."""
-    methods = [
-        re.sub(rf", [\d.]+% interval|, robust \w+|{ADJUSTED}", "", method) for method in s.found.get("method", [])
-    ]
-    methods = [lowered(method) if method.startswith(_COMMON_WORDS) else method for method in methods]
-    return joined(list(dict.fromkeys(re.sub(r" \((.*?)\)", r", \1", method) for method in methods)), "or")
-
-
-def adjustment(method: str) -> str:
-    return f"the {ADJUSTMENTS[method]} method" if method in ADJUSTMENTS else "no method"
-
-
-def _factors(given: str | list[str]) -> str:
-    """Write "visit at each group" for "visit | group"."""
-    if not isinstance(given, str):
-        return joined(given)
-    return " at each ".join(variable(part.strip()) for part in given.rpartition("~")[2].split("|")).replace("*", "×")
-
-
-def _robust_errors(s: Settings) -> str:
-    """The kind follows the model: a mixed one has a random term, or us(), in its formula."""
-    mixed = {bool((parsed := _parsed(formula)) and parsed.random) for formula in s.found.get("models", [])}
-    cluster = variable(s.found.get("clusters", "person"))
-    kinds = {True: f"clustered by {cluster} (CR2; Pustejovsky and Tipton 2018)", False: "(HC3)"}
-    return f"robust standard errors {joined([kinds[kind] for kind in sorted(mixed or {False})], 'or')}"
-
-
-def _means(s: Settings) -> str:
-    factors = _factors(s["factors"] or "everyone")
-    what = f"Slopes of {variable(s['slope'])} by {factors}" if s["slope"] else f"Marginal means of {factors}"
-    return f"{what} were estimated from {_fitted(s)}" + (f", with {_robust_errors(s)}" if s["robust"] else "")
-
-
-def _tested(s: Settings) -> str:
-    if "models" in s.found:
-        if s.step.verb == "compare_models":
-            s.skip("larger")
-            added = joined([" × ".join(map(variable, term.split(":"))) for term in s.found.get("added", [])])
-            return f"We tested the addition of {added or gap('say which terms')} to {_fitted(s)}"
-        factors = s["formula"] or s["compare"]  # with a model, the factors take the formula's place
-        if not factors:
-            return f"We tested the terms of {_fitted(s)}"
-        slopes = f"the slope of {variable(s['slope'])} between " if s["slope"] else ""
-        return f"We compared {slopes}the levels of {_factors(factors)} in {_fitted(s)}"
-    opening, word = _OPENINGS.get(s.step.verb, ("We compared", "by"))
-    design = _design(s["formula"], word) if s["formula"] else "the model's terms"
-    if opening == "We compared" and f" {word} " not in design:
-        return f"We tested {design} against {s['mu'] or 0}"
-    compared = s["compare"]
-    return f"{opening} {design}" + (
-        f", contrasting the levels of {_factors(compared)}" if isinstance(compared, str) else ""
-    )
-
-
-def _test(s: Settings) -> str:
-    """Any test. Its result names the method, and with it the sidedness and the null value."""
-    text = _tested(s)
-    text += f" at each {joined(s['at'])}" if s["at"] else ""
-    text += f", with {joined(s['within'])} repeated within people" if s["within"] else ""
-    text += f", using {_robust_errors(s)}" if s["robust"] else ""
-    s.skip("paired", "equal_var", "alternative", "effect", "method", "mu", "correct", "exact", "counts", "complete")
-    text += f" ({'; '.join(filter(None, [_methods(s), *_size(s)]))}){apart(s)}"
-    effects = [EFFECTS.get(kind, (variable(kind), None)) for kind in s.found.get("effect_type", [])]
-    if names := [meaning if meaning and not meaning.startswith("the ") else symbol for symbol, meaning in effects]:
-        text += f", with {joined(names)} as the effect size"
-    if s.found.get("intervals") and s["conf_level"] is not None:
-        text += f"{' and' if names else ', with'} {percent(s['conf_level'])} confidence intervals"
-    if s["adjust"] and s.found.get("adjusted"):
-        text += f"; p-values were adjusted by {adjustment(s['adjust'])}"
-    elif s["adjust"] == "none":
-        text += "; p-values were not adjusted"
-    return text
-
-
-def _spm(s: Settings) -> str:
-    s.skip("paired", "equal_var", "method")
-    design = _design(s["formula"]) + _random_effects(s["formula"], [])
-    text = (
-        f"We compared whole cycles by statistical parametric mapping (Pataky 2010) of {design} "
-        f"({'; '.join([_methods(s), *_size(s)])}) at α = {s['alpha']}{apart(s)}"
-    )
-    if s["compare"]:
-        s.skip("adjust")
-        text += f", for each pair of levels of {variable(s['compare'])}"
-        text += f" at each {joined([variable(name) for name in as_names(s['at'])])}" if s["at"] else ""
-    text += f", with {s['draws']} draws" if "draws" in s.step.changed else ""
-    if (parsed := _parsed(s["formula"])) and parsed.random:
-        cluster = variable(s.found.get("clusters", "person"))
-        text += f". Standard errors were clustered by {cluster} (CR2; Pustejovsky and Tipton 2018)"
-    return text
-
-
-def _components(s: Settings) -> str:
-    whose = f"all {variable(s['across'])}s together" if s["across"] else f"each {s.step.applied_to or 'muscle'}"
-    return (
-        f"The first {s['n']} principal components of the mean curves were found for {whose}, without scaling "
-        f"(Deluzio et al. 1997{''.join(f'; {size} curves' for size in _size(s))}){apart(s)}"
-    )
-
-
-def _model(s: Settings) -> str:
-    s.skip("reml", "family", "link", "firth", "event", "reference", "weights")
-    kind, _, detail = (s.found.get("method") or ["regression"])[0].partition(", ")
-    source = "Mallinckrodt et al. 2008" if "unstructured" in detail else "Bates et al. 2015" if "mixed" in kind else ""
-    details = [detail.removesuffix(", unstructured covariance"), source, *_size(s)]
-    if events := s.found.get("event"):
-        details += [] if events == ["TRUE"] else [f"the event was {joined(events, 'or')}"]
-    elif references := s.found.get("reference"):
-        details.append(f"the reference was {joined(references, 'or')}")
-    design = _design(s["formula"], "on", counts="logistic" in kind)
-    design += _random_effects(s["formula"], s.found.get("dropped_groups", []))
-    article = "an" if kind[0] in "aeiou" else "a"
-    return f"We fitted {article} {kind} model of {design} ({'; '.join(filter(None, details))}){apart(s)}"
-
-
-def _coefficients(s: Settings) -> str:
-    s.skip("effects", "exponentiate", "conf_level")
-    return f"The coefficients of {_fitted(s)} got {_robust_errors(s)}" if s["robust"] else ""
-
-
-def _adjusting(s: Settings) -> str:
-    outcomes, methods = list(map(variable, s.found.get("outcomes", []))), _methods(s)
-    which = f"the tests of {joined(outcomes)}" if outcomes else gap("say which tests")
-    which += f" ({methods})" if methods else ""
-    return f"The p-values of {which} were adjusted by {adjustment(s['method'])}{apart(s)}"
-
-
-def _first_table(s: Settings) -> str:
-    s.skip("formula", "summary", "digits", "overall", "tests")
-    methods = [method.partition(", of ")[0] for method in s.found.get("method", [])]
-    return (
-        f"The people's characteristics were compared ({joined(list(dict.fromkeys(methods)), 'or')})" if methods else ""
-    )
-
-
-PHRASES: dict[str, Phrase] = {
-    **dict.fromkeys((*_COMPARISONS.split(), *_OPENINGS, "compare_models"), _test),
-    "spm_test": _spm,
-    "effect_curves": lambda s: (
-        "Differences and slopes along the cycle got simultaneous bands from that test's threshold"
-    ),
-    "fit_pca": _components,
-    "pca_scores": lambda s: "Each curve was scored on the principal components",
-    **dict.fromkeys(("fit_linear", "fit_mixed", "fit_logistic", "fit_multinomial", "fit_ordinal", "fit_glm"), _model),
-    "marginal_means": _means,
-    "prediction_interval": lambda s: (
-        f"The predictions of {_fitted(s)} got {percent(s['conf_level'])} {s['kind']} intervals"
-    ),
-    "adjust_p": _adjusting,
-    "tidy": _coefficients,
-    "table_one": _first_table,
-}
+def statistics(calls: list[Step], people: People) -> list[str]:
+    found = _Paragraph(calls).sentences() + _missing_values(calls)
+    if untested := people.who_left(UNTESTED):
+        found.append(gap(f"no test has {len(untested)} of the people who were analysed; say why"))
+    return found

@@ -4,45 +4,70 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from ...provenance.steps import Step, pooled_findings
-from .people import People, Person
-from .phrases import gap, joined, lowered, n_people, variable
+from ...messages.words import capitalised, lowered
+from ...provenance.pooling import pooled
+from ...provenance.steps import Step
+from .phrases import gap, joined, level, n_people, variable
 
 _NUMBER = re.compile(r"(?<![\w.])(\d+(?:\.\d+)?)(?![\w₁])")
 
 
 @dataclass(frozen=True)
 class Variant:
-    """Some clauses, whom they hold for, and the labels that all their data share, such as a group or a visit."""
+    """Some clauses, whom they hold for, and the labels that all their data share, such as a group or a visit.
+
+    ``n_ways`` counts the settings that the clauses stand for, as "at 4 or 6 Hz" stands for two.
+    """
 
     texts: tuple[str, ...]
-    people: frozenset[Person]
+    people: frozenset[str]
     only: tuple[tuple[str, str], ...]
+    n_ways: int = 1
 
 
-def variant(texts: Sequence[str], step: Step, people: People) -> Variant:
-    return Variant(tuple(texts), frozenset(people.of(step)), tuple(step.found.get("only", {}).items()))
+def variant(texts: Sequence[str], step: Step) -> Variant:
+    return Variant(tuple(texts), frozenset(step.given), tuple(step.found.get("only", {}).items()))
 
 
-def repeats_as_one(steps: list[Step]) -> list[Step]:
-    """Calls with the same settings as one step, with all that they found. Formulas may differ in their outcomes."""
+def _sides(formula: object) -> tuple[str, str]:
+    """A formula's outcomes and the rest. A column's name may hold a tilde, inside backticks."""
+    found = re.fullmatch(r"((?:`[^`]*`|[^`~])*)~(.*)", formula, re.DOTALL) if isinstance(formula, str) else None
+    return (found[1].strip(), found[2].strip()) if found else ("", str(formula))
+
+
+def repeated_calls(steps: Sequence[Step], by_sample: bool = False) -> list[list[Step]]:
+    """The calls that have the same settings, but for the outcomes of their formulas.
+
+    With ``by_sample``, the same test of other people is another analysis, unless some label tells its data apart.
+    """
     kinds: dict[str, list[Step]] = {}
+    samples: dict[str, list[set[str]]] = {}
     for step in steps:
         settings = {name: own for name, own in step.settings.items() if name != "path"}
-        if isinstance(formula := settings.get("formula"), str) and "~" in formula:
-            settings["formula"] = formula.partition("~")[2]
-        models = [model.partition("~")[2] for model in step.found.get("models", [])]
-        kinds.setdefault(repr((step.verb, step.applied_to, settings, models)), []).append(step)
-    found = []
-    for own in kinds.values():
-        settings, findings = dict(own[0].settings), pooled_findings([step.found for step in own])
-        if isinstance(formula := settings.get("formula"), str) and "~" in formula:
-            outcomes = dict.fromkeys(step.settings["formula"].partition("~")[0].strip() for step in own)
-            settings["formula"] = f"{' + '.join(outcomes)} ~{formula.partition('~')[2]}"
-        labels = [step.found.get("only", {}) for step in own]
-        findings["looped"] = [c for c in labels[0] if all(c in one for one in labels) and c not in findings["only"]]
-        found.append(replace(own[0], settings=settings, found=findings, said=[t for step in own for t in step.said]))
-    return found
+        outcomes, settings["formula"] = _sides(settings.get("formula"))
+        if outcomes.startswith("cbind("):  # successes and failures are one outcome, and cannot be listed with others
+            settings["counts"] = outcomes
+        models = [_sides(model)[1] for model in step.found.get("models", [])]
+        key = repr((step.verb, step.applied_to, settings, models, step.found.get("model_methods")))
+        if by_sample:
+            earlier = samples.setdefault(repr((key, outcomes, step.found.get("only"))), [])
+            if step.given not in earlier:
+                earlier.append(step.given)
+            key += str(earlier.index(step.given))
+        kinds.setdefault(key, []).append(step)
+    return list(kinds.values())
+
+
+def as_one(calls: list[Step]) -> Step:
+    """Repeated calls as one step, with all their outcomes. ``looped`` names the labels that changed between them."""
+    step = pooled(calls)
+    settings = dict(step.settings)
+    outcomes = [_sides(call.settings.get("formula"))[0] for call in calls]
+    if all(outcomes):
+        settings["formula"] = f"{' + '.join(dict.fromkeys(outcomes))} ~ {_sides(settings['formula'])[1]}"
+    labels = [call.found.get("only", {}) for call in calls]
+    looped = [name for name in labels[0] if all(name in own for own in labels) and name not in step.found["only"]]
+    return replace(step, settings=settings, found=step.found | {"looped": looped})
 
 
 def wording(own: Variant) -> tuple[str, ...]:
@@ -56,11 +81,8 @@ def _with_alternatives(texts: Sequence[str]) -> str:
     return "".join(joined(list(dict.fromkeys(own)), "or") for own in pieces)
 
 
-def folded(variants: Sequence[Variant]) -> list[tuple[Variant, int]]:
-    """Join the variants with the same words, and then those that only tried other numbers on the same data.
-
-    Each comes with the count of the ways that it stands for.
-    """
+def folded(variants: Sequence[Variant]) -> list[Variant]:
+    """Join the variants with the same words, and then those that only tried other numbers on the same people."""
     same: dict[tuple[str, ...], Variant] = {}
     for own in variants:
         seen = same.get(own.texts, own)
@@ -68,10 +90,11 @@ def folded(variants: Sequence[Variant]) -> list[tuple[Variant, int]]:
     alike: dict[object, list[Variant]] = {}
     for own in same.values():
         alike.setdefault((wording(own), own.people, own.only), []).append(own)
-    return [
-        (replace(group[0], texts=tuple(map(_with_alternatives, zip(*(own.texts for own in group))))), len(group))
-        for group in alike.values()
-    ]
+    found = []
+    for group in alike.values():
+        texts = tuple(map(_with_alternatives, zip(*(own.texts for own in group))))
+        found.append(replace(group[0], texts=texts, n_ways=len(group)))
+    return found
 
 
 def in_turn(n_ways: int) -> str:
@@ -81,19 +104,18 @@ def in_turn(n_ways: int) -> str:
 def lead_in(own: Variant, others: Sequence[Variant]) -> str:
     """What tells one variant's data from those of the others, such as "where group was old". It may be empty."""
     labels = [
-        f"{variable(name)} was {value}" for name, value in own.only if any((name, value) not in o.only for o in others)
+        f"{variable(name)} was {level(value)}"
+        for name, value in own.only
+        if any((name, value) not in other.only for other in others)
     ]
     if labels:
         return f"where {joined(labels)}"
-    if all(other.people == own.people for other in others):
+    if all(other.people == own.people for other in others) or not own.people:
         return ""
-    cohorts = {number for number, _ in own.people}
-    if len(cohorts) == 1 and not any(number in cohorts for other in others for number, _ in other.people):
-        return f"in the set of {n_people(len(own.people))}"
     if all(other.people <= own.people for other in others):
         return f"for all {n_people(len(own.people))}"
     return f"for {n_people(len(own.people))} {gap('say which')}"
 
 
 def sentence(lead: str, text: str) -> str:
-    return f"{lead[0].upper()}{lead[1:]}, {lowered(text)}" if lead else text[0].upper() + text[1:]
+    return f"{capitalised(lead)}, {lowered(text)}" if lead else capitalised(text)

@@ -1,46 +1,63 @@
-"""Which models' AICs can be compared."""
+"""Which models' AICs can be compared.
 
-from typing import Any
+An AIC compares two models only if both give the likelihood of the same numbers. So the outcome and the rows must be
+the same, and both models must be of densities or both of probabilities. A REML likelihood is that of the residuals,
+which change with the fixed effects.
+"""
+
+from typing import Any, NamedTuple
 
 import polars as pl
 
-from ...stats.models.families.restore import formula_of, unweighted
+from ...meaning.method import read_method
+from ...stats.models.families.restore import formula_of
 
-_OF_DENSITIES = ("linear", "gamma")
+_OF_DENSITIES = ("linear", "linear mixed", "gamma")
 
 
-def _basis(fit: pl.DataFrame) -> dict[str, Any]:
-    """What must be the same in two fits of one row each, under the words for its being different."""
-    method, outcome, formula = (
-        fit["method"][0],
-        fit["outcome"][0],
-        formula_of(fit["method", "outcome", "formula"].row(0, named=True)),
-    )
-    rows: Any = (fit["n"][0], *fit.select(fit.columns[: fit.columns.index("outcome")]).rows())
+class _Basis(NamedTuple):
+    """What must be the same in two fits."""
+
+    outcome: Any
+    rows: Any
+    fixed_effects: Any  # None, unless the model was fitted by REML
+
+
+_REASONS = _Basis(
+    outcome="their outcomes differ",
+    rows="they were fitted to different rows",
+    fixed_effects="a REML fit compares only with another that has the same fixed effects",
+)
+
+
+def _basis(fit: pl.DataFrame) -> _Basis:
+    """The basis of a fit of one row."""
+    row = fit["method", "outcome", "formula"].row(0, named=True)
+    method = read_method(row["method"])
+    formula = formula_of(row)
     if "observations" in fit.columns:
         data = fit["observations"][0].struct.unnest()
-        columns = [name for name in ("subject", *formula.variables[outcome].columns) if name in data.columns]
-        rows = (fit["n"][0], tuple(sorted(set(data.select(columns).rows()), key=repr)))
-    fixed = frozenset(frozenset(term) for term in formula.fixed.terms), formula.fixed.intercept
-    return {
-        "their outcomes differ": (outcome, method.startswith(_OF_DENSITIES)),
-        "they were fitted to different rows": rows,
-        "a REML fit compares only with another that has the same fixed effects": fixed
-        if "REML" in unweighted(method)
-        else None,
-    }
+        columns = [name for name in ("subject", *formula.variables[row["outcome"]].columns) if name in data.columns]
+        rows = frozenset(data.select(columns).rows())
+    else:  # glance() has dropped the rows, so the labels of by= stand for them
+        rows = frozenset(fit.select(fit.columns[: fit.columns.index("outcome")]).rows())
+    fixed_effects = None
+    if "REML" in method.details:
+        fixed_effects = frozenset(map(frozenset, formula.fixed.terms)), formula.fixed.intercept
+    return _Basis((row["outcome"], method.name in _OF_DENSITIES), (fit["n"][0], rows), fixed_effects)
 
 
 def aic_marks(fits: list[pl.DataFrame]) -> tuple[list[str], list[str]]:
     """What follows each model's AIC, and the note that explains it. There is neither if all can be compared."""
     bases = [_basis(fit) for fit in fits]
-    kinds = list(dict.fromkeys(tuple(basis.values()) for basis in bases))
-    if len(kinds) < 2:
+    distinct = list(dict.fromkeys(bases))
+    if len(distinct) < 2:
         return [""] * len(fits), []
-    reasons = [reason for reason in bases[0] if len({basis[reason] for basis in bases}) > 1]
-    marks = [f" ({footnote_letter(kinds.index(tuple(basis.values())))})" for basis in bases]
-    reason = reasons[0] if "outcomes" in reasons[0] else ", and ".join(reasons)
-    return marks, [f"AICs with different letters cannot be compared, since {reason}."]
+    marks = [f" ({footnote_letter(distinct.index(basis))})" for basis in bases]
+    reasons = [reason for reason, values in zip(_REASONS, zip(*distinct)) if len(set(values)) > 1]
+    if _REASONS.outcome in reasons:  # then the rows differ too, which goes without saying
+        reasons = [_REASONS.outcome]
+    return marks, [f"AICs with different letters cannot be compared, since {', and '.join(reasons)}."]
 
 
 def footnote_letter(index: int) -> str:

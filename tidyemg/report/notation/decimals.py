@@ -2,13 +2,18 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+import polars as pl
+
+from ...meaning.results import Result
 from ...messages.numbers import number
 
 #: A ratio beyond this, or below its inverse, only says that the data set no bound.
 _ABSURD = 10_000
 _MOST_EXTRA = 2
+#: A number this much smaller than its own interval or error is zero but for rounding.
+_NOISE = 1e-8
 
 
 @dataclass(frozen=True)
@@ -39,7 +44,7 @@ class Decimals:
         return f"{value:.{self.places}f}"
 
     def interval(self, low: float | None, high: float | None) -> str:
-        return "" if low is None or math.isnan(low) else f"[{self(low)}, {self(high)}]"
+        return "" if low is None or high is None or math.isnan(low) else f"[{self(low)}, {self(high)}]"
 
 
 def decimals(rows: Iterable[Iterable[float | None]], digits: int, is_ratio: bool = False) -> Decimals:
@@ -50,3 +55,26 @@ def decimals(rows: Iterable[Iterable[float | None]], digits: int, is_ratio: bool
         return Decimals(digits, is_ratio)
     places = max(need for need in needs if need <= min(needs) + _MOST_EXTRA)
     return Decimals(None if min(needs) > 7 else places, has_tiny_rows=max(needs) > places)
+
+
+def without_noise(result: Result) -> Result:
+    """A result with 0 for each number that is zero but for rounding, and would print as -4.0e-16.
+
+    An estimate in volts may well be tiny, so it is judged beside its own interval and error. A statistic and an effect
+    size have no unit.
+    """
+
+    frame = result.frame
+    is_ratio = pl.Series([method.is_ratio for method in result.methods])  # a ratio's ends may be far apart
+
+    def floats(*names: str) -> list[str]:
+        return [name for name in names if name in result.own and frame.schema[name].is_float()]
+
+    def zeroed(name: str, size: pl.Expr | float) -> pl.Expr:
+        return pl.when(pl.col(name).abs() < _NOISE * size).then(0.0).otherwise(name).alias(name)
+
+    changes = [zeroed(name, 1) for name in floats("statistic", "effect_size", "effect_low", "effect_high")]
+    if in_units := floats("estimate", "std_error", "conf_low", "conf_high"):
+        size = pl.max_horizontal(pl.when(pl.col(name).is_finite()).then(pl.col(name).abs()) for name in in_units)
+        changes += [zeroed(name, size * ~is_ratio) for name in in_units if name != "std_error"]
+    return replace(result, frame=frame.with_columns(changes))

@@ -1,35 +1,12 @@
-"""The symbols of statistics and effect sizes, and the level of a result's intervals."""
+"""The names and symbols of a row's numbers. Each comes from the row's record, or is neutral where there is none."""
 
-import re
-from typing import Any
+import math
 
-import numpy as np
-from scipy import special
-
+from ...meaning.catalogue import DIFFERENCES_SD, LOG_ODDS, ODDS_RATIO, RATIO, RESIDUAL_SD, Family
+from ...meaning.method import CONFIDENCE, Method
+from ...meaning.results import Row
 from ...messages.numbers import degrees
-from ...provenance.remarks import remarks_on
-from ...stats.inference.adjust import ADJUSTMENTS
 
-Row = dict[str, Any]
-#: The statistic's symbol, by the first of these words that is in the method.
-_SYMBOLS = {
-    "rank-sum": "W",
-    "signed-rank": "V",
-    "Kruskal": "H",
-    "Dunn test": "z",
-    "DeLong test": "z",
-    "Difference of coherence": "z",
-    "Bland": "t",
-    "Shapiro": "W",
-    "ROC": "U",
-    "Kendall correlation, exact": "T",
-    "Kendall": "z",
-    "Spearman correlation": "S",
-    "correlation": "t",
-    "t-test": "t",
-    "Contrast": "t",
-    "ermutation": "statistic",
-}
 #: Each effect size's symbol, and what that stands for.
 EFFECTS = {
     "cohens_d": ("d", "Cohen's d"),
@@ -53,45 +30,69 @@ EFFECTS = {
     "icc": ("ICC", "the intraclass correlation"),
     "odds_ratio": ("OR", "the odds ratio"),
 }
-_LEVELS = np.array([0.5, 0.68, 0.75, 0.8, 0.85, 0.89, 0.9, 0.95, 0.975, 0.98, 0.99, 0.995, 0.999])
 
 
-def effect_symbol(kind: str) -> str:
-    return EFFECTS.get(kind, (kind,))[0]
+def effect_symbol(effect_type: str | None) -> str:
+    if effect_type is None:
+        return "effect size"
+    return EFFECTS.get(effect_type, (effect_type,))[0]
 
 
-def is_own_effect(row: Row) -> bool:
-    """Whether a row's estimate is its effect size, as a correlation is."""
-    kinds = ("r", "rho", "tau", "auc", "auc_difference", "icc", "odds_ratio")
-    return row.get("effect_type") in kinds and row.get("effect_size") == row.get("estimate")
+def effect_sd(effect_type: str | None, method: Method) -> str | None:
+    """The SD that a standardised difference was divided by. Other effect sizes have none."""
+    if effect_type in ("cohens_dz", "hedges_gz"):
+        return DIFFERENCES_SD
+    return method.sd if effect_type in ("cohens_d", "hedges_g") else None
 
 
-def estimate_name(row: Row) -> str:
-    """What the ``estimate`` of a test is."""
-    method = str(row.get("method"))
-    if is_own_effect(row):
-        return effect_symbol(row["effect_type"])
-    if "signed-rank" in method and row.get("group2") is None:
-        return "pseudomedian"
-    names = {"Bland": "bias", "Fisher exact": "odds ratio", "Wilcoxon": "shift", "Dunn test": "difference in mean rank"}
-    names |= {"(odds ratio)": "odds ratio", "ratio)": "ratio", "Difference of coherence": "difference in atanh √C"}
-    if name := next((name for word, name in names.items() if word in method), None):
-        return name
-    if scale := re.match(r"Contrast \((.*?)\)(?:,|$)", method):
-        return f"difference in {scale[1]}"
-    if row.get("group2") is not None or "ermutation" in method:
-        return "difference"
-    return "mean" if "t-test" in method else "estimate"
+def effect_meaning(effect_type: str, method: Method) -> str | None:
+    """What an effect size's symbol stands for. A d or a g is named by its denominator."""
+    meaning = EFFECTS.get(effect_type, (None, None))[1]
+    if effect_type not in ("cohens_d", "hedges_g"):
+        return meaning
+    if method.sd is None:
+        return "a standardised difference"
+    if method.sd == RESIDUAL_SD:
+        return "the difference over the model's residual SD, which shrinks with each covariate that explains something"
+    if "t-test" in method.name.split():
+        return f"{meaning}, on the {method.sd}"
+    return f"the difference over the {method.sd}"
 
 
-def adjustments(rows: list[Row]) -> list[str]:
-    """The name of each row's adjustment of p, or nothing where it is not known."""
-    names = "|".join(ADJUSTMENTS.values())
-    found = [
-        re.search(rf", ({names}) p\b", method) or re.search(rf", ({names}) intervals", method)
-        for method in (str(row.get("method")) for row in rows)
-    ]
-    return [own[1] if own else remark for own, remark in zip(found, remarks_on(rows, ("p_value", "p_adjusted")))]
+def repeats_estimate(row: Row, method: Method) -> bool:
+    """Whether a row holds one number twice, as a correlation does in ``estimate`` and ``effect_size``."""
+    size, estimate = row.get("effect_size"), row.get("estimate")
+    if size is None or estimate is None or not (method.kind.is_own_effect or method.is_ratio):
+        return False
+    return math.isclose(size, estimate, rel_tol=1e-9)
+
+
+def estimate_name(row: Row, method: Method) -> str:
+    """What a row's ``estimate`` is."""
+    kind = method.kind
+    if (
+        kind.is_own_effect
+        and None not in (row.get("effect_size"), row.get("estimate"))
+        and not repeats_estimate(row, method)
+    ):
+        return "estimate"  # one of the two has been changed
+    if kind.family is Family.COEFFICIENT:
+        if method.scale in (ODDS_RATIO, RATIO):
+            return "baseline" if method.is_baseline else method.scale
+        return LOG_ODDS if method.scale == LOG_ODDS else kind.estimate
+    if method.scale == ODDS_RATIO:
+        return "OR"
+    if method.scale is not None:
+        return method.scale if method.is_ratio else f"difference in {method.scale}"
+    if method.name == "Contrast" and row.get("group2") is None:  # a trend, or weights of the user's own
+        return "estimate"
+    if method.name == "Wilcoxon signed-rank test" and row.get("group2") is not None:
+        return "shift"
+    return kind.estimate
+
+
+def statistic_symbol(row: Row, method: Method) -> str:
+    return method.statistic(has_df=row.get("df") is not None) or "statistic"
 
 
 def degrees_of(row: Row) -> str:
@@ -99,48 +100,10 @@ def degrees_of(row: Row) -> str:
     return ", ".join(degrees(row[name]) for name in ("df", "df_residual") if row.get(name) is not None)
 
 
-def statistic_symbol(row: Row) -> str:
-    method, n_df = row.get("method"), sum(row.get(name) is not None for name in ("df", "df_residual"))
-    if method is None and "std_error" not in row:  # some columns of a test, which no longer say which test it was
-        return "Statistic"
-    if method is None:
-        return "t" if n_df else "z"
-    if "Contrast" in method and not n_df:
-        return "z"
-    return next((symbol for word, symbol in _SYMBOLS.items() if word in method), "F" if n_df == 2 else "χ²")
-
-
-def is_one_sided(row: Row) -> bool:
-    """Results of the first release do not say so in their method, but one end of their interval is infinite."""
-    method, ends = str(row.get("method")), [row.get("conf_low"), row.get("conf_high")]
-    older = "t-test" in method and None not in ends and np.isinf(np.array(ends, float)).sum() == 1
-    return "one-sided" in method or bool(older)
-
-
-def _implied_level(row: Row) -> float | None:
-    """The usual level, if any, at which a symmetric interval has the row's standard error."""
-    estimate, low, high, error = (row.get(name) for name in ("estimate", "conf_low", "conf_high", "std_error"))
-    if error is None and "t-test" in str(row.get("method")) and estimate is not None and row.get("statistic"):
-        error = abs(estimate / row["statistic"])
-    if estimate is None or low is None or high is None or not error:
-        return None
-    with np.errstate(all="ignore"):
-        ends = np.array([low, high], float)
-        logs, logits = np.log(ends), special.logit(ends)
-        widths = [high - low, np.ptp(logs), np.ptp(logs) * estimate, np.ptp(logits) * estimate * (1 - estimate)]
-        sizes = np.array(widths) / (2 * error)
-    levels = 2 * (special.ndtr(sizes) if row.get("df") is None else special.stdtr(row["df"], sizes)) - 1
-    matches = np.abs((1 - levels[:, None]) / (1 - _LEVELS) - 1) < 1e-6
-    return float(_LEVELS[matches.any(axis=0).argmax()]) if matches.any() else None
-
-
-def interval_level(row: Row) -> float | None:
-    """The level of a row's intervals. A test names it in its method unless it is 95%; other rows may imply it."""
-    method = str(row.get("method"))
-    if stated := re.search(r"([\d.]+)% interval", method):
-        return float(stated[1]) / 100
-    if "Contrast" in method and " intervals" in method:  # they were widened to hold together
-        return 0.95
-    if noted := remarks_on([row], ("estimate", "conf_low", "conf_high"))[0]:
-        return float(noted)
-    return _implied_level(row) or (0.95 if "method" in row else None)
+def interval_name(method: Method, conf_level: float | None = None) -> str:
+    """Such as "95% CI". ``conf_level`` is the user's word for a level that the record lacks. It may be empty."""
+    level = conf_level if method.level is None else method.level
+    if level is None:
+        return ""
+    name = f"{100 * level:.10g}% {'CI' if method.interval == CONFIDENCE else method.interval}"
+    return name if method.joint is None else f"{name}, {method.joint}-adjusted"

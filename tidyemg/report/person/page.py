@@ -10,12 +10,12 @@ import polars as pl
 
 from ...frames.checks import Frame, as_frame
 from ...frames.columns import SCORES, STRIDE_MEASURES, identifiers
+from ...frames.kinds import FrameKind, kind_of
 from ...interface.verbs import verb
 from ...io.writing import write_file
 from ...messages.errors import TidyEMGError, count, gathering, listing, place, warn
 from ...messages.numbers import number
 from ...messages.words import in_words, level_in_words
-from ...provenance.lineage import marks
 from ...quality.decisions import VERDICTS
 from ...synergy.fitting.fit import fit_synergies
 from ...synergy.index.dmc import dmc
@@ -111,7 +111,7 @@ def _for_readers(warning: str) -> str:
 
 def _reference_lines(reference: pl.DataFrame, missing: str) -> list[str]:
     """Whom the person is compared with. Norms count recordings, and do not know how many people gave them."""
-    if "vaf1_mean" not in reference.columns:
+    if kind_of(reference) is not FrameKind.NORMS:
         with gathering():
             scores = as_scores(reference, missing, "reference").frame.drop_nulls("vaf1")
         n = scores["subject"].n_unique() if "subject" in scores.columns else None
@@ -161,6 +161,16 @@ def _raw_traces(emg: Frame, cycles: pl.DataFrame, quality: Frame, strides: Frame
             plot = plot_signal(leg, timed, quality=quality)
             parts.append(_figure(title, plot, 1.2 + 0.55 * leg["muscle"].n_unique()))
     return parts
+
+
+def _is_among(cycles: pl.DataFrame, reference: pl.DataFrame) -> bool:
+    """Whether the reference holds this person's own cycles. Two cohorts may use one label for different people."""
+    if not all(kind_of(frame) is FrameKind.SIGNAL and "subject" in frame.columns for frame in (cycles, reference)):
+        return False
+    namesake = reference.filter(pl.col("subject").cast(pl.String) == str(cycles["subject"][0]))
+    # Scaled cycles of different people share only their zeros and their peaks.
+    shared = set(namesake["value"].cast(pl.Float64).drop_nans()) & set(cycles["value"].cast(pl.Float64))
+    return len(shared) >= cycles["percent"].n_unique() / 2 if "percent" in cycles.columns else False
 
 
 @verb
@@ -249,7 +259,7 @@ def report_person(
     subject, usual = frame["subject"][0], usual_timing(reference_timing, timing, group, frame)
     timing = None if timing is None else own_timing(timing, frame)
     with gathering() as doubts:
-        if set(marks(frame)) & {mark for mark in marks(group) if mark[1]}:
+        if _is_among(frame, group):
             warn("This person is in their own reference group, which pulls the score towards 100.")
         scores = _scores(frame, group, seed, threshold=threshold, recipe=recipe, missing=missing)
         muscles = muscle_table(frame, corridors, timing, usual)

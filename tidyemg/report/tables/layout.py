@@ -1,327 +1,272 @@
-"""A result as columns of text with headings and notes: what a journal would print of it."""
+"""A result as columns of text with headings and notes: what a journal would print of it.
 
-import re
-from dataclasses import dataclass, field
+Every cell is a number of the frame, and every heading comes from the rows' records. The only numbers that are worked
+out here are the ratios beside the logarithms of a model, and only for rows that are known to be as the model gave them.
+"""
 
 import polars as pl
 
-from ...messages.numbers import degrees, p_number
-from ...messages.words import in_words, level_in_words
-from ...provenance.remarks import remarks_on
-from ...stats.inference.adjust import ADJUSTED
-from ...stats.models.families.restore import is_fit
-from ...stats.models.tidying.row_scales import BASELINE, LOG, LOG_ODDS, ODDS_RATIO, RATIO, rows_and_scales
-from ...stats.models.tidying.term_words import factor_levels, reference_note, references, term_in_words
-from ...stats.running.results import VOCABULARY
+from ...meaning.catalogue import LOG, LOG_ODDS, ODDS_RATIO, RATIO, Family
+from ...meaning.results import HOW_TO_NAME, Result
+from ...meaning.terms import comparison_in_words, parts_of, reference_note, references, term_in_words
+from ...messages.words import capitalised, in_words, level_in_words, truth_in_words
 from ..notation.aic import aic_marks
-from ..notation.decimals import Decimals, decimals
-from ..notation.model_notes import model_name, model_notes
-from ..notation.symbols import (
-    EFFECTS,
-    Row,
-    adjustments,
-    effect_symbol,
-    estimate_name,
-    interval_level,
-    is_one_sided,
-    statistic_symbol,
-)
+from ..notation.decimals import Decimals, decimals, without_noise
+from ..notation.symbols import effect_sd, effect_symbol, estimate_name, interval_name, statistic_symbol
+from .columns import Column, Layout, cells_of, labelled, whole_or_not
+from .notes import has_one_method, method_label, notes_of, odds_fit_in_a_note, odds_of_each, one_comparison
 
 _HEADINGS = {
     **{"p_value": "p", "p_adjusted": "Adjusted p", "p_gg": "p (GG)", "epsilon_gg": "ε", "mauchly_p": "Mauchly's p"},
     **{"std_error": "SE", "df_residual": "Residual df", "n1": "n₁", "n2": "n₂", "bayes_factor": "BF₁₀"},
     **{"r2_nagelkerke": "Nagelkerke R²", "log_likelihood": "Log-likelihood", "n_synergies": "Synergies"},
-    **{"lower": "Lower limit", "upper": "Upper limit", "fwhm": "FWHM", "coherence1": "C₁", "coherence2": "C₂"},
+    **{"fwhm": "FWHM", "coherence1": "C₁", "coherence2": "C₂"},
 }
+_OWN_HEADINGS = {"lower": "Lower limit", "upper": "Upper limit"}
+#: Each of these has an interval in the columns that end in "_low" and "_high".
 _INTERVALS = ("conf", "sensitivity", "specificity", "odds_ratio", "ratio", "lower", "upper")
-_TOGETHER = (
-    (
-        "estimate",
-        "fitted",
-        "dmc",
-        "std_error",
-        "conf_low",
-        "conf_high",
-        *(f"{end}{own}" for end in ("lower", "upper") for own in ("", "_low", "_high")),
-    ),
-    *((stem, f"{stem}_low", f"{stem}_high") for stem in ("sensitivity", "specificity", "odds_ratio", "ratio")),
-)
+#: The columns that share their decimals with the estimate.
+_WITH_ESTIMATE = ("estimate", "fitted", "dmc", "std_error", "conf_low", "conf_high")
+_LIMITS = ("lower", "lower_low", "lower_high", "upper", "upper_low", "upper_high")
 _NAMED_BY_US = ("muscle", "muscles", "pair", "window", "channel", "phase")
 
-
-@dataclass
-class Column:
-    heading: str
-    cells: list[str]
-    numeric: bool = True
-    spanner: str | None = None
+#: What stands in a table in place of each of a frame's columns. An empty list leaves the column out.
+Replacements = dict[str, list[Column]]
 
 
-@dataclass
-class Layout:
-    columns: list[Column]
-    notes: list[str] = field(default_factory=list)
+def _filled(result: Result) -> set[str]:
+    """The columns that hold something."""
+    return {column.name for column in result.frame if column.count()}
 
 
-def cells_of(column: pl.Series, digits: int) -> list[str]:
-    if not column.dtype.is_float():
-        return column.cast(pl.String).fill_null("").to_list()
-    if column.name in ("p_value", "p_adjusted", "p_gg", "mauchly_p"):
-        return [p_number(value) for value in column]
-    if column.name in ("df", "df_residual"):
-        return _whole_or_not(column.to_list())
-    return list(map(decimals(([value] for value in column), digits), column))
+def _repeats(result: Result) -> set[str]:
+    """The result's own columns that only repeat another."""
+    frame, own = result.frame, result.own & _filled(result)
+
+    def same(a: str, b: str) -> bool:
+        return {a, b} <= own and bool(((frame[a] - frame[b]).abs() <= 1e-9 * frame[b].abs()).all())
+
+    gone = {"mauchly_w"} if "p_value" in own else set()
+    if same("p_adjusted", "p_value"):
+        gone.add("p_adjusted")
+    if same("p_gg", "p_value") and "mauchly_p" not in own:
+        gone |= {"p_gg", "epsilon_gg"}
+    if same("n1", "n"):
+        gone |= {"n1", "n2"}
+    sized = [method for row, method in zip(result.rows, result.methods) if row.get("effect_size") is not None]
+    if same("effect_size", "estimate") and all(method.is_known for method in sized):
+        gone |= {"effect_size", "effect_low", "effect_high"}
+    if "estimate" in own and any(m.kind.family is Family.COEFFICIENT and m.scale == ODDS_RATIO for m in result.methods):
+        gone.add("odds_ratio")
+    return gone & own
 
 
-def _whole_or_not(values: list[float | None]) -> list[str]:
-    """Degrees of freedom or sums of ranks, with decimals only if some of them need any."""
-    return list(map(Decimals(2 if any("." in degrees(value) for value in values) else 0), values))
+def _with_ratios(result: Result, is_fit: bool) -> pl.DataFrame:
+    """The frame, with each interval moved from a logarithm to its ratio where all rows allow that.
+
+    Of the rows of ``tidy`` only log-odds get ratios, since those alone have a column for them.
+    """
+    frame = result.frame
+    scales = {result.ratio_scale(i) for i in range(frame.height)}
+    if scales == {LOG_ODDS}:
+        name = "odds_ratio"
+    elif scales == {LOG} and is_fit:
+        name = "ratio"
+        frame = frame.with_columns(ratio=pl.col("estimate").exp())
+    else:
+        return frame
+    has_ratio = pl.col(name).is_not_null()  # a threshold has none
+    ends = {f"{name}_{end}": pl.when(has_ratio).then(pl.col(f"conf_{end}").exp()) for end in ("low", "high")}
+    return frame.with_columns(**ends).drop("conf_low", "conf_high")
 
 
-def _roundings(rows: list[Row], digits: int, heading: str) -> dict[str, Decimals]:
-    """An estimate shares its decimals with its error and its interval. ``heading`` is that of the estimate."""
+def _roundings(frame: pl.DataFrame, result: Result, digits: int) -> dict[str, Decimals]:
+    """An estimate shares its decimals with its error and its interval."""
+    is_ratio = all(method.is_ratio for method in result.methods)
+    if result.own:
+        with_estimate = [name for name in (*_WITH_ESTIMATE, *_LIMITS) if name in result.own]
+    else:
+        with_estimate = list(_WITH_ESTIMATE) if "conf_low" in frame.columns else []
+    if is_ratio:
+        with_estimate = [name for name in with_estimate if name != "std_error"]
+    groups = [(with_estimate, is_ratio)]
+    for stem in _INTERVALS[1:]:
+        if (f"{stem}_low" in frame.columns and stem not in with_estimate) or stem == "odds_ratio":
+            groups.append(([stem, f"{stem}_low", f"{stem}_high"], stem in ("odds_ratio", "ratio")))
     found: dict[str, Decimals] = {}
-    is_ratio = heading.lower().endswith("ratio") and not heading.startswith("Log")
-    for names in _TOGETHER:
-        own = [name for name in names if not (is_ratio and name == "std_error")]
-        values = [[row[name] for name in own if isinstance(row.get(name), float)] for row in rows]
-        found |= dict.fromkeys(own, decimals(values, digits, "ratio" in names[0] or (is_ratio and "estimate" in own)))
+    for names, are_ratios in groups:
+        columns = [frame[name] for name in names if name in frame.columns and frame.schema[name].is_float()]
+        found |= dict.fromkeys((column.name for column in columns), decimals(zip(*columns), digits, are_ratios))
     return found
 
 
-def _interval_heading(rows: list[Row], conf_level: float | None) -> tuple[str, list[str]]:
-    """The heading of intervals and, where their levels differ, what each row's cell must say after its own."""
-    levels = [interval_level(row) for row in rows]
-    known = set(levels) - {None}
-    if len(known) > 1:
-        return "CI", [f" ({100 * level:g}%)" if level else "" for level in levels]
-    level = known.pop() if known else conf_level
-    if level is not None:
-        return f"{100 * level:g}% CI", [""] * len(rows)
-    kinds = remarks_on(rows, ("conf_low", "conf_high"))
-    if len(set(kinds)) > 1:
-        return "Interval", [f" ({kind})" if kind else "" for kind in kinds]
-    return kinds[0] if any(kinds) else "Interval", [""] * len(rows)
-
-
-def _with_scales(frame: pl.DataFrame, scales: pl.Series) -> tuple[pl.DataFrame, dict[str, str], list[str]]:
-    """Coefficients with each interval beside its own number, and the headings and notes that name their scale."""
-    if "odds_ratio" not in frame.columns:
-        return frame, {}, []
-    found = set(scales) - {BASELINE}
-    notes = ["An intercept or a threshold is a baseline, and no ratio."] if BASELINE in scales else []
-    if found <= {ODDS_RATIO} or found == {RATIO}:
-        heading = "Odds ratio" if frame["odds_ratio"].null_count() < frame.height else "Ratio"
-        return frame.drop("odds_ratio"), {"estimate": heading, "std_error": "SE of the log"}, notes
-    if len(found) > 1:
-        return frame.with_columns(scales.alias("__scale__")).drop("odds_ratio"), {"__scale__": "Scale"}, notes
-    if not found & {LOG, LOG_ODDS} or not {"conf_low", "conf_high"} <= set(frame.columns):
-        return frame, {}, notes
-    name, heading = ("ratio", "Log of the ratio") if LOG in found else ("odds_ratio", "Log-odds")
-    frame = frame.with_columns(ratio=pl.col("estimate").exp()) if LOG in found else frame
-    ends = {
-        f"{name}_{end}": pl.when(pl.col(name).is_not_null()).then(pl.col(f"conf_{end}").exp())
-        for end in ("low", "high")
-    }
-    return frame.with_columns(**ends).drop("conf_low", "conf_high"), {"estimate": heading}, notes
-
-
-def _without_rounding_noise(frame: pl.DataFrame) -> pl.DataFrame:
-    """An estimate that is zero but for rounding, which would print as -4.0e-16."""
-    if not all(frame.schema.get(name) == pl.Float64 for name in ("estimate", "statistic")):
-        return frame
-    nothing = pl.col("statistic").abs() < 1e-11
-    names = [name for name in ("estimate", "statistic", "effect_size") if frame.schema.get(name) == pl.Float64]
-    return frame.with_columns(
-        pl.when(nothing & (pl.col(c).abs() < 1e-9)).then(0.0).otherwise(c).alias(c) for c in names
-    )
-
-
-def _without_repeats(frame: pl.DataFrame) -> pl.DataFrame:
-    """Leave out what is empty, and what only repeats another column."""
-    frame = frame.select(c for c in frame if not c.dtype.is_nested() and (c.null_count() < len(c) or not len(c)))
-    names, gone = set(frame.columns), ["mauchly_w"] if "p_value" in frame.columns else []
-
-    def same(a: str, b: str) -> bool:
-        return {a, b} <= names and bool(((frame[a] - frame[b]).abs() <= 1e-9 * frame[b].abs()).all())
-
-    if same("p_adjusted", "p_value"):
-        gone.append("p_adjusted")
-    if same("p_gg", "p_value") and "mauchly_p" not in names:
-        gone += ["p_gg", "epsilon_gg"]
-    if same("n1", "n"):
-        gone += ["n1", "n2"]
-    if same("effect_size", "estimate"):
-        gone += ["effect_size", "effect_low", "effect_high"]
-    return frame.drop(gone, strict=False)
-
-
-def _estimate_heading(rows: list[Row]) -> str:
-    found = {estimate_name(row) for row in rows}
-    name = found.pop() if len(found) == 1 else "estimate"
-    return name if len(name) < 4 or not name.isascii() else name[0].upper() + name[1:]
-
-
-def _symbolised(symbols: list[str], cells: list[str], general: str, after: str = "") -> Column:
-    """One symbol is the heading. Several go into the cells."""
-    used = {symbol for symbol, cell in zip(symbols, cells) if cell}
-    if len(used) == 1:
-        return Column(used.pop().replace("statistic", "Statistic") + after, cells)
-    return Column(general + after, [f"{symbol} = {cell}" if cell else "" for symbol, cell in zip(symbols, cells)])
-
-
-def _statistics(rows: list[Row], digits: int) -> Column:
-    symbols = [statistic_symbol(row) for row in rows]
-    counts = [symbol in "WVUST" and "Shapiro" not in str(row.get("method")) for symbol, row in zip(symbols, rows)]
-    values = [row["statistic"] for row in rows]
-    cells = _whole_or_not(values) if all(counts) else list(map(Decimals(digits), values))
-    return _symbolised(symbols, cells, "Statistic")
-
-
-def _effects(rows: list[Row], digits: int, interval: str) -> Column:
-    shown = Decimals(digits, all(row.get("effect_type") == "odds_ratio" for row in rows))
-    ends = [shown.interval(row.get("effect_low"), row.get("effect_high")) for row in rows]
-    cells = [f"{shown(row['effect_size'])} {own}".strip() for row, own in zip(rows, ends)]
-    symbols = [effect_symbol(row.get("effect_type") or "Effect size") for row in rows]
-    return _symbolised(symbols, cells, "Effect size", f" [{interval}]" if any(ends) else "")
-
-
-def _comparison(row: Row) -> str:
-    method, sign = str(row.get("method")), " − "
-    if "ratio)" in method:
-        sign = " / "
-    elif method.startswith("ROC area"):
-        sign = " against "
-    return sign.join(row[side] for side in ("group1", "group2") if row.get(side) is not None)
-
-
-def _one_comparison(frame: pl.DataFrame, rows: list[Row]) -> str:
-    """What several rows all compare, which a note then says once."""
-    names = [name for name in ("term", "group1", "group2") if name in frame.columns]
-    if frame.height < 2 or "group2" not in names or frame.n_unique(names) > 1:
-        return ""
-    term = term_in_words(rows[0].get("term")) or "Comparison"
-    return f"{term}." if ": " in term else f"{term}: {_comparison(rows[0])}."
-
-
-def _scale_note(means: pl.DataFrame) -> str:
-    """Means that were found as logarithms lie in the geometric middle of their intervals."""
-    scale = means["scale"][0]
-    if scale == "response" and {"estimate", "conf_low", "conf_high"} <= set(means.columns):
-        ratio = (means["conf_low"] * means["conf_high"] / means["estimate"] ** 2).drop_nulls()
-        if len(ratio) and ((ratio - 1).abs() < 1e-12).all():
-            return "Scale: response, back-transformed from logarithms."
-    return f"Scale: {scale}."
-
-
-def _notes(frame: pl.DataFrame, rows: list[Row]) -> list[str]:
-    methods = frame["method"].unique().to_list() if "method" in frame.columns else []
-    notes = [f"{re.sub(ADJUSTED, '', methods[0])}."] if len(methods) == 1 else []
-    if notes and "log_likelihood" in frame.columns:
-        notes = [f"{model_name(methods[0])}."]
-    notes += filter(None, [_one_comparison(frame, rows)])
-    if "p_adjusted" in frame.columns and (names := list(dict.fromkeys(filter(None, adjustments(rows))))):
-        notes.append(f"Adjusted p: {' or '.join(names)} method.")
-    if any(is_one_sided(row) and "one-sided" not in row["method"] for row in rows):
-        notes.append("A test whose interval is open at one end is one-sided.")
-    if "effect_type" in frame.columns:
-        meanings = [EFFECTS.get(kind, (kind, None)) for kind in frame["effect_type"].drop_nulls().unique().sort()]
-        notes += [f"{symbol}: {meaning}." for symbol, meaning in meanings if meaning]
-    if "effect_size" in frame.columns and any("null value" in str(row.get("method")) for row in rows):
-        notes.append("The test and its effect size are of the distance from the null value.")
-    if "effect_size" in frame.columns and any(", robust " in str(row.get("method")) for row in rows):
-        notes.append("The effect size is that of the test that is not robust.")
-    if "mdc" in frame.columns and "effect_type" in frame.columns:
-        notes.append("MDC: the minimal detectable change, at the level of the interval.")
-    if "p_gg" in frame.columns:
-        notes.append("GG: with Greenhouse and Geisser's correction, whose factor is ε.")
-    if "scale" in frame.columns and frame["scale"].n_unique() == 1:
-        notes.append(_scale_note(frame))
-    return notes
-
-
-def _is_result(frame: pl.DataFrame) -> bool:
-    """Whether the columns with a test's names mean what they do in a test. A user's own table may have a `term`."""
-    return "outcome" in frame.columns or "p_value" in frame.columns
-
-
-def lay_out(
-    result: pl.DataFrame, digits: int, conf_level: float | None = None, data: pl.DataFrame | None = None
-) -> Layout:
-    """The table of any frame. A model fit shows its coefficients, and ``data`` tell their factors from their levels."""
-    whole, scales = rows_and_scales(result, conf_level or 0.95)
-    whole = whole.select(column for column in whole if not column.dtype.is_nested()).fill_nan(None)
-    interval, levels_after = _interval_heading(whole.to_dicts(), conf_level)
-    are_coefficients = "odds_ratio" in whole.columns
-    whole, headings, notes = _with_scales(_without_rounding_noise(whole), scales)
-    notes = ([f"{text}." for text in dict.fromkeys(model_notes(result, True))] if is_fit(result) else []) + notes
-    frame, rows = _without_repeats(whole), whole.to_dicts()
-    names, is_result = set(frame.columns), _is_result(frame) and frame.width > 1
-    is_result = is_result and all(
-        frame.schema[c].is_numeric() == VOCABULARY[c].is_numeric() for c in names & set(VOCABULARY)
-    )
-    headings = _HEADINGS | ({"estimate": _estimate_heading(rows)} if is_result else {}) | headings
-    special: dict[str, Column | None] = {}
-    shown = _roundings(rows, digits, headings.get("estimate", ""))
-    errors = remarks_on(rows, ("std_error",))
-    if any(errors):
-        notes.append(
-            f"{'The' if all(errors) else 'Some'} standard errors, and so p and the intervals, are {max(errors)}."
-        )
-    if {"aic", "formula", "method", "outcome", "n"} <= names:
-        marks, why = aic_marks([whole[i] for i in range(whole.height)])
-        special["aic"] = Column("AIC", [cell + mark for cell, mark in zip(cells_of(frame["aic"], digits), marks)])
-        notes += why
+def _intervals(
+    frame: pl.DataFrame, result: Result, rounding: dict[str, Decimals], conf_level: float | None
+) -> Replacements:
+    """Each interval's two ends as one column. Where rows differ in their kind of interval, each cell names its own."""
+    names = [interval_name(method, conf_level) for method in result.methods]
+    found: Replacements = {}
     for stem in _INTERVALS:
-        if {f"{stem}_low", f"{stem}_high"} <= names and frame.schema[f"{stem}_low"].is_numeric():
-            ends = [shown[f"{stem}_low"].interval(row[f"{stem}_low"], row[f"{stem}_high"]) for row in rows]
-            cells = [own + after if own else "" for own, after in zip(ends, levels_after)]
-            special |= {f"{stem}_low": Column(interval, cells), f"{stem}_high": None}
-    if is_result:
-        source = result if "observations" in result.columns else data
-        levels = factor_levels(source) if source is not None and are_coefficients else {}
-        special |= _test_columns(frame, rows, digits, interval, levels)
-        notes = _notes(frame, rows) + notes
-        if "term" in names:
-            notes += reference_note(references(frame["term"].drop_nulls().to_list(), levels))
+        low, high = f"{stem}_low", f"{stem}_high"
+        if low in rounding and high in rounding and frame[low].count():
+            cells = list(map(rounding[low].interval, frame[low], frame[high]))
+            found |= {low: [labelled(names, cells, "Interval", "{cell} ({name})")], high: []}
+    return found
+
+
+def _estimates(result: Result, cells: list[str], has_ratios: bool) -> list[Column]:
+    """The estimates under their name. Where rows differ in their scale, a column beside them names each."""
+    names = [estimate_name(row, method) for row, method in zip(result.rows, result.methods)]
+    used = {name for name, cell in zip(names, cells) if cell}
+    if len(used) > 1:
+        used.discard("baseline")  # a note speaks of these
+    if used <= {"SD", "r", "estimate"} and all(method.kind.family is Family.COEFFICIENT for method in result.methods):
+        return [Column("Log of the ratio" if has_ratios else "Estimate", cells)]
+    if len(used) == 1:
+        name = used.pop()
+        is_symbol = len(name) < 4 or not name[0].isascii()
+        return [Column(name if is_symbol else capitalised(name), cells)]
+    if all(method.kind.family is Family.CURVE for method in result.methods):  # each row's groups tell which it is
+        return [Column("Estimate", cells)]
+    scales = [name if method.is_known and cell else "" for name, method, cell in zip(names, result.methods, cells)]
+    return [Column("Estimate", cells), Column("Scale", scales, False)]
+
+
+def _standard_errors(result: Result, cells: list[str]) -> Column:
+    """An exponentiated coefficient keeps the error of its logarithm."""
+    names = []
+    for method in result.methods:
+        is_of_log = method.kind.family is Family.COEFFICIENT and method.scale in (ODDS_RATIO, RATIO)
+        names.append("SE of the log" if is_of_log else "")
+    return labelled(names, cells, "SE", "{cell} ({name})")
+
+
+def _statistics(result: Result, digits: int) -> Column:
+    symbols = [statistic_symbol(row, method) for row, method in zip(result.rows, result.methods)]
+    values = [row["statistic"] for row in result.rows]
+    if all(method.kind.is_rank_sum for method, value in zip(result.methods, values) if value is not None):
+        cells = whole_or_not(values)
+    else:
+        cells = list(map(Decimals(digits), values))
+    return labelled(["" if symbol == "statistic" else symbol for symbol in symbols], cells, "Statistic")
+
+
+def _effects(result: Result, digits: int, conf_level: float | None) -> Column:
+    rows = result.rows
+    rounding = Decimals(digits, all(row.get("effect_type") == "odds_ratio" for row in rows))
+    ends = [rounding.interval(row.get("effect_low"), row.get("effect_high")) for row in rows]
+    cells = [f"{rounding(row['effect_size'])} {own}".strip() for row, own in zip(rows, ends)]
+    sds = [effect_sd(row.get("effect_type"), method) for row, method in zip(rows, result.methods)]
+    if len(set(sds) - {None}) > 1:
+        cells = [f"{cell} ({sd})" if cell and sd else cell for cell, sd in zip(cells, sds)]
+    symbols = [effect_symbol(row["effect_type"]) if row.get("effect_type") else "" for row in rows]
+    column = labelled(symbols, cells, "Effect size")
+    intervals = {interval_name(method, conf_level) for method, own in zip(result.methods, ends) if own}
+    if intervals:
+        column.heading += f" [{(len(intervals) == 1 and intervals.pop()) or 'interval'}]"
+    return column
+
+
+def _references(result: Result) -> dict[str, set[str]]:
+    return references(part for row, m in zip(result.rows, result.methods) for part in parts_of(row.get("term"), m))
+
+
+def _labels(result: Result, shown: set[str]) -> Replacements:
+    """The outcome, the term and the groups, in words."""
+    rows, methods = result.rows, result.methods
+    found: Replacements = {}
+    if "outcome" in shown:
+        found["outcome"] = [Column("Outcome", [in_words(row["outcome"] or "") for row in rows], False)]
+    unsettled = [name for name, levels in _references(result).items() if len(levels) > 1]
+    terms = [term_in_words(row.get("term"), method, unsettled) for row, method in zip(rows, methods)]
+    if "term" in shown:
+        found["term"] = [Column("Term", terms, False)]
+    if "group1" in shown:
+        cells = [comparison_in_words(row["group1"], row.get("group2"), m) for row, m in zip(rows, methods)]
+        heading = "Comparison"
+        if "term" in shown and len(set(terms)) == 1 and all(cells):
+            heading = terms[0]
+            found["term"] = []
+        found["group1"] = [] if one_comparison(result) else [Column(heading, cells, False)]
+        found["group2"] = []
+    return found
+
+
+def _sizes(result: Result) -> Column:
+    """Each group's n where two groups were compared, and otherwise the whole n."""
+    cells = []
+    for row in result.rows:
+        sizes = [row["n1"], row["n2"]] if row["n2"] is not None and row["n1"] != row["n"] else [row["n"]]
+        cells.append(", ".join(f"{size:.0f}" for size in sizes if size is not None))
+    return Column("n", cells)
+
+
+def _numbers(result: Result, shown: set[str], digits: int, conf_level: float | None) -> Replacements:
+    """The statistic, its degrees of freedom, n and the effect size."""
+    found: Replacements = {name: [] for name in shown & {"effect_type"}}
+    if "statistic" in shown:
+        found["statistic"] = [_statistics(result, digits)]
+    if {"df", "df_residual"} <= shown:
+        pairs = zip(cells_of(result.frame["df"], 0), cells_of(result.frame["df_residual"], 0))
+        found |= {"df": [Column("df", [", ".join(filter(None, pair)) for pair in pairs])], "df_residual": []}
+    if {"n", "n1", "n2"} <= shown:
+        found |= {"n": [_sizes(result)], "n1": [], "n2": []}
+    if "effect_size" in shown:
+        found["effect_size"] = [_effects(result, digits, conf_level)]
+        if {"effect_low", "effect_high"} <= shown:
+            found |= {"effect_low": [], "effect_high": []}
+    if "scale" in shown and result.frame["scale"].n_unique() == 1:
+        found["scale"] = []
+    return found
+
+
+def _plain_column(column: pl.Series, rounding: dict[str, Decimals], own: set[str], digits: int) -> Column:
+    cells = list(map(rounding[column.name], column)) if column.name in rounding else cells_of(column, digits)
+    if column.name in _NAMED_BY_US:
+        cells = list(map(level_in_words, cells))
+    elif column.name in own:
+        cells = list(map(truth_in_words, cells))
+    headings = _HEADINGS | _OWN_HEADINGS if column.name in own else _HEADINGS
+    return Column(headings.get(column.name) or in_words(column.name), cells, column.dtype.is_numeric())
+
+
+def lay_out(result: Result, digits: int, conf_level: float | None = None, is_fit: bool = False) -> Layout:
+    """The table of any rows. ``conf_level`` names the level of intervals whose rows do not tell their own."""
+    result = without_noise(result)
+    frame = _with_ratios(result, is_fit)
+    shown = (result.own & _filled(result)) - _repeats(result)
+    rounding = _roundings(frame, result, digits)
+
+    replaced: Replacements = {name: [] for name in result.own - shown}
+    replaced |= _labels(result, shown) | _numbers(result, shown, digits, conf_level)
+    replaced |= _intervals(frame, result, rounding, conf_level)
+    if "estimate" in shown:
+        cells = _plain_column(frame["estimate"], rounding, shown, digits).cells
+        replaced["estimate"] = _estimates(result, cells, has_ratios="ratio_low" in frame.columns)
+    if "std_error" in shown:
+        cells = _plain_column(frame["std_error"], rounding, shown, digits).cells
+        replaced["std_error"] = [_standard_errors(result, cells)]
+    if result.has_records:
+        replaced["method"] = []
+
+    notes = notes_of(result, shown, with_odds=not is_fit) if result.own else []
+    notes += reference_note(_references(result))
+    if {"aic", "formula", "outcome", "n"} <= shown and all(m.kind.family is Family.MODEL for m in result.methods):
+        marks, reasons = aic_marks([frame[i] for i in range(frame.height)])
+        cells = [cell + mark for cell, mark in zip(cells_of(frame["aic"], digits), marks)]
+        replaced["aic"] = [Column("AIC", cells)]
+        notes += reasons
+    if any(map(result.lacks_name, range(frame.height))):
+        notes.append(HOW_TO_NAME)
+
     columns = []
     for column in frame:
-        together = column.name in shown and column.dtype.is_float() and (is_result or "conf_low" in names)
-        cells = list(map(shown[column.name], column)) if together else cells_of(column, digits)
-        cells = list(map(level_in_words, cells)) if column.name in _NAMED_BY_US else cells
-        plain = Column(headings.get(column.name) or in_words(column.name), cells, column.dtype.is_numeric())
-        if (own := special.get(column.name, plain)) is not None:
-            columns.append(own)
-    return Layout(columns, notes)
-
-
-def _test_columns(
-    frame: pl.DataFrame, rows: list[Row], digits: int, interval: str, levels: dict[str, list[str]]
-) -> dict[str, Column | None]:
-    """What stands in place of a test's own columns. None leaves a column out."""
-    names, found = set(frame.columns), dict[str, Column | None]()
-    if "outcome" in names:
-        found["outcome"] = Column("Outcome", [in_words(row["outcome"] or "") for row in rows], False)
-    if "term" in names:
-        found["term"] = Column("Term", [term_in_words(row["term"], levels) or "" for row in rows], False)
-    if "group1" in names:
-        one_term = "term" in names and frame["term"].n_unique() == 1 and not frame["group1"].has_nulls()
-        heading = term_in_words(frame["term"][0]) if one_term else None
-        found |= {"group1": Column(heading or "Comparison", list(map(_comparison, rows)), False), "group2": None}
-        found |= {"term": None} if one_term else {}
-        if _one_comparison(frame, rows):
-            found["group1"] = None
-    if "statistic" in names:
-        found["statistic"] = _statistics(rows, digits)
-    if {"df", "df_residual"} <= names:
-        both = [", ".join(filter(None, own)) for own in zip(*(cells_of(frame[c], 0) for c in ("df", "df_residual")))]
-        found |= {"df": Column("df", both), "df_residual": None}
-    if {"n", "n1", "n2"} <= names:
-        sizes = [
-            f"{r['n1']}, {r['n2']}" if r["n2"] is not None and r["n1"] != r["n"] else str(r["n"] or "") for r in rows
-        ]
-        found |= {"n": Column("n", sizes), "n1": None, "n2": None}
-    if "effect_size" in names:
-        found |= {"effect_size": _effects(rows, digits, interval), "effect_low": None, "effect_high": None}
-    found["effect_type"] = None
-    return found | {name: None for name in ("method", "scale") if name in names and frame[name].n_unique() == 1}
+        if column.name in replaced:
+            columns += replaced[column.name]
+        elif column.count():
+            columns.append(_plain_column(column, rounding, shown, digits))
+    if result.own and not odds_fit_in_a_note(result):
+        columns.append(Column("Direction", odds_of_each(result), False))
+    if result.own and not has_one_method(result) and ("method" in replaced or "method" not in frame.columns):
+        columns.append(Column("Method", list(map(method_label, result.methods)), False))
+    return Layout(columns or [Column("", [""] * frame.height)], notes)

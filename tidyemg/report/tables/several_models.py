@@ -1,86 +1,116 @@
 """Several models in one table."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
-import numpy as np
 import polars as pl
 
 from ...frames.checks import Frame, as_frame
+from ...frames.kinds import is_model_fit
+from ...meaning.catalogue import LOG_ODDS, ODDS_RATIO
+from ...meaning.method import read_method
+from ...meaning.results import Result, exponentiated
+from ...meaning.terms import reference_note, references, term_in_words
 from ...messages.errors import TidyEMGError
 from ...messages.numbers import p_number
-from ...stats.models.families.restore import is_fit
-from ...stats.models.tidying.row_scales import LOG, LOG_ODDS, is_threshold, rows_and_scales
-from ...stats.models.tidying.term_words import factor_levels, reference_note, references, term_in_words
-from ...stats.models.tidying.tidiers import tidy
+from ...stats.models.tidying.coefficient_methods import TidyOptions
+from ...stats.models.tidying.tidiers import result_of
 from ..notation.aic import aic_marks
 from ..notation.decimals import Decimals, decimals
 from ..notation.model_notes import model_notes
 from ..notation.symbols import degrees_of, statistic_symbol
-from .layout import Column, Layout
+from .columns import Column, Layout
 
 _FOOT = {"n": "n", "r2": "R²", "r2_nagelkerke": "Nagelkerke R²", "aic": "AIC"}
+#: For each row, named by its level and its term, the text under each heading.
 Cells = dict[tuple[str, str], dict[str, str]]
 
 
-def _cells(fit: pl.DataFrame, digits: int, conf_level: float, against: dict[str, str]) -> tuple[Cells, Cells]:
-    """One model's text under each heading: for each coefficient, and for the model as a whole."""
-    (rows, scales), levels, interval = rows_and_scales(fit, conf_level), factor_levels(fit), f"{100 * conf_level:g}% CI"
+def _coefficients(result: Result, digits: int, interval: str, unsettled: Collection[str]) -> Cells:
+    """One model's text for each coefficient. A logarithm has its ratio beside it, and the interval is the ratio's."""
+    plain = decimals(result.frame.select("estimate", "conf_low", "conf_high").rows(), digits)
+    ratios = Decimals(digits, is_ratio=True)
     body: Cells = {}
-    plain, ratios = decimals(rows.select("estimate", "conf_low", "conf_high").rows(), digits), Decimals(digits, True)
-    for row, scale in zip(rows.iter_rows(named=True), scales):
-        shown = ratios if scale in (LOG, LOG_ODDS) else plain
-        own, ends = {"b": plain(row["estimate"])}, np.array([row["conf_low"], row["conf_high"]], float)
-        if scale in (LOG, LOG_ODDS):
-            with np.errstate(over="ignore"):
-                ratio, ends = np.exp(row["estimate"]), np.exp(ends)
-            own["Ratio" if scale == LOG else "OR"] = "" if is_threshold(row) else ratios(ratio)
-        own[interval] = "" if is_threshold(row) or np.isnan(ends).any() else shown.interval(ends[0], ends[1])
-        body[row["level"] or "", term_in_words(row["term"], levels, against) or ""] = own | {
+    for i, (row, method) in enumerate(zip(result.rows, result.methods)):
+        cells = {} if method.is_ratio else {"b": plain(row["estimate"])}
+        if method.is_ratio or result.ratio_scale(i):
+            ratio = row if method.is_ratio else exponentiated(row)
+            heading = "OR" if method.scale in (LOG_ODDS, ODDS_RATIO) else "Ratio"
+            cells |= {
+                heading: ratios(ratio["estimate"]),
+                interval: ratios.interval(ratio["conf_low"], ratio["conf_high"]),
+            }
+            if method.name == "Threshold":
+                cells |= {heading: "", interval: ""}
+        else:
+            cells[interval] = plain.interval(row["conf_low"], row["conf_high"])
+        body[row["level"] or "", term_in_words(row["term"], method, unsettled)] = cells | {
             "p": p_number(row["p_value"])
         }
+    return body
+
+
+def _whole_model(fit: pl.DataFrame, heading: str, digits: int, aic_mark: str, with_test: bool) -> Cells:
+    """One model's size and measures of fit, which stand under the first of its headings."""
     flat = fit.drop("coefficients", "observations", "random_effects").row(0, named=True)
-    foot: Cells = {
-        ("", label): {"b": str(flat[name]) if name == "n" else Decimals(digits)(flat[name])}
-        for name, label in _FOOT.items()
-        if flat[name] is not None
-    }
-    if flat["statistic"] is not None:
-        test = {"b": f"{Decimals(digits)(flat['statistic'])} ({degrees_of(flat)})", "p": p_number(flat["p_value"])}
-        foot["", f"Model {statistic_symbol(flat)} (df)"] = test
-    return body, foot
+    foot: Cells = {}
+    for name, label in _FOOT.items():
+        if flat[name] is not None:
+            text = str(flat[name]) if name == "n" else Decimals(digits)(flat[name])
+            foot["", label] = {heading: text + aic_mark if name == "aic" else text}
+    if with_test and flat["statistic"] is not None:
+        symbol = statistic_symbol(flat, read_method(flat["method"]))
+        statistic = f"{Decimals(digits)(flat['statistic'])} ({degrees_of(flat)})"
+        foot["", f"Model {symbol} (df)"] = {heading: statistic, "p": p_number(flat["p_value"])}
+    return foot
 
 
-def side_by_side(models: Mapping[str, Frame] | Sequence[Frame], digits: int, conf_level: float) -> Layout:
+def _as_fits(models: Mapping[str, Frame] | Sequence[Frame]) -> dict[str, pl.DataFrame]:
     named = models if isinstance(models, Mapping) else {f"Model {i}": fit for i, fit in enumerate(models, 1)}
-    if not named or not all(is_fit(fit) and as_frame(fit).height == 1 for fit in named.values()):
+    if not named or not all(is_model_fit(fit) and as_frame(fit).height == 1 for fit in named.values()):
         raise TidyEMGError(
             "Only model fits of one row each can stand side by side. Stack other results with pl.concat."
         )
-    fits = {str(name): as_frame(fit) for name, fit in named.items()}
-    own = {name: references(tidy(fit)["term"].to_list(), factor_levels(fit)) for name, fit in fits.items()}
-    every = {factor: level for found in own.values() for factor, level in found.items()}
-    common = {f: level for f, level in every.items() if all(found.get(f, level) == level for found in own.values())}
-    parts = {
-        name: _cells(fit, digits, conf_level, {f: level for f, level in own[name].items() if f not in common})
-        for name, fit in fits.items()
-    }
-    marks, why = aic_marks(list(fits.values()))
-    for (_, foot), mark in zip(parts.values(), marks):
-        if ("", "AIC") in foot:
-            foot["", "AIC"]["b"] += mark
-    terms = list(dict.fromkeys(key for body, _ in parts.values() for key in body))
-    order = list(dict.fromkeys(level for level, _ in terms))
-    keys = sorted(terms, key=lambda key: order.index(key[0]))
-    keys += dict.fromkeys(key for _, foot in parts.values() for key in foot)
-    columns = [Column("Level", [level for level, _ in keys], False)] if any(order) else []
-    columns.append(Column("Term", [term for _, term in keys], False))
+    return {str(name): as_frame(fit) for name, fit in named.items()}
+
+
+def _model_notes(fits: dict[str, pl.DataFrame], results: dict[str, Result]) -> list[str]:
     described: dict[str, list[str]] = {}
-    for name, (body, foot) in parts.items():
-        cells, fit = body | foot, fits[name]
-        for heading in next(iter(body.values())):
-            columns.append(Column(heading, [cells.get(key, {}).get(heading, "") for key in keys], spanner=name))
-        described.setdefault(model_notes(fit)[0], []).append(name)
-    notes = [f"{', '.join(names)}: {text}." for text, names in described.items()]
-    if any(column.heading in ("OR", "Ratio") for column in columns):
+    for name, fit in fits.items():
+        text = model_notes(fit)[0]
+        if robust := results[name].methods[0].robust:
+            text += f"; robust ({robust}) standard errors"
+        described.setdefault(text, []).append(name)
+    return [f"{', '.join(names)}: {text}." for text, names in described.items()]
+
+
+def side_by_side(models: Mapping[str, Frame] | Sequence[Frame], digits: int, options: TidyOptions) -> Layout:
+    fits = _as_fits(models)
+    results = {name: result_of(fit, options) for name, fit in fits.items()}
+    levels = references(part for result in results.values() for method in result.methods for part in method.parts)
+    # Coefficients that are measured from different levels must not share a row.
+    unsettled = [name for name, own in levels.items() if len(own) > 1]
+    interval = f"{100 * options.conf_level:g}% CI"
+    bodies = {name: _coefficients(result, digits, interval, unsettled) for name, result in results.items()}
+    headings = {name: list(next(iter(body.values()))) for name, body in bodies.items()}
+    marks, aic_notes = aic_marks(list(fits.values()))
+    feet = {
+        name: _whole_model(fit, headings[name][0], digits, mark, with_test=not options.robust)
+        for (name, fit), mark in zip(fits.items(), marks)
+    }
+
+    keys = list(dict.fromkeys(key for body in bodies.values() for key in body))
+    outcome_levels = list(dict.fromkeys(level for level, _ in keys))
+    keys.sort(key=lambda key: outcome_levels.index(key[0]))
+    n_coefficients = len(keys)
+    keys += dict.fromkeys(key for foot in feet.values() for key in foot)
+
+    columns = [Column("Level", [level for level, _ in keys], False)] if any(outcome_levels) else []
+    columns.append(Column("Term", [term for _, term in keys], False))
+    for name in fits:
+        # A predictor may be named "n", as a row of the foot is.
+        rows = [(bodies if i < n_coefficients else feet)[name].get(key, {}) for i, key in enumerate(keys)]
+        columns += [Column(own, [row.get(own, "") for row in rows], spanner=name) for own in headings[name]]
+    notes = _model_notes(fits, results)
+    if not options.exponentiate and any(column.heading in ("OR", "Ratio") for column in columns):
         notes.append("Each interval is of the ratio or odds ratio (OR) beside it, and otherwise of b.")
-    return Layout(columns, notes + reference_note(common) + why)
+    return Layout(columns, notes + reference_note(levels) + aic_notes)

@@ -1,20 +1,19 @@
 """Each group's summary, beside a test of the groups."""
 
-import re
 from typing import Any
 
 import polars as pl
 
-from ...frames.checks import as_frame
+from ...frames.checks import as_frame, require
 from ...frames.columns import identifiers
+from ...meaning.method import Method
+from ...meaning.results import Result, Row
 from ...messages.errors import TidyEMGError, place
+from ...messages.words import capitalised, in_words, truth_in_words
 from ...stats.formulas.formula import factor, parse
-from ...stats.running.results import VOCABULARY
 from ..notation.decimals import Decimals, decimals
-from ..notation.symbols import Row
-from .layout import Column, Layout
+from .columns import Column, Layout
 
-_OF_MEANS, _OF_RANKS = "t-test|ANOVA|Levene|Bland", "Wilcoxon|Kruskal|Dunn|Friedman"
 MEAN, MEDIAN = "mean (SD)", "median [Q1, Q3]"
 
 
@@ -42,12 +41,26 @@ def tested_rows(data: pl.DataFrame, row: Row, keys: list[str]) -> pl.DataFrame:
     return rows.filter(pl.lit(True), *(pl.col(key).eq_missing(row[key]) for key in keys))
 
 
+def by_columns(result: Result, data: pl.DataFrame) -> list[str]:
+    """The columns that say which rows of the data each test had."""
+    require(result.frame, ["outcome", "n"], "result")
+    return [name for name in identifiers(result.frame, [*result.own, "method"]) if name in data.columns]
+
+
+def group_heading(variable: str | None, level: str) -> str:
+    """A level as the heading of its group. "Yes" alone would say nothing, so such a level gets its variable's name."""
+    words = truth_in_words(level)
+    if words == level:
+        return level
+    return f"{in_words(variable)}: {words}" if variable else capitalised(words)
+
+
 def other_rows_error(row: Row, keys: list[str]) -> TidyEMGError:
     where = place({name: row[name] for name in (*keys, "outcome")})
     return TidyEMGError(f"`data` are not the rows that were tested, for {where}. Pass the frame that the test got.")
 
 
-def _tested_groups(data: pl.DataFrame, row: Row, keys: list[str]) -> dict[str, pl.Series]:
+def _tested_groups(data: pl.DataFrame, row: Row, method: Method, keys: list[str]) -> dict[str, pl.Series]:
     """The values of each group that a row of a test is about, once their counts and means agree with that row."""
     names = [name for name in (row["outcome"], row.get("term")) if name is not None]
     rows = tested_rows(data, row, keys)
@@ -64,7 +77,7 @@ def _tested_groups(data: pl.DataFrame, row: Row, keys: list[str]) -> dict[str, p
         found = {row[side]: found.get(row[side], rows["__y__"].clear()) for side in ("group1", "group2")}
     sizes = [len(values) for values in found.values()]
     agrees = row["n"] in (sum(sizes), *set(sizes), rows.height) and all(sizes)
-    if agrees and "t-test" in row["method"] and row["estimate"] is not None:
+    if agrees and method.kind.estimate in ("difference", "mean") and row.get("estimate") is not None:
         means = [values.to_numpy().mean() for values in found.values()]
         agrees = abs(means[0] - sum(means[1:]) - row["estimate"]) <= 1e-8 * max(map(abs, means))
     if not agrees:
@@ -72,28 +85,31 @@ def _tested_groups(data: pl.DataFrame, row: Row, keys: list[str]) -> dict[str, p
     return found
 
 
-def add_groups(layout: Layout, tests: pl.DataFrame, data: pl.DataFrame, digits: int) -> None:
+def add_groups(layout: Layout, result: Result, data: pl.DataFrame, digits: int) -> None:
     """Put each group's summary after the labels of a test's table."""
-    keys, methods = identifiers(tests, VOCABULARY), tests["method"] if "method" in tests.columns else pl.Series([""])
-    one_factor = "term" not in tests.columns or tests.n_unique([*keys, "outcome", "term"]) == tests.n_unique(
-        [*keys, "outcome"]
-    )
-    if not one_factor or not methods.str.contains(f"{_OF_MEANS}|{_OF_RANKS}").all():
+    tests = result.frame
+    places = [name for name in tests.columns if name == "outcome" or name not in (*result.own, "method")]
+    has_one_factor = "term" not in result.own or tests.n_unique([*places, "term"]) == tests.n_unique(places or "term")
+    kinds = [{"means": MEAN, "ranks": MEDIAN}.get(str(method.kind.summary), "") for method in result.methods]
+    if not has_one_factor or not all(kinds):
         raise TidyEMGError(
             "`data` gives summaries only beside tests of one factor that compare means or ranks. For other tests, "
             "leave `data` out and use table_one() or marginal_means()."
         )
-    rows = tests.to_dicts()
-    groups = [_tested_groups(data, row, [key for key in keys if key in data.columns]) for row in rows]
-    kinds = [MEDIAN if re.search(_OF_RANKS, row["method"]) else MEAN for row in rows]
-    spanner = " or ".join(dict.fromkeys(kinds))
+    keys = by_columns(result, data)
+    groups = []  # for each test, the values under each group's heading
+    for row, method in zip(tests.iter_rows(named=True), result.methods):
+        tested = _tested_groups(data, row, method, keys)
+        groups.append({group_heading(row.get("term"), level): values for level, values in tested.items()})
+    figures = [[x for values in own.values() for x in _figures(values, kind)] for own, kind in zip(groups, kinds)]
+    rounding = decimals(figures, digits)
+    spanner = capitalised(" or ".join(dict.fromkeys(kinds)))
     added = []
-    sizes = [[x for values in own.values() for x in _figures(values, kind)] for own, kind in zip(groups, kinds)]
-    shown = decimals(sizes, digits)
-    for level in dict.fromkeys(level for own in groups for level in own):
-        cells = [
-            summaries([own[level]], kind, digits, shown)[0] if level in own else "" for own, kind in zip(groups, kinds)
-        ]
-        added.append(Column(level, cells, spanner=spanner[0].upper() + spanner[1:]))
-    at = next(i for i, column in enumerate(layout.columns) if column.numeric and i >= len(keys))
+    for heading in dict.fromkeys(heading for own in groups for heading in own):
+        cells = []
+        for own, kind in zip(groups, kinds):
+            cells += summaries([own[heading]], kind, digits, rounding) if heading in own else [""]
+        added.append(Column(heading, cells, spanner=spanner))
+    n_labels = len(places) - 1
+    at = next(i for i, column in enumerate(layout.columns) if column.numeric and i >= n_labels)
     layout.columns[at:at] = added

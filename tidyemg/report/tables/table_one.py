@@ -1,13 +1,16 @@
 """The first table of a paper, which describes the people of each group."""
 
 import re
+from dataclasses import replace
 from typing import Any
 
 import polars as pl
 
 from ...frames.checks import Frame, as_frame, check_choice, check_count
 from ...interface.verbs import verb
+from ...meaning.method import Method, read_method
 from ...messages.errors import Notes, TidyEMGError, warn
+from ...messages.exclusions import Loss
 from ...messages.numbers import p_number
 from ...messages.words import in_words
 from ...stats.association.counts import chisq_test, fisher_test
@@ -18,8 +21,8 @@ from ...stats.comparisons.wilcoxon import wilcox_test
 from ...stats.formulas.formula import factor, parse
 from ...stats.running.cases import Case
 from ..notation.aic import footnote_letter
-from .layout import Column, Layout
-from .summaries import MEAN, MEDIAN, summaries
+from .columns import Column, Layout
+from .summaries import MEAN, MEDIAN, group_heading, summaries
 
 _TESTS = ("p_value", "method")
 
@@ -39,7 +42,8 @@ def _test_of_numbers(d: pl.DataFrame, formula: str, by_ranks: bool, paired: bool
     if not paired:
         return anova_test(d, formula, equal_var=False)
     test = anova_test(d, formula, within=parse(formula).predictors)
-    return test.with_columns(p_value="p_gg", method=pl.lit("Repeated-measures ANOVA, Greenhouse-Geisser"))
+    method = Method("Repeated-measures ANOVA", ("Greenhouse-Geisser",))
+    return test.with_columns(p_value="p_gg", method=pl.lit(str(method)))
 
 
 def _test_of_levels(d: pl.DataFrame, formula: str, paired: bool, n_groups: int) -> pl.DataFrame:
@@ -51,7 +55,7 @@ def _test_of_levels(d: pl.DataFrame, formula: str, paired: bool, n_groups: int) 
                 "into two."
             )
         test = friedman_test(d.with_columns(pl.col(outcome).rank("dense")), formula)
-        return test.with_columns(method=pl.lit("Cochran Q test"))  # which is Friedman's test of two values
+        return test.with_columns(method=pl.lit(str(Method("Cochran Q test"))))  # which is Friedman's test of two values
     fewest = [d[name].value_counts(name="__n__")["__n__"].to_numpy().min() for name in (outcome, group)]
     if paired or fewest[0] * fewest[1] / d.height >= 5:
         return chisq_test(d, formula, paired=paired)
@@ -70,10 +74,12 @@ def _test(column: pl.Series, groups: pl.Series, people: pl.Series | None, by_ran
         else:
             test = _test_of_levels(d, formula, paired, n_groups)
     except TidyEMGError as error:
-        warn(f"Gave null for the test of `{column.name}`. {error}")
+        untested = Loss("tests", "cannot be computed", remedy="gave null").at(column.name)
+        warn(f"Gave null for the test of `{column.name}`. {error}", exclusions=[untested])
         return None, None
-    p, method, n = test.select("p_value", "method", "n").row(0)
-    return p, method + (f", of the {n} people with no value missing" if paired and n * n_groups < len(column) else "")
+    p, text, n = test.select("p_value", "method", "n").row(0)
+    is_incomplete = paired and n * n_groups < len(column)
+    return p, str(replace(read_method(text).without_names(), n_complete=n if is_incomplete else None))
 
 
 def _described(column: pl.Series, members: list[pl.Series], kind: str, digits: int) -> list[list[str]]:
@@ -158,7 +164,9 @@ def table_one(
     if overall and parsed.predictors:
         members["Overall (all groups)" if "Overall" in members else "Overall"] = groups.is_not_null()
         sizes.append(str(frame.height) if people is None else f"{frame.height} (of {people.n_unique()} people)")
-    rows: list[list[Any]] = [["n", *sizes, *[None, None] * tests]]
+    # Columns named FALSE and TRUE do not say what is false or true, so the first row does.
+    first = f"n, by {groups.name}" if set(members) & {"FALSE", "TRUE"} else "n"
+    rows: list[list[Any]] = [[first, *sizes, *[None, None] * tests]]
     for name in parsed.outcomes:
         column = frame[name].fill_nan(None) if frame[name].dtype.is_float() else frame[name]
         column = column if column.dtype.is_numeric() else factor(column)
@@ -173,11 +181,6 @@ def table_one(
     return pl.DataFrame(rows, schema | ({"p_value": pl.Float64, "method": pl.String} if tests else {}), orient="row")
 
 
-def is_first_table(frame: pl.DataFrame) -> bool:
-    texts = {kind for name, kind in frame.schema.items() if name != "p_value"}
-    return frame.columns[0] in ("variable", "variable_name") and texts == {pl.String} and frame[0, 0] == "n"
-
-
 def _label(text: str) -> str:
     text = re.sub(r"^\w+(?=[,:])", lambda found: in_words(found[0]), text)
     return re.sub(r": (TRUE|FALSE)(?=, n \(%\)$)", lambda found: ": yes" if found[1] == "TRUE" else ": no", text)
@@ -187,7 +190,9 @@ def first_table_layout(frame: pl.DataFrame) -> Layout:
     """The result of table_one(), with its variables in words and its tests in footnotes."""
     tested = frame.schema.get("p_value") == pl.Float64 and "method" in frame.columns
     groups = (frame.drop(_TESTS) if tested else frame).get_columns()[1:]
-    columns = [Column("", list(map(_label, frame.to_series())), False), *(Column(c.name, c.to_list()) for c in groups)]
+    grouping = frame[0, 0].partition(", by ")[2]
+    columns = [Column("", ["n", *map(_label, frame.to_series()[1:])], False)]
+    columns += [Column(group_heading(grouping, own.name), own.fill_null("").to_list()) for own in groups]
     if not tested:
         return Layout(columns)
     methods = frame["method"].drop_nulls().unique(maintain_order=True)

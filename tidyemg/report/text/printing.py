@@ -6,13 +6,17 @@ from typing import Any
 import polars as pl
 
 from ...frames.checks import Frame, as_frame, check_count
+from ...frames.kinds import FrameKind, is_model_fit, kind_of
 from ...interface.verbs import verb
-from ...messages.errors import count
+from ...meaning.method import read_method
+from ...meaning.results import read_result
+from ...messages.errors import count, place
 from ...messages.numbers import number
-from ...stats.models.families.restore import is_fit
-from ...stats.models.tidying.tidiers import tidy
-from ..notation.model_notes import model_name
-from ..tables.layout import Column, Layout, cells_of
+from ...stats.models.tidying.coefficient_methods import TidyOptions
+from ...stats.models.tidying.tidiers import result_of
+from ..notation.model_notes import model_name, random_spreads
+from ..tables.columns import Column, Layout, cells_of
+from ..tables.layout import lay_out
 from ..tables.publication import layout_of
 from .console import for_console
 from .sentences import report_text
@@ -45,19 +49,37 @@ def _lines(layout: Layout) -> list[str]:
     return [*_blocks(layout.columns), *textwrap.wrap(" ".join(layout.notes), _WIDTH)]
 
 
-def _model(fit: pl.DataFrame, digits: int) -> list[str]:
+def _model(fit: pl.DataFrame, digits: int, options: TidyOptions) -> list[str]:
+    """One model, as R's ``summary`` prints it."""
     row = fit.select(column for column in fit if not column.dtype.is_nested()).row(0, named=True)
-    keys = ", ".join(f"{name} {row[name]}" for name in fit.columns[: fit.columns.index("outcome")])
-    title = f"{model_name(row['method'])}: {row['formula']}" + (f" ({keys})" if keys else "")
-    about = [f"{name} {row[name]}" for name in ("event", "reference") if row[name] is not None]
-    whole = [f"n = {row['n']}", *about, report_text(fit, effect=True)["text"][0], f"AIC = {number(row['aic'], 1)}"]
-    layout = layout_of(fit.drop(fit.columns[: fit.columns.index("outcome")]), digits)
-    lines = [title, *_lines(Layout(layout.columns[1:], layout.notes[1:]))]
-    if fit["random_effects"].list.len()[0]:
-        spreads = tidy(fit, effects="random").select("term", "estimate").rows()
-        lines += textwrap.wrap("; ".join(f"{term} = {number(value, digits)}" for term, value in spreads), _WIDTH)
+    keys = fit.columns[: fit.columns.index("outcome")]
+    title = f"{model_name(read_method(row['method']))}: {row['formula']}"
+    if keys:
+        title += f" ({place({name: row[name] for name in keys})})"
+    table = lay_out(result_of(fit.drop(keys), options), digits, is_fit=True)
+    lines = [title, *_lines(Layout(table.columns[1:], table.notes))]  # the title has named the outcome
+    lines += textwrap.wrap(random_spreads(fit, digits), _WIDTH)
+    whole = [f"n = {row['n']}"]
+    whole += [f"{name} {row[name]}" for name in ("event", "reference") if row[name] is not None]
+    if not options.robust:  # the test of a whole model is not robust
+        whole.append(report_text(fit, effect=True)["text"][0])
+    whole.append(f"AIC = {number(row['aic'], 1)}")
     lines.append(", ".join(filter(None, whole)))
     return lines if row["converged"] else [*lines, "The model did not converge."]
+
+
+def _is_laid_out(frame: pl.DataFrame) -> bool:
+    """Tests and estimates are printed as a table would have them. Summaries and data keep their columns' names."""
+    kind = kind_of(frame)
+    if kind in (FrameKind.SPM_TEST, FrameKind.MODEL_FIT):
+        return True
+    if kind is FrameKind.TABLE_ONE:
+        return "p_value" in frame.columns
+    result = read_result(frame)
+    if kind is not FrameKind.RESULT and not result.has_records:
+        return False
+    is_named_estimate = result.has_records and "estimate" in result.own
+    return is_named_estimate or "p_value" in result.own or {"outcome", "conf_low"} <= result.own
 
 
 def _numbers(column: pl.Series, digits: int) -> list[str]:
@@ -80,7 +102,9 @@ def _plain(frame: pl.DataFrame, digits: int) -> Layout:
 
 
 @verb
-def show(result: Frame | str, *, digits: int = 3, rows: int = 40) -> Any:
+def show(
+    result: Frame | str, *, digits: int = 3, rows: int = 40, exponentiate: bool = False, robust: bool = False
+) -> Any:
     """Print what matters of any result or fit, with no column hidden, and pass the frame on.
 
     A test is laid out as by :func:`report_table`, and a model fit as by R's ``summary``. Other frames keep their
@@ -94,6 +118,8 @@ def show(result: Frame | str, *, digits: int = 3, rows: int = 40) -> Any:
         result: Any frame, or a text such as a sentence of :func:`report_text`.
         digits: The decimals of a number. A small one keeps two figures.
         rows: Print at most so many rows, and then the count of the rest.
+        exponentiate: Show a fit's coefficients only as odds ratios or ratios; see :func:`tidy`.
+        robust: Give a fit's coefficients robust errors; see :func:`tidy`.
 
     Returns:
         The same frame or text, so that ``.pipe(te.show)`` can stand anywhere in a pipe.
@@ -114,14 +140,16 @@ def show(result: Frame | str, *, digits: int = 3, rows: int = 40) -> Any:
         return result
     is_empty = isinstance(result, pl.DataFrame) and result.is_empty()
     frame = result if is_empty else as_frame(result, what="result")
-    head, is_test = frame.head(rows), "p_value" in frame.columns and "coherence" not in frame.columns
+    head = frame.head(rows)
+    options = TidyOptions(exponentiate=exponentiate, robust=robust)
     if is_empty and "p_value" not in frame.columns:
         lines = [f"No rows, of the columns {', '.join(frame.columns)}."]
-    elif is_fit(frame) and not is_empty:
-        lines = ["\n\n".join("\n".join(_model(head[i], digits)) for i in range(head.height))]
-    elif is_test or {"outcome", "conf_low"} <= set(frame.columns):
-        lines = _lines(layout_of(head, digits))
+    elif is_model_fit(frame) and not is_empty:
+        lines = ["\n\n".join("\n".join(_model(head[i], digits, options)) for i in range(head.height))]
+    elif is_empty or _is_laid_out(head):
+        lines = _lines(layout_of(head, digits, options))
     else:
+        options.refuse_without_fit()
         lines = _lines(_plain(head, digits))
     if frame.height > rows:
         lines.append(f"… and {count(frame.height - rows, 'more row')}.")

@@ -1,29 +1,28 @@
 """Results as sentences."""
 
-import math
-import re
-from typing import Any
-
 import polars as pl
 
 from ...frames.checks import Frame, as_frame
-from ...frames.columns import MEANS, SPM, identifiers
+from ...frames.columns import SPM, identifiers
+from ...frames.kinds import FrameKind, kind_of
 from ...interface.verbs import verb
+from ...meaning.catalogue import LOG_ODDS, Family
+from ...meaning.method import Method
+from ...meaning.results import HOW_TO_NAME, Result, Row, exponentiated, read_result
+from ...meaning.terms import comparison_in_words, direction_in_words, odds_in_words, parts_of
 from ...messages.errors import TidyEMGError
-from ...messages.numbers import degrees, number, p_clause
-from ...provenance.remarks import remarks_on
-from ...stats.models.core.fits import GLANCE
-from ...stats.models.tidying.row_scales import BASELINE, LOG_ODDS, ODDS_RATIO, RATIO, row_scale
-from ...stats.running.results import VOCABULARY
-from ..notation.decimals import decimals
+from ...messages.numbers import degrees, number, p_clause, with_minus
+from ...stats.models.tidying.coefficient_methods import TidyOptions
+from ...stats.models.tidying.tidiers import result_of
+from ...stats.running.results import beside
+from ..notation.decimals import decimals, without_noise
 from ..notation.symbols import (
-    adjustments,
     degrees_of,
+    effect_sd,
     effect_symbol,
     estimate_name,
-    interval_level,
-    is_one_sided,
-    is_own_effect,
+    interval_name,
+    repeats_estimate,
     statistic_symbol,
 )
 from ..tables.spm import NO_CLUSTER, spm_sentences
@@ -33,118 +32,196 @@ _MEASURES = {
     **{"r2_conditional": "conditional R²", "icc": "ICC", "vif": "VIF", "theta": "θ"},
     "max_cooks_distance": "largest Cook's D",
 }
+#: A result's own columns that stay beside the sentence.
+_LABELS = {"outcome", "level", "term", "group1", "group2", "start", "end"}
 
 
-def _statistic(row: dict[str, Any]) -> str:
-    if row.get("statistic") is None:
-        return ""
-    method, df = row.get("method"), degrees_of(row)
-    symbol = statistic_symbol(row)
-    brackets = f"({df})" if df and symbol != "S" else ""
-    value = (
-        degrees(row["statistic"]) if symbol in "WVUST" and "Shapiro" not in str(method) else f"{row['statistic']:.2f}"
-    )
-    return f"{symbol}{brackets} = {value}"
+def _bracket(low: float | None, high: float | None) -> str:
+    """Write " [0.80, 1.60]", or nothing if there is no interval."""
+    return f" {decimals([[low, high]], 2).interval(low, high)}".rstrip()
 
 
-def _interval(low: float | None, high: float | None) -> str:
-    return "" if low is None else f" {decimals([[low, high]], 2).interval(low, high)}"
+def _valued(row: Row, name: str, is_ratio: bool = False, column: str = "estimate") -> str:
+    """Write "OR = 1.20 [0.80, 1.60]", or "OR > 9999" for a ratio that has no bound."""
+    value, low, high = row[column], row.get("conf_low"), row.get("conf_high")
+    rounding = decimals([[value, low, high]], 2, is_ratio)
+    text = f"{rounding(value)} {rounding.interval(low, high)}".strip()
+    return f"{name} {text}" if text[0] in "<>" else f"{name} = {text}"
 
 
-def _valued(value: float, low: float | None, high: float | None, is_ratio: bool = False) -> str:
-    """Write "= 1.20 [0.80, 1.60]", or "> 9999" for a ratio that has no bound."""
-    shown = decimals([[value, low, high]], 2, is_ratio)
-    text = f"{shown(value)} {shown.interval(low, high)}".strip()
-    return text if text[:1] in "<>" else f"= {text}"
+def _direction(row: Row, method: Method) -> str:
+    """Which way an estimate runs, such as "odds of fell: yes against no; sex: M against F"."""
+    odds = odds_in_words(method, row.get("outcome"))
+    if method.kind.family is Family.COEFFICIENT:
+        parts = parts_of(row.get("term"), method)
+        # A slope needs no words of its own unless it has become a ratio.
+        is_needed = method.is_ratio or any(part.level is not None for part in parts)
+        compared = direction_in_words(parts) if is_needed else ""
+    elif method.parts:
+        compared = direction_in_words(method.parts)
+    elif row.get("group1") is not None and row.get("group2") is not None:
+        compared = comparison_in_words(row["group1"], row["group2"], method)
+    else:
+        compared = ""
+    return "; ".join(filter(None, (odds, compared)))
 
 
-def _estimate(row: dict[str, Any]) -> str:
-    """What a sentence says before its test."""
+def _estimate(row: Row, method: Method) -> str:
+    """The estimate with its name, its interval and its direction."""
     if row.get("estimate") is None:
         return ""
-    value, interval = number(row["estimate"]), _interval(row.get("conf_low"), row.get("conf_high"))
-    ends = row["estimate"], row.get("conf_low"), row.get("conf_high")
-    if "odds_ratio" in row:
-        name = {ODDS_RATIO: "OR", RATIO: "ratio", BASELINE: "baseline"}.get(row_scale(row))
-        if name:
-            return f"{name} {_valued(*ends, True)}"
-        if row.get("statistic") is None and (spread := re.match(r"(sd|cor)\(", str(row.get("term")))):
-            return f"{'SD' if spread[1] == 'sd' else 'r'} = {value}"
-        return f"b = {value}"
-    if row.get("lower") is not None:
-        return f"bias = {value}{interval}, limits of agreement {number(row['lower'])} to {number(row['upper'])}"
+    name = estimate_name(row, method)
+    if method.kind.family is Family.COEFFICIENT and name in ("estimate", LOG_ODDS):
+        name = "b"
+    text = _valued(row, {"odds ratio": "OR"}.get(name, name), method.is_ratio)
+    if method.bounds is not None and "[" in text:  # an equivalence test rests on this interval, so its level is given
+        text = text.replace(" [", f", {interval_name(method)} [", 1)
+    text = with_minus(text)
+    if direction := _direction(row, method):
+        text += f" ({direction})"
+    return text
+
+
+def _after_estimate(row: Row, method: Method) -> str:
+    """What a test of agreement, of equivalence or of evidence says before its statistic."""
+    if row.get("lower") is not None and row.get("upper") is not None:
+        return f"limits of agreement {number(row['lower'])} to {number(row['upper'])}"
     if row.get("bayes_factor") is not None:
-        return f"{estimate_name(row)} {_valued(*ends)}, BF₁₀ = {number(row['bayes_factor'])}"
-    if str(row.get("method")).startswith("Equivalence"):
-        bounds, level = row["method"].partition("], ")[0].lower(), row["method"].split()[-2]
-        return f"difference = {value}, {level} CI{interval}; {bounds}]"
-    name = estimate_name(row)
-    return f"{name.replace('odds ratio', 'OR')} {_valued(*ends, name.endswith('ratio'))}"
+        return f"BF₁₀ = {number(row['bayes_factor'])}"
+    if method.bounds is not None:
+        return f"equivalence within [{method.bounds[0]:g}, {method.bounds[1]:g}]"
+    return ""
 
 
-def _with_level(text: str, row: dict[str, Any]) -> str:
-    level = interval_level(row)
-    if "[" not in text or "% CI" in text or level is None or level == 0.95:
-        return text
-    return f"{text} ({100 * level:g}% intervals)"
+def _statistic(row: Row, method: Method) -> str:
+    if row.get("statistic") is None:
+        return ""
+    symbol = statistic_symbol(row, method)
+    value = degrees(row["statistic"]) if method.kind.is_rank_sum else f"{row['statistic']:.2f}"
+    df = degrees_of(row)
+    lacks_a_df = symbol == "F" and None in (row.get("df"), row.get("df_residual"))
+    if not df or lacks_a_df or method.kind.is_rank_sum:
+        return f"{symbol} = {value}"
+    return f"{symbol}({df}) = {value}"
 
 
-def _mean(row: dict[str, Any], errors: str) -> str:
-    if row["estimate"] is None:
-        return "not estimable"
-    name = "M" if row["scale"] == "response" else row["scale"]
-    interval = _interval(row["conf_low"], row["conf_high"])
-    error = f"{errors} SE = {number(row['std_error'])}".lstrip()
-    return _with_level(f"{name} = {number(row['estimate'])}{interval}, {error}", row)
+def _p_values(row: Row, method: Method) -> list[str]:
+    """The p-value, and then each corrected p that differs from it."""
+    p = row.get("p_value")
+    found = []
+    if p is not None:
+        found.append(p_clause(p) + (" (one-sided)" if method.side else ""))
+    adjusted = f"{method.adjustment}-adjusted p" if method.adjustment else "adjusted p"
+    for column, name in (("p_adjusted", adjusted), ("p_gg", "Greenhouse-Geisser p")):
+        if row.get(column) is not None and (p is None or abs(row[column] - p) > 1e-9 * p):
+            found.append(p_clause(row[column], name))
+    if method.robust:
+        found.insert(1, f"with robust ({method.robust}) errors")
+    return found
 
 
-def _prediction(row: dict[str, Any], kind: str) -> str:
-    shown = decimals([[row["fitted"], row["conf_low"], row["conf_high"]]], 2)
-    interval = shown.interval(row["conf_low"], row["conf_high"])
-    return f"predicted {shown(row['fitted'])}, {kind or 'interval'} {interval}" if interval else "not estimable"
-
-
-def _sentence(row: dict[str, Any], effect: bool, adjustment: str, errors: str) -> str:
-    parts = [_estimate(row), _statistic(row), p_clause(row["p_value"]) if row["p_value"] is not None else ""]
-    if is_one_sided(row) and parts[-1]:
-        parts[-1] += " (one-sided)"
-    if named := re.search(r", robust (\w+)", str(row.get("method"))):
-        errors = f"robust ({named[1]})"
-    if errors and parts[-1]:
-        parts[-1] += f", with {errors} errors"
-    for column, name in (("p_adjusted", f"{adjustment}-adjusted p".lstrip("-")), ("p_gg", "Greenhouse-Geisser p")):
-        if None not in (row.get(column), row["p_value"]) and abs(row[column] - row["p_value"]) > 1e-9 * row["p_value"]:
-            parts.append(p_clause(row[column], name))
-    if effect and row.get("effect_size") is not None and not is_own_effect(row):
-        interval = _interval(row.get("effect_low"), row.get("effect_high"))
-        kind = row.get("effect_type", "effect")
-        parts.append(f"{effect_symbol(kind)} = {number(row['effect_size'])}{interval}")
-        parts[-1] += " (from the test that is not robust)" if named else ""
-    if effect and row.get("odds_ratio") is not None and row_scale(row) == LOG_ODDS:
-        ends = [None if row.get(end) is None else math.exp(min(row[end], 700)) for end in ("conf_low", "conf_high")]
-        parts.append(f"OR {_valued(row['odds_ratio'], ends[0], ends[1], True)}")
+def _effects(row: Row, method: Method, ratio: Row | None) -> list[str]:
+    """``ratio`` is the exponentiated row of a log-odds that is known to be as its model gave it."""
+    found = []
+    if row.get("effect_size") is not None and not repeats_estimate(row, method):
+        text = f"{effect_symbol(row.get('effect_type'))} = {number(row['effect_size'])}"
+        text += _bracket(row.get("effect_low"), row.get("effect_high"))
+        if sd := effect_sd(row.get("effect_type"), method):
+            text += f" (in units of the {sd})"
+        if method.robust:
+            text += " (from the test that is not robust)"
+        found.append(text)
+    if row.get("odds_ratio") is not None and not (method.is_ratio and "estimate" in row):
+        found.append(_valued(ratio or {"estimate": row["odds_ratio"]}, "OR", is_ratio=True))
     for column, name in (("r2", "R²"), ("r2_nagelkerke", "Nagelkerke R²")):
-        if effect and row.get(column) is not None:
-            parts.append(f"{name} = {number(row[column])}")
-    if "start" in row and "end" in row and row["start"] is not None:
-        parts.insert(0, f"{row['start']:.0f} to {row['end']:.0f}% of the cycle")
-    if null := re.search(r"null value [^,]+", str(row.get("method"))):
-        parts.insert(0, null[0])
-    return _with_level(", ".join(filter(None, parts)), row)
+        if row.get(column) is not None:
+            found.append(f"{name} = {number(row[column])}")
+    return found
+
+
+def _test(row: Row, method: Method, effects: list[str]) -> str:
+    before = []
+    if method.null_value:
+        before.append(f"null value {method.null_value:.10g}")
+    if row.get("start") is not None and row.get("end") is not None:
+        before.append(f"{row['start']:.0f} to {row['end']:.0f}% of the cycle")
+    after = [_after_estimate(row, method), _statistic(row, method), *_p_values(row, method), *effects]
+    # The estimate's direction holds the user's own names, which stay as they are.
+    return ", ".join(filter(None, [*map(with_minus, before), _estimate(row, method), *map(with_minus, after)]))
+
+
+def _mean(row: Row, method: Method) -> str:
+    if row.get("estimate") is None:
+        return "not estimable" if "estimate" in row else ""
+    scale = row.get("scale") or "estimate"
+    text = f"= {number(row['estimate'])}{_bracket(row.get('conf_low'), row.get('conf_high'))}"
+    if row.get("std_error") is not None:
+        text += f", {f'robust ({method.robust}) ' if method.robust else ''}SE = {number(row['std_error'])}"
+    return f"{'M' if scale == 'response' else scale} {with_minus(text)}"
+
+
+def _prediction(row: Row, interval: str) -> str:
+    if row["fitted"] is None:
+        return "not estimable"
+    low, high = row.get("conf_low"), row.get("conf_high")
+    rounding = decimals([[row["fitted"], low, high]], 2)
+    ends = rounding.interval(low, high)
+    return with_minus(f"predicted {rounding(row['fitted'])}" + (f", {interval or 'interval'} {ends}" if ends else ""))
+
+
+def _sentence(result: Result, i: int, effect: bool, conf_level: float | None) -> str:
+    row, method = result.rows[i], result.methods[i]
+    family = method.kind.family
+    interval = interval_name(method, conf_level)
+    is_untested = family is Family.UNKNOWN and row.get("p_value") is None
+    if "fitted" in row and (family is Family.PREDICTION or (is_untested and row.get("estimate") is None)):
+        text = _prediction(row, interval)
+        interval = ""  # it has been named
+    elif family is Family.MEAN or (is_untested and row.get("scale") is not None):
+        text = _mean(row, method)
+    else:
+        ratio = exponentiated(row) if result.ratio_scale(i) == LOG_ODDS else None
+        text = _test(row, method, _effects(row, method, ratio) if effect else [])
+    has_interval = row.get("conf_low") is not None or (effect and row.get("effect_low") is not None)
+    if has_interval and interval not in ("", "95% CI") and method.bounds is None:
+        text += f" ({interval.replace(' CI', ' intervals')})"
+    if result.lacks_name(i):
+        text += f" [Author: {HOW_TO_NAME}]"
+    return text
+
+
+def _beside_labels(frame: pl.DataFrame, numbers: set[str], texts: list[str]) -> pl.DataFrame:
+    labels = [frame[name] for name in identifiers(frame, numbers) if frame[name].count()]
+    return pl.DataFrame([*beside(pl.DataFrame(labels), ["text"]), pl.Series("text", texts, pl.String)])
 
 
 @verb
-def report_text(results: Frame, *, effect: bool = False) -> pl.DataFrame:
+def report_text(
+    results: Frame,
+    *,
+    effect: bool = False,
+    effects: str | None = None,
+    conf_level: float | None = None,
+    exponentiate: bool = False,
+    robust: bool = False,
+) -> pl.DataFrame:
     """Write each row of a result as a sentence, in a ``text`` column beside its labels.
 
-    It takes a test, a fit, or what :func:`tidy`, :func:`marginal_means` or :func:`check_model` gave.
-    A test that estimates something gives the estimate first, with its interval, and an adjusted p names its method.
-    ``effect=True`` adds the effect size with its interval. Intervals are of 95% unless the sentence says otherwise, and
-    a one-sided test says so. A whole-cycle test gives its threshold and its clusters, or says that there is none.
+    An estimate comes first, with its interval and its direction, and an adjusted p names its method. Intervals are of
+    95% and unadjusted unless the sentence says otherwise, and a one-sided test says so. A whole-cycle test gives its
+    threshold and its clusters, or says that there is none.
+
+    A model fit gives its test as a whole. With ``effects``, ``conf_level``, ``exponentiate`` or ``robust`` it gives a
+    sentence for each coefficient, as :func:`tidy` would make them. The names of the numbers come from ``method``. A
+    row that has none gets neutral names, and a gap that begins with "[Author:".
 
     Args:
         results: A test, a fit, or what :func:`tidy`, :func:`marginal_means` or :func:`check_model` gave.
-        effect: Add the effect size with its interval.
+        effect: Add the effect size with its interval. A d is named by the SD that it was divided by.
+        effects: "fixed" gives a fit's coefficients. See :func:`tidy` for "random" and "subjects".
+        conf_level: The level of a fit's intervals. It also names the level of rows that do not tell their own.
+        exponentiate: Give a fit's coefficients as odds ratios or ratios; see :func:`tidy`.
+        robust: Give a fit's coefficients robust errors; see :func:`tidy`.
 
     Returns:
         The result's labels, such as ``outcome``, and the sentence as ``text``.
@@ -153,38 +230,32 @@ def report_text(results: Frame, *, effect: bool = False) -> pl.DataFrame:
         :func:`show`, :func:`report_table`, :func:`save_table`
 
     Example:
-        >>> fit = te.fit_multinomial(te.datasets.collimore2021(), "subgroup ~ n_synergies + dmc")
+        >>> people = te.datasets.collimore2021().with_columns(impaired=pl.col("dmc") < 90)
+        >>> fit = te.fit_logistic(people, "impaired ~ age")
         >>> te.report_text(fit, effect=True)["text"].item()
-        'χ²(4) = 10.62, p = .031, Nagelkerke R² = 0.30'
+        'χ²(1) = 7.06, p = .008, Nagelkerke R² = 0.25'
+        >>> te.report_text(fit, exponentiate=True)["text"][1]
+        'OR = 1.04 [1.01, 1.08] (odds of impaired: yes against no; per unit of age), z = 2.36, p = .018'
     """
     if isinstance(results, pl.DataFrame) and results.is_empty() and "p_value" in results.columns:
-        return pl.DataFrame({"text": [NO_CLUSTER if "start" in results.columns else "No results"]})
+        return pl.DataFrame({"text": [NO_CLUSTER if {"start", "end"} <= set(results.columns) else "No results"]})
     frame = as_frame(results, what="result")
-    flat = frame.select(identifiers(frame, [])).fill_nan(None)
-    rows, numbers = (
-        list(flat.iter_rows(named=True)),
-        [*VOCABULARY, *GLANCE, *SPM, "odds_ratio", "coherence1", "coherence2"],
-    )
-    if "clusters" in frame.columns:
-        texts = spm_sentences(frame)
-    elif "p_value" not in flat.columns and {"measure", "value"} <= set(flat.columns):
-        numbers, texts = (
-            ["value"],
-            [f"{_MEASURES.get(r['measure'], r['measure'])} = {number(r['value'])}" for r in rows],
+    kind = kind_of(frame)
+    options = TidyOptions.of_report(effects, conf_level, exponentiate, robust)
+    is_whole_model = kind is FrameKind.MODEL_FIT and (effects, conf_level, options) == (None, None, TidyOptions())
+    result = read_result(frame) if is_whole_model else result_of(frame, options)
+    if kind is FrameKind.SPM_TEST:
+        return _beside_labels(frame, {*SPM, "p_adjusted"}, list(map(with_minus, spm_sentences(frame))))
+    if kind is FrameKind.MODEL_MEASURES:
+        pairs = result.frame.select("measure", "value").rows()
+        texts = [with_minus(f"{_MEASURES.get(name, name)} = {number(value)}") for name, value in pairs]
+        return _beside_labels(frame, {"value"}, texts)
+    if not result.own & {"p_value", "p_adjusted", "estimate", "fitted", "effect_size"}:
+        raise TidyEMGError(
+            "The result has no column `p_value`, which comes from a test such as t_test(). Print a result that "
+            "holds no test as a table, with report_table()."
         )
-    elif "p_value" not in flat.columns and set(MEANS) <= set(flat.columns):
-        numbers, texts = list(MEANS), list(map(_mean, rows, remarks_on(rows, ("std_error",))))
-    elif {"fitted", "conf_low", "conf_high"} <= set(flat.columns):
-        numbers = ["fitted", "conf_low", "conf_high"]
-        texts = list(map(_prediction, rows, remarks_on(rows, ("conf_low", "conf_high"))))
-    else:
-        if "p_value" not in flat.columns:
-            raise TidyEMGError(
-                "The result has no column `p_value`, which comes from a test such as t_test(). Print a result that "
-                "holds no test as a table, with report_table()."
-            )
-        named = zip(rows, adjustments(rows), remarks_on(rows, ("std_error",)))
-        texts = [_sentence(row, effect, adjustment, errors) for row, adjustment, errors in named]
-    numbers = [name for name in numbers if name not in ("outcome", "term", "group1", "group2")]
-    labels = [flat[c] for c in identifiers(flat, numbers) if flat[c].null_count() < flat.height]
-    return pl.DataFrame([*labels, pl.Series("text", texts)])
+    result = without_noise(result)
+    texts = [_sentence(result, i, effect, conf_level) for i in range(result.frame.height)]
+    numbers = result.own - _LABELS
+    return _beside_labels(result.frame, numbers | {"method"} if result.has_records else numbers, texts)

@@ -8,7 +8,9 @@ from scipy import special, stats
 
 from ...frames.checks import Columns, Frame, as_frame, as_names, check_number, require
 from ...interface.verbs import verb
+from ...meaning.method import Method
 from ...messages.errors import TidyEMGError, count, listing, place
+from ...messages.exclusions import Loss, Place
 from ..comparisons.ttest import t_row
 from ..formulas.formula import Formula, parse
 from ..inference.assumptions import note_far_tails
@@ -18,7 +20,9 @@ from ..running.cases import Case, alone, run_test
 from ..running.results import ESTIMATE, Row, with_options
 
 LIMITS = ("lower", "lower_low", "lower_high", "upper", "upper_low", "upper_high")
-_UNMATCHED = "Dropped {n} rows that the other method has no match for: {where}."
+_UNMATCHED = Loss(
+    "rows", "have no match in the other method", "Dropped {n} {what} that the other method has no match for: {where}."
+)
 _PROPORTIONAL = (
     "In {n} comparisons the difference or its spread changes with the size of the measurement, so one pair of limits "
     "does not hold throughout. See plot_bland_altman(), and try the log of the outcome: {where}."
@@ -69,8 +73,9 @@ def matched_pairs(case: Case, needed: list[str]) -> Pairs:
             f"{place(first)}). Name the columns that pair the two methods' rows in match=, or filter the rows."
         )
     whole = rows.min(axis=1) > 0
+    matched = set(case.data[subject].filter(whole[things]))
     for person in case.data[subject].filter(~whole[things]):
-        case.notes.add(_UNMATCHED, f"{person} ({case.where})")
+        case.notes.add(_UNMATCHED, Place(f"{person} ({case.where})", {person} - matched, case.where, len(matched)))
     paired, people = np.zeros(rows.shape), np.zeros(len(rows), int)
     paired[things, codes], people[things] = values, case.codes(subject)[0]
     people = np.unique(people[whole], return_inverse=True)[1]
@@ -110,8 +115,9 @@ def limits_of_agreement(case: Case, pairs: Pairs, coverage: float, conf_level: f
     row = dict(zip(LIMITS, (lower, lower - outward, lower + inward, upper, upper - inward, upper + outward)))
     note_far_tails(case.batch, gaps, "the limits")
     _note_trend(case, pairs)
-    method = "Bland-Altman, repeated measures" if len(gaps) > n else "Bland-Altman"
-    method += "" if coverage == 0.95 else f", {100 * coverage:.10g}% limits"
+    method = Method("Bland-Altman", coverage=None if coverage == 0.95 else coverage)
+    if len(gaps) > n:
+        method = method.with_details("repeated measures")
     row |= {"group1": pairs.levels[0], "group2": pairs.levels[1], "sd": sd, "n": n, "method": method}
     return row | t_row(bias, error, n - 1, conf_level) | effect("cohens_dz", bias / sd)
 

@@ -12,6 +12,7 @@ from scipy import special, stats
 
 from ...frames.checks import Columns, Frame, as_floats, as_frame, as_names, check_choice, require
 from ...interface.verbs import verb
+from ...meaning.method import Method, read_method
 from ...messages.errors import TidyEMGError
 from ..formulas.formula import parse, with_categories
 from ..inference.adjust import adjust_p, as_family
@@ -98,7 +99,7 @@ def _correlate(columns: np.ndarray, batch: Batch, method: str, exact: bool, conf
     interval = fisher_interval(r, np.sqrt(variance), conf_level)
     name = f"{method.title()}{' partial' if k else ''} correlation{', exact' if exact else ''}"
     kind = {"pearson": "r", "spearman": "rho", "kendall": "tau"}[method]
-    return row | dict(zip(ESTIMATE, (r, *interval))) | effect(kind, r, interval) | {"n": n, "method": name}
+    return row | dict(zip(ESTIMATE, (r, *interval))) | effect(kind, r, interval) | {"n": n, "method": read_method(name)}
 
 
 def _given(batch: Batch, names: list[str]) -> list[np.ndarray]:
@@ -181,7 +182,7 @@ def _within_people(batch: Batch, term: str, conf_level: float) -> Row:
     batch.note(_COMMON, not differ and row["p_value"] <= 0.05 < _p_over_people(people, x, y, r), f" with {term}")
     interval = fisher_interval(r, 1 / np.sqrt(df - 1), conf_level)
     row |= dict(zip(ESTIMATE, (r, *interval))) | effect("r", r, interval)
-    return row | {"method": "Repeated-measures correlation"}
+    return row | {"method": Method("Repeated-measures correlation")}
 
 
 @verb

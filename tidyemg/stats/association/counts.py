@@ -9,6 +9,7 @@ from scipy import special, stats
 
 from ...frames.checks import Columns, Frame, as_names, check_number
 from ...interface.verbs import verb
+from ...meaning.method import Method, Part
 from ...messages.errors import TidyEMGError, listing
 from ..formulas.formula import labels, parse
 from ..inference.effects import cramers_v, critical_z, effect
@@ -33,11 +34,25 @@ def _weights(batch: Batch, counts: str | None) -> np.ndarray:
     return values
 
 
+def _counted(batch: Batch, counts: str | None) -> Batch:
+    """The rows that stand for somebody."""
+    used = _weights(batch, counts) > 0
+    if used.all():
+        return batch
+    return replace(batch, rows=batch.rows[used].reshape(-1, batch.agree(used.sum(axis=1))))
+
+
+def _odds_ratio_method(batch: Batch, term: str) -> Method:
+    """No column of Fisher's test holds the levels, so its method says which way the odds ratio runs."""
+    reference, event = batch.own_codes(batch.outcome)[1]
+    first, second = batch.own_codes(term)[1]
+    return Method("Fisher exact test", event=event, reference=reference, parts=(Part(term, second, first),))
+
+
 def _tables(batch: Batch, term: str, counts: str | None, hint: str = "") -> np.ndarray:
     """Groups × the outcome's levels × the term's."""
     batch.independent(hint)
-    if not (used := _weights(batch, counts) > 0).all():
-        batch = replace(batch, rows=batch.rows[used].reshape(-1, batch.agree(used.sum(axis=1))))
+    batch = _counted(batch, counts)
     (rows, row_levels), (columns, column_levels) = batch.own_codes(batch.outcome), batch.own_codes(term)
     shape = len(rows), len(row_levels), len(column_levels)
     cells = np.ravel_multi_index((np.arange(len(rows))[:, None], rows, columns), shape)
@@ -129,13 +144,13 @@ def _mcnemar(case: Case, table: np.ndarray, correct: bool, conf_level: float) ->
         case.notes.add(_DISCORDANT, case.where)
     larger = int(np.maximum(up, down).sum())
     interval = stats.binomtest(larger, changed).proportion_ci(conf_level) if len(table) == 2 else (np.nan, np.nan)
-    method = "McNemar-Bowker test" if len(table) > 2 else "McNemar test, corrected" if corrected else "McNemar test"
+    name = "McNemar-Bowker test" if len(table) > 2 else "McNemar test"
     row = {
         "statistic": chi2,
         "df": len(up),
         "p_value": stats.chi2.sf(chi2, len(up)),
         "n": table.sum(),
-        "method": method,
+        "method": Method(name, ("corrected",) if corrected else ()),
     }
     return row | effect("cohens_g", larger / changed - 0.5, np.subtract(interval, 0.5))
 
@@ -209,7 +224,7 @@ def chisq_test(
         yates, df = correct and shape == (2, 2), (shape[0] - 1) * (shape[1] - 1)
         chi2 = _pearson(tables, 0.5)[0] if yates else plain
         row = {"term": term, "statistic": chi2, "df": df, "p_value": special.chdtrc(df, chi2), "n": n}
-        row["method"] = "Pearson chi-squared test, Yates" if yates else "Pearson chi-squared test"
+        row["method"] = Method("Pearson chi-squared test", ("Yates",) if yates else ())
         return [row | cramers_v(plain, shape, n, conf_level)]
 
     return with_options(
@@ -281,8 +296,9 @@ def fisher_test(
                 p[i] = exact_p(table.astype(np.int64))
             except TidyEMGError as error:
                 batch.refuse(which == i, str(error))
-        row = {"term": term, "p_value": p[which], "n": n, "method": "Fisher exact test"}
+        row = {"term": term, "p_value": p[which], "n": n, "method": Method("Fisher exact test")}
         if tables.shape[1:] == (2, 2):
+            row["method"] = _odds_ratio_method(_counted(batch, counts), term)
             row |= dict(zip(ESTIMATE, _odds_ratios(distinct, conf_level)[:, which]))
         return [row | cramers_v(_pearson(tables)[0], tables.shape[1:], n, conf_level)]
 

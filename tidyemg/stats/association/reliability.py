@@ -9,6 +9,7 @@ from scipy import special
 
 from ...frames.checks import Columns, Frame, check_choice, check_number
 from ...interface.verbs import verb
+from ...meaning.method import Method
 from ...messages.errors import TidyEMGError
 from ..formulas.formula import Term, Terms, Variable, parse
 from ..inference.assumptions import note_tails
@@ -173,7 +174,7 @@ def icc(
         ordered, person = batch.repeated([term])
         has_gaps = not complete and ordered.n < (person.max() + 1) * len(ordered.codes(term)[1])
         squares = (_of_incomplete if has_gaps else _of_complete)(ordered, term, kind == "oneway")
-        method = f"ICC({_KINDS[kind]},{'k' if average else 1})" + ", mixed model" * bool(has_gaps)
+        method = Method(f"ICC({_KINDS[kind]},{'k' if average else 1})", ("mixed model",) if has_gaps else ())
         return [_icc_row(squares, kind, average, conf_level) | {"term": term, "method": method}]
 
     return with_options(

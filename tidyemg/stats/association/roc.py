@@ -10,6 +10,7 @@ from scipy import special, stats
 
 from ...frames.checks import Columns, Frame, check_choice, check_number
 from ...interface.verbs import verb
+from ...meaning.method import Method
 from ...messages.errors import TidyEMGError
 from ..comparisons.ttest import t_row
 from ..formulas.formula import Formula, parse, require_order
@@ -87,7 +88,7 @@ def _area(batch: Batch, term: str, event: Any, direction: str, conf_level: float
     z = (u - n1 * n2 / 2) / np.sqrt(np.maximum(n1 * n2 / 12 * (n + 1 - ties / (n * (n - 1))), 1e-300))
     row |= dict(zip(ESTIMATE, (area, *interval))) | effect("auc", area, interval) | {"std_error": error}
     row |= {"term": term, "statistic": u, "p_value": 2 * special.ndtr(-np.abs(z)), "n": n, "n1": n1, "n2": n2}
-    return row | {"method": "ROC area, DeLong"}
+    return row | {"method": Method("ROC area", ("DeLong",))}
 
 
 def _compare_areas(batch: Batch, pair: tuple[str, str], event: Any, direction: str, conf_level: float) -> Row:
@@ -100,7 +101,12 @@ def _compare_areas(batch: Batch, pair: tuple[str, str], event: Any, direction: s
     batch.note(_OPPOSED, (areas.min(axis=0) < 0.4) & (areas.max(axis=0) > 0.5), f" by {' and '.join(pair)}")
     batch.note(_FEW_PEOPLE, min(n1, n2) < 5, f" by {' and '.join(pair)}")
     row: Row = t_row(gap, error, np.inf, conf_level) | {"df": None, "n": n1 + n2, "n1": n1, "n2": n2}
-    row |= {"term": " - ".join(pair), "group1": pair[0], "group2": pair[1], "method": "DeLong test of two areas"}
+    row |= {
+        "term": " - ".join(pair),
+        "group1": pair[0],
+        "group2": pair[1],
+        "method": Method("DeLong test of two areas"),
+    }
     return row | effect("auc_difference", gap, (row["conf_low"], row["conf_high"]))
 
 

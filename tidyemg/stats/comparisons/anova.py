@@ -7,12 +7,14 @@ import polars as pl
 from scipy import special
 
 from ...frames.checks import Columns, Frame, check_choice, check_number
+from ...frames.kinds import is_model_fit
 from ...interface.verbs import verb
+from ...meaning.method import Method
 from ..inference.assumptions import mean_is_skewed, note_heavy_tails, note_skew, note_spreads, note_tails
 from ..inference.effects import effect as effect_columns
 from ..inference.effects import eta_squared
 from ..inference.unequal_variances import Spreads
-from ..models.families.restore import is_fit, run_models
+from ..models.families.restore import run_models
 from ..models.testing.type_three import COLUMNS, term_tests
 from ..running.batch import Batch
 from ..running.cases import run_test
@@ -58,7 +60,13 @@ def _welch(batch: Batch) -> list[Row]:
     doubt = ((1 - shares) ** 2 / (sizes - 1)).sum(axis=0) / (k * k - 1)
     f = (weights * (means - (shares * means).sum(axis=0)) ** 2).sum(axis=0) / (k - 1) / (1 + 2 * (k - 2) * doubt)
     between = (sizes * (means - (sizes * means).sum(axis=0) / batch.n) ** 2).sum(axis=0)
-    row = {"term": batch.formula.predictors[0], "n": batch.n, "method": "Welch ANOVA", "statistic": f, "df": k - 1}
+    row = {
+        "term": batch.formula.predictors[0],
+        "n": batch.n,
+        "method": Method("Welch ANOVA"),
+        "statistic": f,
+        "df": k - 1,
+    }
     row |= {"df_residual": 1 / (3 * doubt), "p_value": special.fdtrc(k - 1, 1 / (3 * doubt), f)}
     return [row | effect_columns("eta_squared", between / (between + ((sizes - 1) * variances).sum(axis=0)))]
 
@@ -83,7 +91,7 @@ def _type_three(batch: Batch, within: list[str], covariates: list[str], effect: 
             size = effect_columns(effect, squares / (squares + (model.residuals**2).sum(axis=(1, 2))))
         else:
             size = eta_squared(f, df, df_residual, conf_level, effect)
-        rows.append(row | size | {"method": "ANOVA, type III"})
+        rows.append(row | size | {"method": Method("ANOVA", ("type III",))})
     if not within and (shown := np.any([row["effect_low"] > 0 for row in rows], axis=0)).any():
         values = (model.residuals if covariates else cells.y)[:, :, 0]
         samples = [values[:, cells.groups == group] for group in range(cells.groups.max() + 1)]
@@ -166,7 +174,7 @@ def anova_test(
     """
     check_number("conf_level", conf_level, 0, 1)
     check_choice("effect", effect, ("partial_eta_squared", "generalized_eta_squared"))
-    if is_fit(d):
+    if is_model_fit(d):
         unused = {"formula": formula, "within": within, "covariates": covariates, "by": by}
         refuse_for_fit(unused, equal_var=not equal_var, effect=effect != "partial_eta_squared")
         return with_options(run_models(d, lambda model: term_tests(model, conf_level, robust)), conf_level)

@@ -6,6 +6,7 @@ from scipy import special, stats
 
 from ...frames.checks import Columns, Frame, check_choice, check_number
 from ...interface.verbs import verb
+from ...meaning.method import Method
 from ...messages.errors import TidyEMGError
 from ..formulas.formula import parse
 from ..inference.assumptions import skewness
@@ -72,7 +73,7 @@ def shapiro_test(d: Frame, formula: str, *, by: Columns = None, subject: str | N
         z = (x - x.mean(axis=1, keepdims=True)) / x.std(axis=1, keepdims=True)
         (w, p), steps = stats.shapiro(z, axis=1), np.diff(z)
         batch.note(_ROUNDED, (steps == 0).any(axis=1) & ((steps == 0) | (steps > 0.25)).all(axis=1))
-        row = {"statistic": w, "p_value": p, "n": n, "method": "Shapiro-Wilk test"}
+        row = {"statistic": w, "p_value": p, "n": n, "method": Method("Shapiro-Wilk test")}
         return [row | effect("skewness", (z * z * z).mean(axis=1) * np.sqrt(n * (n - 1)) / (n - 2))]
 
     return run_test(d, parsed, by, subject, test)
@@ -146,6 +147,6 @@ def levene_test(
         if center == "mean":
             batch.note(_ABOUT_MEAN, np.any([(skewness(x) != 0) | (x.shape[1] < 8) for x in groups], axis=0))
         row = {"term": term, "statistic": f, "df": df[0], "df_residual": df[1], "p_value": p, "n": n}
-        return [row | eta_squared(f, *df, conf_level, "eta_squared") | {"method": f"Levene test, {center}"}]
+        return [row | eta_squared(f, *df, conf_level, "eta_squared") | {"method": Method("Levene test", (center,))}]
 
     return with_options(run_test(d, parsed, by, subject, test, ["term", "df_residual", *EFFECT]), conf_level)

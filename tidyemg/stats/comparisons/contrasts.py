@@ -9,12 +9,14 @@ import numpy as np
 import polars as pl
 
 from ...frames.checks import Columns, Frame, as_names, check_choice
+from ...frames.kinds import is_model_fit
 from ...interface.verbs import verb
+from ...meaning.method import Method
 from ...messages.errors import listing, warn
 from ..inference.assumptions import mean_is_skewed, note_skew, note_spreads
 from ..inference.contrast_families import COLUMNS, Family
 from ..inference.effects import effect
-from ..models.families.restore import is_fit, run_models
+from ..models.families.restore import run_models
 from ..models.testing.marginal_means import model_contrasts
 from ..models.testing.reference_grid import Values, split_bar
 from ..models.testing.standard_errors import standard_errors
@@ -49,9 +51,9 @@ def _own_variances(batch: Batch, compare: str, family: Family) -> list[Row]:
     rows = family.rows(
         contrasts, weights @ means, np.sqrt(error), dfs, lambda: weights[:, None] * weights / sizes @ variances
     )
-    name = "Contrast, Games-Howell" if family.adjust == "tukey" else "Contrast, Welch"
+    method = Method("Contrast", ("Games-Howell" if family.adjust == "tukey" else "Welch",))
     for row, contrast, variance in zip(rows, contrasts, used / used.sum(axis=1, keepdims=True) @ variances):
-        row |= {"term": compare, "n": batch.n, "method": family.method(name, len(rows))}
+        row |= {"term": compare, "n": batch.n, "method": family.method(method, len(rows))}
         row |= (
             effect("cohens_d", row["estimate"] / np.sqrt(np.where(variance > 0, variance, np.nan)))
             if contrast.is_difference
@@ -99,7 +101,7 @@ def _pooled(
             contrasts, gaps, errors, np.full(gaps.shape, float(model.df)), partial(_covariance, model, sides)
         )
         for row, contrast, size in zip(rows, contrasts, gaps / sds):
-            row |= {"term": compare, "n": len(model.cells.x), "method": family.method("Contrast", len(rows))}
+            row |= {"term": compare, "n": len(model.cells.x), "method": family.method(Method("Contrast"), len(rows))}
             row |= {f"row of {name}": _row_at(batch, name, level) for name, level in zip(at, key)}
             if compare in within or contrast.is_difference:
                 row |= effect("cohens_dz" if compare in within else "cohens_d", size)
@@ -211,9 +213,9 @@ def contrast_test(
         Contrast. Sex: F − M. d: Cohen's d.
     """
     check_choice("scale", scale, ("link", "response"))
-    joint = is_fit(d) or not equal_var if adjust_intervals is None else adjust_intervals
+    joint = is_model_fit(d) or not equal_var if adjust_intervals is None else adjust_intervals
     family = Family(contrasts, adjust, joint, conf_level, alternative)
-    if is_fit(d):
+    if is_model_fit(d):
         if compare is None:  # with no formula to give, the factor may stand in its place
             formula, compare = None, formula
         unused = {"formula": formula, "within": within, "covariates": covariates, "by": by}

@@ -9,6 +9,7 @@ from scipy import special
 
 from ...frames.checks import Columns, Frame
 from ...interface.verbs import verb
+from ...meaning.method import Method
 from ..formulas.formula import parse
 from ..inference.adjust import as_family
 from ..inference.assumptions import note_rank_spreads
@@ -74,7 +75,7 @@ def kruskal_test(d: Frame, formula: str, *, by: Columns = None, subject: str | N
         h = (sizes * (means - (n + 1) / 2) ** 2).sum(axis=1) / variance
         p = special.chdtrc(len(groups) - 1, h)
         row = {"term": term, "statistic": h, "df": len(groups) - 1, "p_value": p, "n": n}
-        return [row | effect("epsilon_squared", h / (n - 1)) | {"method": "Kruskal-Wallis test"}]
+        return [row | effect("epsilon_squared", h / (n - 1)) | {"method": Method("Kruskal-Wallis test")}]
 
     return run_test(d, parsed, by, subject, test, ["term"])
 
@@ -136,7 +137,15 @@ def dunn_test(
         sizes, means, variance = _ranks(batch, groups)
         for (a, n1, first), (b, n2, second) in combinations(zip(groups, sizes, means.T), 2):
             z = (first - second) / np.sqrt(variance * (1 / n1 + 1 / n2))
-            row = {"term": term, "group1": a, "group2": b, "n": n1 + n2, "n1": n1, "n2": n2, "method": "Dunn test"}
+            row = {
+                "term": term,
+                "group1": a,
+                "group2": b,
+                "n": n1 + n2,
+                "n1": n1,
+                "n2": n2,
+                "method": Method("Dunn test"),
+            }
             row |= {"estimate": first - second, "statistic": z, "p_value": 2 * special.ndtr(-np.abs(z))}
             rows.append(row | effect("r", z / np.sqrt(n1 + n2)))
         return as_family(rows, adjust)
@@ -200,6 +209,6 @@ def friedman_test(d: Frame, formula: str, *, by: Columns = None, subject: str | 
         batch.refuse(squares == 0, f"`{batch.outcome}` is constant within every subject, so there is nothing to rank.")
         q = (k - 1) * (ranks.sum(axis=1) ** 2).sum(axis=1) / squares
         row = {"term": term, "statistic": q, "df": k - 1, "p_value": special.chdtrc(k - 1, q), "n": n}
-        return [row | effect("kendalls_w", q / (n * (k - 1))) | {"method": "Friedman test"}]
+        return [row | effect("kendalls_w", q / (n * (k - 1))) | {"method": Method("Friedman test")}]
 
     return run_test(d, parsed, by, subject, test, ["term"])

@@ -9,6 +9,7 @@ from scipy import special
 
 from ...frames.checks import Columns, Frame, as_frame, check_choice, check_number
 from ...interface.verbs import verb
+from ...meaning.method import Method
 from ...messages.errors import TidyEMGError
 from ..formulas.formula import parse
 from ..inference.adjust import as_family
@@ -69,11 +70,11 @@ def _two_samples(
     if equal_var:
         note_spreads(batch, spreads.mislead(tested), "Use Welch's test, the default of t_test().")
         row = t_row(gap, pooled / np.sqrt(size), df, conf_level, mu, alternative)
-        return row | cohens_d((gap - mu) / pooled, df, size, conf_level) | {"method": "Student t-test"}
+        return row | cohens_d((gap - mu) / pooled, df, size, conf_level) | {"method": Method("Student t-test")}
     first, second, differ = x.sd**2 / x.n, y.sd**2 / y.n, spreads.differ(tested)
     error, own_df = np.sqrt(first + second), (first + second) ** 2 / (first**2 / (x.n - 1) + second**2 / (y.n - 1))
     sizes = np.where(differ, (pooled / error) ** 2, size)
-    row = t_row(gap, error, own_df, conf_level, mu, alternative) | {"method": "Welch t-test"}
+    row = t_row(gap, error, own_df, conf_level, mu, alternative) | {"method": Method("Welch t-test")}
     return row | cohens_d((gap - mu) / pooled, np.where(differ, own_df, df), sizes, conf_level)
 
 
@@ -100,7 +101,7 @@ def compare_means(
     note_skew(batch, mean_is_skewed(x))
     row = t_row(mean, sd / np.sqrt(n), n - 1, conf_level, mu, alternative)
     size = cohens_d((mean - mu) / sd, n - 1, n, conf_level, "cohens_dz" if paired else "cohens_d")
-    return row | size | {"method": "Paired t-test" if paired else "One-sample t-test"}
+    return row | size | {"method": Method("Paired t-test" if paired else "One-sample t-test")}
 
 
 @verb

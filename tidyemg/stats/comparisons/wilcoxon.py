@@ -10,6 +10,7 @@ from scipy import special
 
 from ...frames.checks import Columns, Frame, check_number
 from ...interface.verbs import verb
+from ...meaning.method import Method
 from ...messages.errors import TidyEMGError
 from ..inference.assumptions import note_contradiction, note_rank_spreads
 from ..inference.effects import effect, fisher_interval
@@ -74,7 +75,9 @@ def _shift_at(x: np.ndarray, y: np.ndarray | None, target: float, half: float, a
         centre = (low + high) / 2
         above = gap(centre) > 0
         low, high = np.where(above, centre, low), np.where(above, high, centre)
-    return np.where(gap(least) <= 0, least, np.where(gap(most) >= 0, most, (low + high) / 2))
+    # Ties put the crossing at exactly zero, which the halving only approaches.
+    crossing = np.where((low <= 0) & (high >= 0), 0.0, (low + high) / 2)
+    return np.where(gap(least) <= 0, least, np.where(gap(most) >= 0, most, crossing))
 
 
 def _shifts(x: np.ndarray, y: np.ndarray | None, batch: Batch) -> np.ndarray | None:
@@ -118,13 +121,14 @@ def _compare(
         low, high = (_shift_at(x, y, sign * special.ndtri(tail), half, alternative) for sign in (-1, 1))
     bounded = n1 + n2 > 1000 or tail * (math.comb(n1 + n2, n1) if n2 else 2**n1) >= 1 - 1e-9  # by the data's range
     r, untied = w / mean - 1, (n1 + n2 + 1) / (3 * n1 * n2) if n2 else 2 * (2 * n1 + 1) / (3 * n1 * (n1 + 1))
+    name = "Wilcoxon rank-sum test" if n2 else "Wilcoxon signed-rank test"
     row = effect("rank_biserial", r, fisher_interval(r, np.sqrt(untied), conf_level)) | {
         "estimate": _shift_at(x, y, 0, half, alternative) if shifts is None else middle(shifts),
         "conf_low": low if bounded and alternative != "less" else -np.inf,
         "conf_high": high if bounded and alternative != "greater" else np.inf,
         "statistic": w,
         "p_value": p,
-        "method": f"Wilcoxon {'rank-sum' if n2 else 'signed-rank'} test, {'exact' if use_exact else 'asymptotic'}",
+        "method": Method(name, ("exact" if use_exact else "asymptotic",)),
     }
     for template, applies in ((_TIED, exact and has_ties), (_FEW, not bounded)):
         for i in range(len(x) if applies else 0):

@@ -279,6 +279,8 @@ def _parse(text: str) -> Formula:
     fixed = Terms(tuple(term for term in fixed.terms if len(term) > 1 or term[0] not in offsets), fixed.intercept)
     if set(offsets) & {*outcomes, *Formula(text, outcomes, fixed, random, variables).predictors}:
         raise TidyEMGError(f"An offset must be a term of its own on the right of `{text}`.")
+    if clashes := [":".join(term) for term in fixed.terms if len(term) > 1 and ":".join(term) in variables]:
+        raise TidyEMGError(f"The column `{clashes[0]}` has the name of an interaction in `{text}`. Rename the column.")
     formula = Formula(text, outcomes, fixed, random, variables, offsets, unstructured, bound)
     if both := [name for name in outcomes if name in formula.predictors]:
         raise TidyEMGError(f"`{both[0]}` is on both sides of `{text}`. Remove it from one.")

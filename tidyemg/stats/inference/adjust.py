@@ -1,20 +1,20 @@
 """Adjusting p-values for multiple comparisons."""
 
+from dataclasses import replace
+
 import numpy as np
 import polars as pl
 
 from ...frames.checks import Columns, Frame, as_floats, as_frame, check_choice, split_columns
 from ...interface.verbs import verb
+from ...meaning.catalogue import ADJUSTMENTS
+from ...meaning.method import Method, amended, has_methods
+from ...meaning.plain_rows import remember
+from ...meaning.results import read_result
 from ...messages.errors import TidyEMGError, count, warn
-from ...provenance.remarks import remark
 from ..running.results import Row
 
 METHODS = ("holm", "bonferroni", "hochberg", "hommel", "BH", "fdr", "BY", "none")
-
-#: Each method's name in print, and the pattern of that name in a result's ``method``.
-ADJUSTMENTS = {name: name.capitalize() for name in ("holm", "bonferroni", "hochberg", "hommel", "tukey", "dunnett")}
-ADJUSTMENTS |= {"BH": "Benjamini-Hochberg", "fdr": "Benjamini-Hochberg", "BY": "Benjamini-Yekutieli"}
-ADJUSTED = rf", ({'|'.join(ADJUSTMENTS.values())}) p\b"
 
 
 def _hommel(p: np.ndarray) -> np.ndarray:
@@ -51,16 +51,21 @@ def adjusted(p: np.ndarray, method: str) -> np.ndarray:
     return out
 
 
-def with_adjustment(name: str, method: str, size: int) -> str:
-    """A test's method, such as "Dunn test, Holm p" if its p was adjusted in a family of several."""
-    return name if method == "none" or size < 2 else f"{name}, {ADJUSTMENTS[method]} p"
+def with_adjustment(test: Method, adjust: str, size: int) -> Method:
+    """The record of a test whose p was adjusted in a family of this size. A family of one needs no adjustment."""
+    return replace(test, adjustment=ADJUSTMENTS.get(adjust) if size > 1 else None)
 
 
-def as_family(rows: list[Row], method: str) -> list[Row]:
+def as_family(rows: list[Row], adjust: str) -> list[Row]:
     """Give these rows ``p_adjusted``, as one family in each group."""
-    p = np.array(np.broadcast_arrays(*(row["p_value"] for row in rows)), float)
-    named = [{"method": with_adjustment(row["method"], method, len(rows))} if "method" in row else {} for row in rows]
-    return [row | name | {"p_adjusted": own} for row, name, own in zip(rows, named, adjusted(p, method))]
+    p = np.array(np.broadcast_arrays(*(row["p_value"] for row in rows)), float)  # (rows, groups)
+    family = []
+    for row, p_adjusted in zip(rows, adjusted(p, adjust)):
+        row = row | {"p_adjusted": p_adjusted}
+        if "method" in row:  # a pair that could not be tested has none
+            row["method"] = with_adjustment(row["method"], adjust, len(rows))
+        family.append(row)
+    return family
 
 
 @verb
@@ -101,8 +106,12 @@ def adjust_p(tests: Frame, method: str = "holm", *, by: Columns = None) -> pl.Da
     keys = [pl.col(name) for name in split_columns(frame, by)] or [pl.lit(0)]
     for rows in frame.with_row_index("__row__").group_by(keys).agg("__row__")["__row__"]:
         out[rows] = adjusted(p[rows], method)
-    frame = frame.with_columns(pl.Series("p_adjusted", out, nan_to_null=True))
-    if frame.schema.get("method") != pl.String:
-        return frame if method == "none" else remark(frame, ("p_value", "p_adjusted"), ADJUSTMENTS[method])
-    unadjusted = pl.col("method").str.replace(ADJUSTED, "")
-    return frame.with_columns(unadjusted + with_adjustment("", method, len(p)))
+    result = frame.with_columns(pl.Series("p_adjusted", out, nan_to_null=True))
+
+    def readjusted(test: Method) -> Method:
+        return replace(with_adjustment(test, method, len(p)), adjusted_last=True)
+
+    before = read_result(frame)
+    is_plain = [is_intact or test == Method() for test, is_intact in zip(before.methods, before.is_intact)]
+    remember(result.filter(is_plain), [readjusted(test) for test in before.filter(is_plain).methods])
+    return amended(result, readjusted) if has_methods(result) else result

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cache, partial
 from itertools import combinations, pairwise
@@ -14,10 +14,12 @@ import polars as pl
 from scipy import special
 
 from ...frames.checks import check_choice, check_number
+from ...meaning.catalogue import ADJUSTMENTS
+from ...meaning.method import Method
 from ...messages.errors import Notes, TidyEMGError, listing
 from ..formulas.formula import labels
 from ..running.results import ESTIMATE, PAIRS, Row
-from .adjust import ADJUSTMENTS, METHODS, adjusted, with_adjustment
+from .adjust import METHODS, adjusted, with_adjustment
 from .distributions import t_critical, tukey_critical, tukey_p
 from .dunnett import LargestT
 from .pairs import ALTERNATIVES, tail_p
@@ -150,12 +152,14 @@ class Family:
         unit = np.eye(k)
         return [Contrast(levels[a], levels[b], unit[a] - unit[b]) for a, b in pairs[self.kind]]
 
-    def method(self, name: str, size: int) -> str:
-        if not self.joint or self.adjust == "none" or size == 1:
-            return with_adjustment(name, self.adjust, size)
-        if self.adjust not in ("tukey", "dunnett", "bonferroni"):  # p is adjusted otherwise than the intervals are
-            return f"{with_adjustment(name, self.adjust, size)}, Bonferroni intervals"
-        return f"{name}, {ADJUSTMENTS[self.adjust]} intervals"
+    def method(self, method: Method, size: int) -> Method:
+        """The record of a test in a family of this size."""
+        method = with_adjustment(method, self.adjust, size)
+        if not self.joint or method.adjustment is None:
+            return method
+        # The stepwise adjustments of p have no intervals of their own.
+        widening = self.adjust if self.adjust in ("tukey", "dunnett") else "bonferroni"
+        return replace(method, joint=ADJUSTMENTS[widening])
 
     def _critical(self, dfs: np.ndarray, size: Any = 1) -> np.ndarray:
         """The t that each of ``size`` intervals needs by Bonferroni's rule."""

@@ -10,6 +10,7 @@ import polars as pl
 
 from ...frames.checks import Columns, Frame, check_choice, check_number
 from ...messages.errors import TidyEMGError, located
+from ...messages.exclusions import Loss
 from ..formulas.formula import parse
 from ..running.batch import Batch
 from ..running.cases import run_test
@@ -19,6 +20,7 @@ from .adjust import METHODS, as_family
 ALTERNATIVES = ("two-sided", "two.sided", "less", "greater")  # the second is R's spelling
 COLUMNS = ("term", *PAIRS, *ESTIMATE, *EFFECT, "n1", "n2")
 Compare = Callable[[np.ndarray, np.ndarray | None, Batch], Row]
+_UNTESTABLE = Loss("pairs", "cannot be tested", "{n} {what} {reason}, and are null: {where}", remedy="gave null")
 
 
 def check_options(adjust: str, conf_level: float, alternative: str = "two-sided") -> None:
@@ -67,7 +69,7 @@ def compare_pairs(
                 failures.append(error)
                 if len(failures) == math.comb(len(samples), 2):
                     raise failures[0] from None
-                batch.note("{n} pairs cannot be tested, and are null: {where}", more=f": {error}")
+                batch.note(_UNTESTABLE, more=f": {error}")
                 row = {"p_value": np.nan}
             n1, n2 = x.shape[1], y.shape[1]
             rows.append(

@@ -15,10 +15,12 @@ import polars as pl
 
 from ...frames.checks import require
 from ...messages.errors import Notes, TidyEMGError, count, listing, place
+from ...messages.exclusions import Loss, Place
+from ...messages.words import in_words, lowered
 from ..formulas.formula import Formula
 from .table import Table
 
-MISSING = "Dropped {n} rows with a missing value (null or NaN) in: {where}."
+_MISSING = "Dropped {n} {what} with a missing value (null or NaN) in: {where}."
 PERSON = re.compile(r"(?i)(sub(ject|j)?s?|participant|patient|person|child|pid|id)[ _.]?(id|no|nr|number|code)?")
 _OTHER_SUBJECT = (
     "There is no `subject` column, so every row counts as a different person. But `NAME` seems to identify people, and "
@@ -88,7 +90,7 @@ class Batch:
         if self.agree(wrong):
             raise TidyEMGError(message)
 
-    def note(self, template: str, flagged: Any = True, more: str = "") -> None:
+    def note(self, template: str | Loss, flagged: Any = True, more: str = "") -> None:
         """Warn of the flagged groups, each once. ``more`` follows the name of each."""
         if np.any(flagged):
             for i in np.flatnonzero(np.broadcast_to(flagged, self.members.shape)):
@@ -110,20 +112,25 @@ class Batch:
         kept = np.all(list(masks.values()), axis=0)
         n = int(self.agree(kept.sum(axis=1)))
         for i in range(len(kept) if n < self.n else 0):
-            lacking, where = [name for name, there in masks.items() if not there[i].all()], self.where(i)
-            where = where if lacking == [where] else f"{listing(lacking)} of {where}"
-            self.notes.add(MISSING, where + self._lost_people(self.rows[i], kept[i]), self.n - n)
+            self._note_missing(i, [name for name, there in masks.items() if not there[i].all()], kept[i])
         if not n and not empty:
             raise TidyEMGError(f"no row has all of {listing(names)}. Check the join or the column that is missing.")
         return replace(self, rows=self.rows[kept].reshape(len(kept), n))
 
-    def _lost_people(self, rows: np.ndarray, kept: np.ndarray) -> str:
-        """Name those who have no row left."""
-        if self.subject is None or self.subject not in self.table.schema:
-            return ""
-        people, names = self.table.codes(self.subject)
-        lost = [names[code] for code in np.setdiff1d(people[rows], people[rows[kept]]) if code >= 0]
-        return f" (all of subject {', '.join(lost)})" if lost else ""
+    def _note_missing(self, i: int, lacking: list[str], kept: np.ndarray) -> None:
+        """Note the rows of one group that lack a value in these columns, and name the people who have no row left."""
+        analysis = self.where(i)
+        where = analysis if lacking == [analysis] else f"{listing(lacking)} of {analysis}"
+        lost, n_left = [], None
+        if self.subject is not None and self.subject in self.table.schema:
+            codes, names = self.table.codes(self.subject)
+            people = codes[self.rows[i]]  # -1 where a row names nobody
+            lost = [names[code] for code in np.setdiff1d(people, people[kept]) if code >= 0]
+            n_left = len(np.setdiff1d(people[kept], [-1]))
+        if lost:
+            where += f" (all of subject {', '.join(lost)})"
+        reason = f"have no value of {' or '.join(lowered(in_words(name)) for name in lacking)}"
+        self.notes.add(Loss("rows", reason, _MISSING), Place(where, lost, analysis, n_left), int((~kept).sum()))
 
     def order_by(self, *names: str) -> "Batch":
         """Sort each group's rows, so that designs line up and the order of the input changes no rounding."""
@@ -261,10 +268,12 @@ class Batch:
                 f"fewer than two subjects have every level of {listing(within)}. If different people are in each "
                 "level, the factor is between subjects, not paired or within."
             )
+        wording = f"Dropped {{n}} subjects who {{reason}}: {{where}}. {cure}".rstrip()
+        incomplete = Loss("people", "lack a cell of the design", wording)
         for i, dropped in enumerate([] if whole.all() else people[ordered.rows[:, ~whole]].tolist()):
+            analysis = Place(self.where(i), n_left=int(whole.sum()) // size)
             for code in dict.fromkeys(dropped):
-                template = "Dropped {n} subjects who lack a cell of the design: {where}." + (f" {cure}" if cure else "")
-                self.notes.add_named(template, str(names[code]), self.where(i))
+                self.notes.add_named(incomplete, str(names[code]), analysis)
         return replace(ordered, rows=ordered.rows[:, whole]), found
 
     def cells(self, within: str) -> tuple[np.ndarray, list[str]]:

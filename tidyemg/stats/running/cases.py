@@ -15,7 +15,7 @@ from ...messages.errors import Notes, TidyEMGError, located, place
 from ..formulas.formula import Formula
 from .batch import PERSON, Batch, Disagreement, cell_numbers
 from .muscles import warn_of_circular_outcomes, warn_of_unlike_rows
-from .results import Row, assemble, beside, schema_of
+from .results import Row, assemble, beside, schema_of, with_whole_names
 from .table import Table
 
 T = TypeVar("T")
@@ -177,6 +177,7 @@ def run_cases(
     """Stack the frames of :func:`each_case` behind their keys."""
     with Notes() as notes:
         keys, parts = each_case(d, formula, by, subject, work, notes, needed=needed, mixed=mixed)
+    parts = [with_whole_names(part, formula.predictors) for part in parts]
     return stack(beside(keys, parts[0].columns), parts)
 
 
@@ -239,6 +240,7 @@ def run_test(
         schema = columns if isinstance(columns, dict) else schema_of(columns)
         sources = {f"row of {name}": pl.Int64() for name in carried}
         members, body = assemble(blocks, schema | sources)
+        body = with_whole_names(body, formula.predictors)
         if carried:
             front = pl.DataFrame([table.frame[name].gather(body[source]) for name, source in zip(carried, sources)])
             body = pl.DataFrame([*beside(front, list(schema)), *body.drop(sources)])

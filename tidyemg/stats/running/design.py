@@ -179,7 +179,7 @@ def _gaps(design: Design, case: Case) -> list[str]:
             homes.append((columns, set(zip(*(labels(case.data[column]) for column in columns)))))
     for term in design.terms.terms:
         if cells := [
-            place(cell)
+            str(place(cell))
             for cell in _missing_cells(design, case, term)
             if all(tuple(map(cell.get, columns)) in seen for columns, seen in homes if columns[0] in cell)
         ]:

@@ -1,14 +1,16 @@
 """The columns of a test's result, and the way from rows of numbers to a frame."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import polars as pl
 
+from ...meaning.method import Method, amended
 from ...messages.errors import count, listing, warn
 
-#: A row of a result. In a batch, each number may be an array with an entry for each group.
+#: A row of a result, with a Method under "method". In a batch, a number may be an array over the groups.
 Row = dict[str, Any]
 #: The columns that every test has, and then every column that a test may have, in their order.
 CORE = ("statistic", "df", "p_value", "n", "effect_size", "effect_type", "method")
@@ -42,7 +44,8 @@ def assemble(blocks: Sequence[tuple[np.ndarray, Row]], schema: Mapping[str, Any]
     owners, columns = pl.Series(np.repeat(np.arange(len(blocks), dtype=np.uint32), sizes)[order]), []
     for name, kind in schema.items():
         if kind == pl.String:
-            columns.append(pl.Series(name, [row.get(name) for _, row in blocks], pl.String).gather(owners))
+            texts = [None if row.get(name) is None else str(row[name]) for _, row in blocks]
+            columns.append(pl.Series(name, texts, pl.String).gather(owners))
             continue
         values = np.full(len(groups), np.nan)
         for (_, row), size, end in zip(blocks, sizes, ends):
@@ -68,7 +71,21 @@ def beside(keys: pl.DataFrame, taken: Sequence[str]) -> pl.DataFrame:
 
 def with_options(tests: pl.DataFrame, conf_level: float, alternative: str = "two-sided", mu: float = 0) -> pl.DataFrame:
     """Name in ``method`` what no other column shows: a null value, a one-sided alternative, a level other than 95%."""
-    more = f", null value {mu:.10g}" if mu else ""
-    more += "" if alternative.startswith("two") else f", one-sided ({alternative})"
-    more += "" if conf_level == 0.95 else f", {100 * conf_level:.10g}% interval"
-    return tests.with_columns(pl.col("method") + more) if more else tests
+    options: dict[str, Any] = {}
+    if mu:
+        options["null_value"] = mu
+    if alternative in ("less", "greater"):
+        options["side"] = alternative
+    if conf_level != 0.95:
+        options["stated_level"] = conf_level
+    return amended(tests, lambda method: replace(method, **options)) if options else tests
+
+
+def with_whole_names(tests: pl.DataFrame, variables: Iterable[str]) -> pl.DataFrame:
+    """Name in ``method`` the variables whose names hold a colon, which look like interactions in ``term``."""
+    names = tuple(name for name in variables if ":" in name)
+
+    def marked(method: Method) -> Method:
+        return replace(method, whole_names=names) if method.kind.has_interactions else method
+
+    return amended(tests, marked) if names and "term" in tests.columns and "method" in tests.columns else tests

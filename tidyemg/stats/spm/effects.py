@@ -6,14 +6,24 @@ from ...frames.checks import Frame, as_frame
 from ...frames.columns import SPM
 from ...frames.nested import first_detail, unnest
 from ...interface.verbs import verb
+from ...meaning.method import Method, methods_in
+from ...meaning.results import with_methods
 from ...messages.errors import TidyEMGError
-from ...provenance.remarks import remark
 from .differences import EFFECTS
-from .rows import stated_alpha
+
+
+def _curve_method(test: Method, is_difference: bool) -> Method:
+    """A band holds over the whole cycle with the chance that its test keeps a true null hypothesis."""
+    return Method(
+        "Difference curve" if is_difference else "Effect curve",
+        stated_level=1 - (test.alpha or 0.05) if test.is_known else None,
+        interval="simultaneous band",
+        whole_names=test.whole_names,
+    )
 
 
 @verb
-def effect_curves(test: Frame) -> pl.DataFrame:
+def effect_curves(test: Frame, *, with_method: bool = False) -> pl.DataFrame:
     """Each difference or slope of a :func:`spm_test` in the data's units, with a band that holds over the whole cycle.
 
     The band is the test turned around: it holds every curve that the test would not reject. So it misses the true
@@ -28,6 +38,8 @@ def effect_curves(test: Frame) -> pl.DataFrame:
 
     Args:
         test: The result of :func:`spm_test`.
+        with_method: Add ``method``, which says what each row is. Reports then name the numbers in full, also after
+            you change or store the rows.
 
     Returns:
         A row for each ``outcome``, ``term``, difference and ``percent``. ``estimate`` is ``group1`` minus
@@ -39,7 +51,7 @@ def effect_curves(test: Frame) -> pl.DataFrame:
 
     Example:
         >>> cycles = te.datasets.simulated_cycles({"young": 8, "old": 8}).filter(muscle="TA")
-        >>> curves = te.effect_curves(te.spm_test(cycles, "value ~ group"))
+        >>> curves = te.effect_curves(te.spm_test(cycles, "value ~ group"), with_method=True)
         >>> _ = te.show(curves, rows=3)
         Outcome  Gait cycle  Difference  95% simultaneous band
         Value         0.000       0.032        [-0.024, 0.087]
@@ -69,9 +81,6 @@ def effect_curves(test: Frame) -> pl.DataFrame:
         conf_low=estimate - half,
         conf_high=estimate + half,
     )
-    alphas = pl.Series([float(stated_alpha(method or "") or 0.05) for method in tests["method"]]).gather(
-        own["__test__"]
-    )
-    for alpha in alphas.unique():
-        remark(curves.filter(alphas == alpha), ("conf_low", "conf_high"), f"{100 * (1 - alpha):g}% simultaneous band")
-    return curves
+    methods = [{kind: _curve_method(method, kind) for kind in (False, True)} for method in methods_in(tests)]
+    kinds = zip(own["__test__"], curves["group2"].is_not_null())
+    return with_methods(curves, [methods[number][is_difference] for number, is_difference in kinds], with_method)

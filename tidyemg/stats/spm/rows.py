@@ -1,7 +1,6 @@
 """The row of one test, with its clusters and its curve nested in it."""
 
-import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
@@ -9,6 +8,7 @@ import polars as pl
 
 from ...frames.columns import SPM
 from ...frames.nested import nest
+from ...meaning.method import Method, amended
 from .differences import EffectCurve, packed
 from .inference import find_clusters
 from .terms import Field
@@ -48,7 +48,8 @@ def row_of(finding: Finding, percent: np.ndarray, circular: bool) -> pl.DataFram
     z, threshold = np.full(len(percent), np.nan), field.verdict.threshold
     z[live] = field.z
     counts = finding.n, len(rows), len(percent) - len(live)
-    flat = threshold, *field.df, field.fwhm, *counts, field.verdict.p_value, f"SPM {finding.name}, {field.method}"
+    method = Method(f"SPM {finding.name}", (field.method,))
+    flat = threshold, *field.df, field.fwhm, *counts, field.verdict.p_value, str(method)
     curve = pl.DataFrame({"percent": percent, "statistic": z, "threshold": threshold, "masked": np.isnan(z)})
     effects = packed(finding.effects, threshold**2 if field.kind == "t" else threshold, live, len(percent))
     clusters = nest("clusters", pl.DataFrame(sorted(rows), _CLUSTERS, orient="row"))
@@ -56,25 +57,12 @@ def row_of(finding: Finding, percent: np.ndarray, circular: bool) -> pl.DataFram
     return pl.DataFrame([flat], _KINDS, orient="row").fill_nan(None).with_columns(details)
 
 
-def field_symbol(method: str | None) -> str:
-    """The symbol of a test's statistic."""
-    symbols = {"T²": "T²", "χ²": "χ²", "mean F": "mean F", "ANOVA": "F"}
-    return next((symbol for word, symbol in symbols.items() if word in str(method)), "t")
-
-
-def stated_alpha(method: str) -> str | None:
-    """The level that a test's method names, which it does unless the level is 0.05."""
-    found = re.search(r"alpha ([\d.e-]+)", method)
-    return found[1] if found else None
-
-
 def for_family(row: pl.DataFrame, family: int) -> pl.DataFrame:
     """A row whose p-values are raised for a family of so many pairs."""
     if family == 1:
         return row
     larger = (pl.field("p_value") * family).clip(0, 1)
-    return row.with_columns(
+    return amended(row, lambda method: replace(method, n_pairs=family)).with_columns(
         (pl.col("p_value") * family).clip(0, 1),
-        pl.col("method") + f", Bonferroni for {family} pairs",
         pl.col("clusters").list.eval(pl.element().struct.with_fields(larger)),
     )

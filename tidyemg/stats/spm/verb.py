@@ -11,7 +11,9 @@ from ...frames.columns import SERIES_NAMES
 from ...frames.series import check_percent, warn_of_partial_strides
 from ...frames.units import warn_of_mixed_units
 from ...interface.verbs import verb
+from ...meaning.method import amended
 from ...messages.errors import TidyEMGError, listing, located
+from ...messages.exclusions import Loss, Place
 from ..formulas.formula import parse, with_categories
 from ..running.cases import Case, run_cases
 from .factorial import factorial_tests, pair_cases
@@ -46,8 +48,10 @@ def _curves(
     means = case.data.group_by(*cell, *inner).agg(pl.col(case.outcome).sort().mean()).sort(*cell, *inner)
     m = means[across].n_unique() if across else 1
     if across and (short := means.filter(pl.col(across).n_unique().over(cell) < m)[cell[0]].unique()).len():
+        incomplete = Loss("people", f"lack a {across}", "Dropped {n} subjects who {reason}: {where}.")
+        n_left = means[cell[0]].n_unique() - len(short)
         for person in short:
-            case.notes.add(f"Dropped {{n}} subjects who lack a {across}: {{where}}.", f"{person} ({case.where})")
+            case.notes.add(incomplete, Place(f"{person} ({case.where})", [person], case.where, n_left))
         means = as_frame(
             means.filter(~pl.col(cell[0]).is_in(short.implode())), what=f"frame of those with each {across}"
         )
@@ -242,4 +246,4 @@ def spm_test(
     warn_of_mixed_units(frame)
     warn_of_partial_strides(frame, subject)
     tests = run_cases(frame, parsed, by, subject, test, needed=needed, mixed=True)
-    return tests if alpha == 0.05 else tests.with_columns(pl.col("method") + f", alpha {alpha:g}")
+    return tests if alpha == 0.05 else amended(tests, lambda test: replace(test, alpha=alpha))

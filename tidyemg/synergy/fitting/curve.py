@@ -9,6 +9,7 @@ import polars as pl
 from ...frames.matrices import Matrix
 from ...frames.too_little import TooLittle
 from ...messages.errors import Notes, TidyEMGError, listing
+from ...messages.exclusions import Loss
 from ...quality.envelopes import imbalance, note_suspect_envelopes
 from ...signal.amplitude import is_flat
 
@@ -17,6 +18,9 @@ if TYPE_CHECKING:
 
 _UNDERSHOOT = 0.05  # the share of a muscle's energy that may be negative and still be a filter's undershoot
 _UNEQUAL, _RETRIES, _SAME = 6, 5, 0.99  # the ratio of RMS from which so many seeds must agree, to this scalar product
+_CLIPPED = Loss(
+    "values", "are slightly negative", "Clipped {n} slightly negative values to zero, in {where}.", remedy="set to zero"
+)
 
 
 def envelopes(matrix: Matrix, notes: Notes, where: str) -> np.ndarray:
@@ -33,7 +37,7 @@ def envelopes(matrix: Matrix, notes: Notes, where: str) -> np.ndarray:
                 f"muscle {listing(muscles.filter(raw), 20)} has large negative values, as raw EMG does. "
                 "Synergies need a non-negative signal: take the envelope() first."
             )
-        notes.add("Clipped {n} slightly negative values to zero, in {where}.", where, int((x < 0).sum()))
+        notes.add(_CLIPPED, where, int((x < 0).sum()))
         x = x - below
     note_suspect_envelopes(matrix, x, notes, where)
     return x

@@ -182,7 +182,7 @@ def fit_synergies(
 
     with Notes() as notes:
         units, found = map_matrices(cycles, by, work, "fit_synergies", missing)
-        note_spared([shortage for _, shortage in found], units.where, notes, "Gave null for {n} fits")
+        note_spared([shortage for _, shortage in found], units.where, notes, "Gave null for", "fits")
     rows = [row for row, _ in found]
     if any(shortage is not None for _, shortage in found):
         empty = next(row for row, shortage in found if shortage is None).clear(1)

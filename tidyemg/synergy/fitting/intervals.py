@@ -171,7 +171,7 @@ def synergy_interval(
     with Notes() as notes:
         units, found = map_matrices(cycles, by, work, "synergy_interval", missing)
         shortages = [own if isinstance(own, TooLittle) else own[1] for own in found]
-        note_spared(shortages, units.where, notes, "Gave no intervals for {n} recordings")
+        note_spared(shortages, units.where, notes, "Gave no intervals for", "recordings")
     empty = next(own[0] for own in found if not isinstance(own, TooLittle)).clear()
     return units.stack([empty if isinstance(own, TooLittle) else own[0] for own in found])
 
@@ -249,6 +249,6 @@ def synergy_counts(
 
     with Notes() as notes:
         units, found = map_matrices(cycles, by, work, "synergy_counts", missing)
-        note_spared(found, units.where, notes, "Left out {n} recordings")
+        note_spared(found, units.where, notes, "Left out", "recordings")
     empty = next(own for own in found if not isinstance(own, TooLittle)).clear()
     return units.stack([empty if isinstance(own, TooLittle) else own for own in found])

@@ -137,7 +137,7 @@ def _fit(cycles: Frame, by: Columns, missing: str, model: Callable[[Matrix, np.n
 
     with Notes() as notes:
         units, rows = map_matrices(as_signal(cycles, "percent"), by, work, "fitting modules", missing)
-        note_spared(rows, units.where, notes, "Gave null for {n} fits")
+        note_spared(rows, units.where, notes, "Gave null for", "fits")
     empty = next(row for row in rows if not isinstance(row, TooLittle)).clear(1)
     return units.stack([empty if isinstance(row, TooLittle) else row for row in rows])
 

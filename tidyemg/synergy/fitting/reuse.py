@@ -113,6 +113,6 @@ def muscle_vaf(cycles: Frame, fit: Frame, *, by: Columns = None, missing: str = 
 
     with Notes() as notes:
         units, found = map_matrices(cycles, by, work, missing=missing)
-        note_spared(found, units.where, notes, "Left out {n} recordings")
+        note_spared(found, units.where, notes, "Left out", "recordings")
     empty = next(own for own in found if not isinstance(own, TooLittle)).clear()
     return units.stack([empty if isinstance(own, TooLittle) else own for own in found])

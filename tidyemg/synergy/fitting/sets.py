@@ -7,6 +7,7 @@ import polars as pl
 
 from ...frames.checks import Frame, as_floats, as_frame
 from ...frames.columns import CLUSTERS, INTERVAL, WEIGHTS, identifiers
+from ...frames.kinds import has_detail
 from ...frames.runs import Runs, match_rows, split
 from ...messages.errors import TidyEMGError, listing
 from .fit import weights
@@ -33,7 +34,7 @@ class Synergies:
 def as_weights(fit: Frame) -> pl.DataFrame:
     """Long weights, from a fit or from themselves. Centroids count as a set whose synergies are the clusters."""
     frame = as_frame(fit)
-    frame = frame if "weight" in frame.columns and "weights" not in frame.columns else weights(frame)
+    frame = frame if "weight" in frame.columns and not has_detail(frame, "weights") else weights(frame)
     if "synergy" not in frame.columns and "cluster" in frame.columns:
         frame = frame.rename({"cluster": "synergy"})
     return as_floats(as_frame(frame, *WEIGHTS, what="weights frame"), "weight")

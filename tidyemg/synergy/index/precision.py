@@ -32,9 +32,9 @@ _LOUD = (
 
 
 def _stride_sums(
-    cycles: Frame, amplitude: str | None, draws: int, seed: int, missing: str, outcome: str
+    cycles: Frame, amplitude: str | None, draws: int, seed: int, missing: str, action: str
 ) -> tuple[Scores, list[StrideSums | None]]:
-    """Each recording's score and, if it has enough, its strides. ``outcome`` says what becomes of the others."""
+    """Each recording's score and, if it has enough, its strides. ``action`` says what is done with the others."""
     check_choice("amplitude", amplitude, (None, *METHODS, "fixed"))
     check_count("draws", draws, 100)
     check_count("seed", seed, 0)
@@ -52,7 +52,13 @@ def _stride_sums(
 
     with Notes() as notes:
         scores = score_cycles(cycles, None, missing, notes, prepare)
-        note_spared([own or TooLittle(FEW_STRIDES) for own in scores.extras], scores.places.__getitem__, notes, outcome)
+        note_spared(
+            [own or TooLittle(FEW_STRIDES) for own in scores.extras],
+            scores.places.__getitem__,
+            notes,
+            action,
+            "recordings",
+        )
     return scores, [own if isinstance(own, StrideSums) else None for own in scores.extras]
 
 
@@ -124,7 +130,7 @@ def dmc_interval(
         5     66.35     106.04                 0.52
     """
     check_number("conf_level", conf_level, 0, 1)
-    scores, strides = _stride_sums(cycles, amplitude, draws, seed, missing, "Gave no interval for {n} recordings")
+    scores, strides = _stride_sums(cycles, amplitude, draws, seed, missing, "Gave no interval for")
     norm = find_norm(scores, reference, by, leave_one_out, recipe, missing, amplitude)
     scored, observed = with_index(scores.frame, norm, threshold), scores.frame["vaf1"].to_numpy()
 
@@ -198,7 +204,7 @@ def stride_reliability(
                10         0.94   7.87  21.82  18
     """
     check_number("conf_level", conf_level, 0, 1)
-    scored, every = _stride_sums(cycles, amplitude, draws, seed, missing, "Left out {n} recordings")
+    scored, every = _stride_sums(cycles, amplitude, draws, seed, missing, "Left out")
     norm = find_norm(scored, reference, by, missing=missing, amplitude=amplitude)
     kept = [i for i, own in enumerate(every) if own is not None and np.isfinite(norm.n[i])]
     scores, strides = scored.frame[kept], [own for i in kept if (own := every[i]) is not None]

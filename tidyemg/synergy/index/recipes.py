@@ -7,7 +7,8 @@ from typing import Any
 import polars as pl
 
 from ...messages.errors import TidyEMGError, listing, warn
-from ...provenance.steps import Step, Steps, as_steps, calling_records
+from ...provenance.records import as_steps
+from ...provenance.steps import Step, Steps, calling_records
 
 Recipe = Mapping[str, Any] | str | Steps | pl.DataFrame
 _RECORDED = "Recorded: "

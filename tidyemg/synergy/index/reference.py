@@ -6,8 +6,10 @@ import numpy as np
 import polars as pl
 
 from ...frames.checks import Columns, Frame, as_frame, select_rows, split_columns
+from ...frames.kinds import FrameKind, has_detail, kind_of
 from ...frames.runs import match_rows, split
 from ...messages.errors import Notes, TidyEMGError, listing, located, place
+from ...messages.exclusions import Loss
 from ...provenance.steps import tell
 from ...signal.amplitude import METHODS
 from ...signal.scaling import rescaled, scaling_in
@@ -19,8 +21,18 @@ _OTHER_MUSCLES = (
     "that the reference is recomputed for them."
 )
 _RECOMPUTED = "Scored {n} people who lack muscles against the reference recomputed without those: {where}."
-_INCOMPLETE = "Left {n} people out of the reference for those who have muscles which they lack: {where}."
-_ALONE = "Gave null for {n} people, since fewer than two of the reference group have all their muscles: {where}."
+_INCOMPLETE = Loss(
+    "people",
+    "lack a muscle",
+    "Left {n} {what} out of the reference for those who have muscles which they lack: {where}.",
+    remedy="left out of the others' reference",
+)
+_ALONE = Loss(
+    "people",
+    "share their muscles with fewer than two of the reference group",
+    "Gave null for {n} {what}, since fewer than two of the reference group have all their muscles: {where}.",
+    remedy="gave null",
+)
 _SCALED = "{n} recordings are not scaled by their METHOD as the reference was, so their DMC means little: {where}."
 _FAR = (
     "{n} scores are over five SDs from the reference's mean. Check that the EMG was filtered and scaled as the "
@@ -60,7 +72,7 @@ def _may_be_scaled(scores: Scores, row: int, method: str) -> bool:
         own = scores.muscles[row]
         return own is None or method in own.scalings
     frame = scores.frame
-    if method in ("peak", "range") and "activations" in frame.columns and frame["activations"][row] is not None:
+    if method in ("peak", "range") and has_detail(frame, "activations") and frame["activations"][row] is not None:
         return bool(
             0.7
             < np.nanmax(frame["activations"][row].struct.field("value").to_numpy())
@@ -109,8 +121,10 @@ class _Group:
         frame = self._source.frame
         lacking = {name for row in rows for name in frame["muscles"][int(row)].split(", ")} - set(muscles.split(", "))
         if lacking:
+            tell(recomputed=True)
             self._notes.add_once(_RECOMPUTED, f"{person} lacks {listing(sorted(lacking))}")
         for row in set(self._rows) - set(rows):
+            tell(incomplete_reference=True)
             self._notes.add_once(_INCOMPLETE, who(frame, row))
 
 
@@ -149,8 +163,8 @@ def _from_cohort(
             "No one can be scored. For each person, fewer than two of the reference group have all of that person's "
             "muscles. Give everyone the same muscles."
         )
-    if sizes:
-        tell(reference_size=[min(sizes), max(sizes)])
+    if names is not None and sizes:
+        tell(reference_size=[min(sizes), max(sizes)], reference_people=names[members].cast(pl.String).unique().sort())
     return Norm(*out.T)
 
 
@@ -175,7 +189,7 @@ def find_norm(
         table = as_frame(reference, *keys, what="reference")
         if leave_one_out:
             raise TidyEMGError("leave_one_out needs the reference as a condition on this frame, not as another frame.")
-        if "vaf1_mean" in table.columns:
+        if kind_of(table) is FrameKind.NORMS:
             keys = list(dict.fromkeys([*keys, *(c for c in as_frame(table, *NORMS).columns if c not in NORMS)]))
             found = match_rows(frame, table, [c for c in keys if c in frame.columns], (frame.height, table.height))
             check_norms(frame, table, found, recipe)
@@ -183,7 +197,7 @@ def find_norm(
             tell(reference_size=[table["n"].min(), table["n"].max()])
             norm, methods = Norm(*(table[c].to_numpy() for c in NORMS[:3])), [scaling_in(r) for r in table["recipe"]]
         else:
-            if amplitude and "vaf1" not in table.columns:
+            if amplitude and kind_of(table) is FrameKind.SIGNAL:
                 source = score_cycles(table, None, missing, notes, lambda _, x, __: (rescaled(x, amplitude), None))
             else:
                 source = as_scores(table, missing, "reference")

@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from ...frames.checks import Columns, Frame, as_floats, as_frame
+from ...frames.kinds import FrameKind, has_detail, kind_of
 from ...frames.matrices import Matrix, map_matrices
 from ...frames.too_little import TooLittle, note_spared
 from ...interface.verbs import verb
@@ -70,7 +71,7 @@ def score_cycles(cycles: Frame, by: Columns, missing: str, notes: Notes, prepare
 
     units, found = map_matrices(frame, by, work, missing=missing)
     rows, muscles, extras = zip(*found)
-    note_spared(muscles, units.where, notes, "Gave null for {n} recordings")
+    note_spared(muscles, units.where, notes, "Gave null for", "recordings")
     if prepare is None and "unit" in frame.columns and str(unit := frame["unit"][0]).lower().endswith("v"):
         notes.add(_UNSCALED.format(unit))
     kept = [own if isinstance(own, Muscles) else None for own in muscles]
@@ -114,7 +115,7 @@ def vaf1(cycles: Frame, *, by: Columns = None, missing: str = "error") -> pl.Dat
 def as_scores(scores: Frame, missing: str = "error", what: str = "scores frame") -> Scores:
     """Scores, from themselves or from cycles. Only a recording of one muscle may lack its VAF₁."""
     frame = as_frame(scores, what=what)
-    if "vaf1" not in frame.columns and {"muscle", "value"} <= set(frame.columns):
+    if kind_of(frame) is FrameKind.SIGNAL:
         with Notes() as notes:
             return score_cycles(frame, None, missing, notes)
     frame = as_floats(as_frame(frame, "vaf1", what=what), "vaf1")
@@ -127,12 +128,12 @@ def as_scores(scores: Frame, missing: str = "error", what: str = "scores frame")
 
 
 def who(frame: pl.DataFrame, row: int) -> str:
-    return f"subject {frame['subject'][row]}" if "subject" in frame.columns else f"row {row + 1}"
+    return place({"subject": frame["subject"][row]}) if "subject" in frame.columns else f"row {row + 1}"
 
 
 def muscles_of(frame: pl.DataFrame) -> list[str] | None:
     """Each row's muscles, as vaf1() writes them, if the frame tells."""
-    if isinstance(frame.schema.get("weights"), pl.List):
+    if has_detail(frame, "weights"):
         cells: Iterable[Any] = ([] if cell is None else cell.struct.field("muscle") for cell in frame["weights"])
         return [", ".join(sorted(map(str, set(cell)))) for cell in cells]
     return frame["muscles"].to_list() if "muscles" in frame.columns else None

@@ -6,6 +6,7 @@ import polars as pl
 from ...compute.blas import one_blas_thread
 from ...frames.checks import Columns, Frame, as_frame, check_count, split_columns
 from ...frames.columns import CLUSTERS, WEIGHTS, identifiers
+from ...frames.kinds import has_detail
 from ...frames.runs import Runs, split
 from ...gait.cutting import normalize_time
 from ...interface.verbs import verb
@@ -47,7 +48,7 @@ def _kmeans(w: np.ndarray, n: int | None, max_n: int, restarts: int, seed: int) 
 def _centres(fit: Frame, strides: Frame, each: pl.DataFrame) -> np.ndarray | None:
     """Each synergy's centre of activity as a complex number, if the fit has activations."""
     frame = as_frame(fit)
-    if "activations" not in frame.columns or "n_spatial" in frame.columns:  # those shapes belong to no one synergy
+    if not has_detail(frame, "activations") or "n_spatial" in frame.columns:  # those shapes belong to no one synergy
         return None
     cycles = activations(frame)
     if "percent" not in cycles.columns:
@@ -61,9 +62,9 @@ def _centres(fit: Frame, strides: Frame, each: pl.DataFrame) -> np.ndarray | Non
         "__x__": (value * angle.cos()).sort().sum() / value.sum(),
         "__y__": (value * angle.sin()).sort().sum() / value.sum(),
     }
-    found = each.join(
-        cycles.group_by(each.columns).agg(**pulls), on=each.columns, how="left", nulls_equal=True, maintain_order="left"
-    )
+    # An identifier named like a column of the weights or of the activations has been renamed in only one of them.
+    keys = [name for name in each.columns if name in identifiers(cycles, ("stride", "time", "percent", "value"))]
+    found = each.join(cycles.group_by(keys).agg(**pulls), on=keys, how="left", nulls_equal=True, maintain_order="left")
     return found["__x__"].to_numpy() + 1j * found["__y__"].to_numpy()
 
 

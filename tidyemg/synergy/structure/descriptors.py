@@ -4,11 +4,13 @@ import numpy as np
 import polars as pl
 
 from ...frames.checks import Columns, Frame, as_frame, check_choice, series_name, split_columns
+from ...frames.kinds import has_detail
 from ...frames.runs import split
 from ...frames.series import as_signal, check_series, signal_ids, split_series
 from ...frames.units import warn_of_mixed_units
 from ...interface.verbs import verb
-from ...messages.errors import TidyEMGError, count, listing, warn
+from ...messages.errors import Notes, TidyEMGError
+from ...messages.exclusions import Loss
 from ..fitting.fit import activations
 from ..fitting.sets import split_sets
 
@@ -16,9 +18,9 @@ from ..fitting.sets import split_sets
 def cycles_in(x: Frame) -> pl.DataFrame:
     """Cycles, from themselves or from a fit's activations."""
     frame = as_frame(x)
-    if "loadings" in frame.columns:  # its shapes are one cycle, the same in every stride
+    if has_detail(frame, "loadings"):  # its shapes are one cycle, the same in every stride
         return as_signal(activations(frame).with_columns(stride=pl.lit(1, pl.Int64)))
-    return as_signal(activations(frame) if "activations" in frame.columns else frame, "stride", "percent")
+    return as_signal(activations(frame) if has_detail(frame, "activations") else frame, "stride", "percent")
 
 
 @verb
@@ -154,6 +156,8 @@ def activation_variance(cycles: Frame, across: str, *, by: Columns = None) -> pl
         lone, need = split(alone, keys), f"a variance across {across} needs at least two at each percent"
         if alone.height == found.height:
             raise TidyEMGError(f"In {lone.where(0)}: {need}. Check the data, or name the groups with by=.")
-        places = listing(map(lone.where, range(len(lone))), sep="; ")
-        warn(f"Gave null in {count(len(lone), 'case')}, since {need}: {places}.")
+        wording = f"Gave null in {{n}} {{what}}, since {need}: {{where}}."
+        with Notes() as notes:
+            for i in range(len(lone)):
+                notes.add(Loss("cases", "have one value at some percent", wording, "gave null"), lone.where(i))
     return found

@@ -141,7 +141,7 @@ def lyapunov_exponent(cycles: Frame, *, horizon: int = 10, separation: int | Non
 
     units, rows = map_whole_matrices(cycles_in(cycles), spared(work))
     with Notes() as notes:
-        note_spared(rows, units.where, notes, "Gave null for {n} recordings")
+        note_spared(rows, units.where, notes, "Gave null for", "recordings")
     blank = dict.fromkeys(("lyapunov", "r2"), np.nan)
     found = units.stack([blank if isinstance(row, TooLittle) else row for row in rows])
     return found.with_columns(pl.col(*blank).fill_nan(None))

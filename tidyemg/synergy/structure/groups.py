@@ -8,7 +8,9 @@ import polars as pl
 from ...frames.checks import Columns, Frame, check_choice, check_count, levels
 from ...frames.runs import Runs
 from ...interface.verbs import verb
+from ...meaning.method import Method
 from ...messages.errors import Notes, TidyEMGError, place
+from ...messages.exclusions import Loss
 from ...stats.comparisons.anova import anova_test
 from ...stats.formulas.formula import labels
 from ...stats.inference.effects import effect
@@ -16,10 +18,20 @@ from ...stats.running.results import result
 from .alignment import matched_numbers
 from .clustering import split_clusters
 
-_UNTESTABLE = "Left out {n} clusters or muscles in which the groups cannot be compared: {where}."
+_UNTESTABLE = Loss(
+    "clusters or muscles",
+    "allow no comparison of the groups",
+    "Left out {n} {what} in which the groups cannot be compared: {where}.",
+)
 _APART = (
     "Clusters with the same number are different synergies at different levels of `GROUP`, as when each level is "
     "clustered apart. Cluster them together, by leaving `GROUP` out of by= in cluster_synergies(), as with by=[]."
+)
+_LACKS_CLUSTER = Loss(
+    "people",
+    "lack a cluster at some level",
+    "Left out {n} subjects from clusters that they do not have at every level: {where}.",
+    remedy="left out of that cluster",
 )
 
 
@@ -243,8 +255,8 @@ def similarity_test(
             within, between = (pairs @ products / np.maximum(pairs.sum(axis=1), 1) for pairs in (own, ~same))
             gaps[at : at + 256] = within - between
         row = {"term": group, "estimate": gaps[0], "statistic": gaps[0], "p_value": (gaps >= gaps[0] - 1e-12).mean()}
-        row |= {"n": person.max(), "method": f"Permutation test {'within' if repeated else 'of'} subjects"}
-        row["method"] += "" if baseline is None else f", against {baseline}-{baseline}"
+        name = f"Permutation test {'within' if repeated else 'of'} subjects"
+        row |= {"n": person.max(), "method": Method(name, baseline=None if baseline is None else str(baseline))}
         return result(
             [row | effect("cohens_d", gaps[0] / (products.std(ddof=1) or np.nan))], ["term", "estimate"], "similarity"
         )
@@ -315,9 +327,7 @@ def weights_test(
         if repeated:
             whole = pl.len().over(*keys, "subject") == pl.col(group).n_unique().over(keys)
             for row in means.filter(~whole).select(*keys[:-1], "subject").unique().iter_rows(named=True):
-                notes.add(
-                    "Left out {n} subjects from clusters that they do not have at every level: {where}.", place(row)
-                )
+                notes.add(_LACKS_CLUSTER, place(row))
             spread = pl.when(whole).then(weight - weight.mean().over(*keys, "subject"))
             tested = means.filter(whole)
         means = means.with_columns(__spread__=spread)

@@ -10,7 +10,8 @@ import polars as pl
 from ....compute.blas import one_blas_thread
 from ....frames.checks import Columns, Frame, as_floats, as_frame
 from ....frames.nested import nest_parts
-from ....messages.errors import Notes, TidyEMGError, count, listing, warn
+from ....messages.errors import Notes, TidyEMGError, listing
+from ....messages.exclusions import Loss
 from ...formulas.formula import Formula, parse, with_categories
 from ...running.cases import Case, each_case
 from ...running.results import Row, assemble, beside
@@ -30,8 +31,6 @@ GLANCE: dict[str, Any] = {
 RESULTS, OWN = ("level", "fitted", "residual"), "_data"
 #: A field of the observations that names the column of people, unless that column is `subject`.
 SUBJECT_FIELD = "__subject__"
-#: What stands between a method and the column of its weights.
-WEIGHTED = ", weighted by "
 COEFFICIENTS = {"level": pl.String, "term": pl.String} | dict.fromkeys(("estimate", "std_error", "df"), pl.Float64)
 NOT_CONVERGED = "{n} models did not converge, so do not trust them: {where}."
 _BOLD = "{n} models have too few people or events for their likelihood-ratio p below .05 to be trusted: {where}."
@@ -95,7 +94,7 @@ def _fit(model: Model) -> _Fitted:
     by_ratio = "df_residual" not in test and converged
     if by_ratio and test.get("p_value", 1) <= 0.05 < model.cautious_p(test["statistic"], test["df"]):
         case.notes.add(_BOLD, case.where)
-    method = model.method + (WEIGHTED + case.formula.weights if case.formula.weights else "")
+    method = replace(model.method, weights=case.formula.weights)
     flat = {"outcome": case.outcome, "formula": case.formula.text, "method": method, "n": n, "sigma": found.sigma}
     flat |= {"event": model.event, "reference": model.reference, "log_likelihood": found.log_likelihood}
     deviance, k = -2 * found.log_likelihood, found.n_parameters
@@ -153,8 +152,9 @@ def _with_weight(d: Frame, weights: str) -> pl.DataFrame:
     values = as_floats(frame, weights)[weights]
     if (values < 0).any():
         raise TidyEMGError(f"`{weights}` goes down to {values.min()!s}, but a weight cannot be negative.")
-    if zero := int((values == 0).sum()):
-        warn(f"Dropped {count(zero, 'row')} whose `{weights}` is 0.")
+    with Notes() as notes:
+        wording = f"Dropped {{n}} {{what}} whose `{weights}` is 0."
+        notes.add(Loss("rows", "have a weight of 0", wording), n=int((values == 0).sum()))
     return frame.filter(values.ne_missing(0))
 
 

@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from ....meaning.method import Method
+from ....messages.errors import TidyEMGError
 from ...formulas.formula import Term
 from ...running.cases import Case
 from ...running.design import Design, estimable_columns
@@ -43,7 +45,7 @@ class Model(ABC):
     is inversely proportional to its entry in ``weights``.
     """
 
-    method: str
+    method: Method
     y: np.ndarray
     link = "identity"
     repeated_hint = ""  # how to model several rows of one subject
@@ -52,6 +54,8 @@ class Model(ABC):
     reference: str | None = None
 
     def __init__(self, case: Case) -> None:
+        if ("Intercept",) in case.formula.fixed.terms and case.formula.fixed.intercept:
+            raise TidyEMGError("the column `Intercept` has the name of the model's own intercept. Rename the column.")
         self.case = case
         self.design = Design.of(case.formula.fixed, case)
         every, names, assign = self.design.matrix(case)

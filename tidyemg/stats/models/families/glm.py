@@ -11,6 +11,7 @@ from scipy import linalg, optimize, special, stats
 
 from ....frames.checks import Columns, Frame, check_choice
 from ....interface.verbs import verb
+from ....meaning.method import Method
 from ....messages.errors import TidyEMGError, muted
 from ...running.cases import Case
 from ..core.fits import fit_models
@@ -94,7 +95,7 @@ class Reweighted(Model):
 
 
 class Poisson(Reweighted):
-    method = "Poisson"
+    method = Method("Poisson")
     repeated_hint = "add (1 | subject) to a Poisson model, "
     cure = 'Use family="negative_binomial"'
 
@@ -165,14 +166,14 @@ class Poisson(Reweighted):
 
 
 class MixedPoisson(Generalised, Poisson):
-    method = "Poisson mixed, Laplace"
+    method = Method("Poisson mixed", ("Laplace",))
     cure = "Give each row a random intercept of its own"
 
 
 class NegativeBinomial(Poisson):
     """The variance is μ + μ² / θ. The coefficients and θ are fitted in turn, as in R's ``MASS::glm.nb``."""
 
-    method = "negative binomial"
+    method = Method("negative binomial")
 
     def _best_theta(self, mean: np.ndarray) -> float:
         y = self.y[:, 0]
@@ -215,7 +216,8 @@ class Gamma(Reweighted):
         if (self.y <= 0).any():
             raise TidyEMGError(f"a gamma model needs `{case.outcome}` above 0, but it goes down to {self.y.min():g}.")
         super().__init__(case)
-        self.link, self.method = link, f"gamma, {link} link"
+        self.link = link
+        self.method = Method("gamma", (f"{link} link",))
 
     def family(self, theta: float) -> Any:
         from statsmodels.genmod import families

@@ -9,6 +9,7 @@ from scipy.linalg import lapack
 
 from ....frames.checks import Columns, Frame
 from ....interface.verbs import verb
+from ....meaning.method import Method
 from ....messages.errors import TidyEMGError
 from ...running.cases import Case
 from ...running.results import Row
@@ -23,7 +24,7 @@ def residual_squares(x: np.ndarray, y: np.ndarray) -> float:
 
 
 class Linear(Model):
-    method = "linear"
+    method = Method("linear")
     repeated_hint = "model the subject with fit_mixed(), "
 
     def __init__(self, case: Case) -> None:

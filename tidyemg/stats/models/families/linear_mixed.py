@@ -12,6 +12,7 @@ import polars as pl
 
 from ....frames.checks import Columns, Frame
 from ....interface.verbs import verb
+from ....meaning.method import Method
 from ....messages.errors import TidyEMGError
 from ...running.cases import Case, lies_within
 from ..core.fits import fit_models
@@ -29,7 +30,8 @@ class Mixed(WithRandomEffects, Linear):
         if not case.formula.random:
             raise TidyEMGError('a mixed model needs a random effect, as in "y ~ group + (1 | subject)".')
         super().__init__(case)
-        self.reml, self.method = reml, f"linear mixed, {'REML' if reml else 'ML'}"
+        self.reml = reml
+        self.method = Method("linear mixed", ("REML" if reml else "ML",))
         self.random = RandomEffects(case, self.x)
         self.check_room()
         self.gram = self.random.gram()
@@ -123,7 +125,7 @@ class Unstructured(Mixed):
     def __init__(self, case: Case, reml: bool = True) -> None:
         self.visit = case.formula.random[0][0].terms[0]
         super().__init__(case, reml)
-        self.method += ", unstructured covariance"
+        self.method = self.method.with_details("unstructured covariance")
 
     def check_room(self) -> None:
         case, term = self.case, self.random.person

@@ -9,13 +9,17 @@ from scipy import special, stats
 
 from ....frames.checks import Columns, Frame, as_frame
 from ....interface.verbs import verb
-from ....messages.errors import TidyEMGError, count, warn
+from ....meaning.method import Method
+from ....messages.errors import Notes, TidyEMGError
+from ....messages.exclusions import Loss
 from ...formulas.formula import parse, with_categories
 from ...running.cases import Case
 from ..core.fits import fit_models
 from ..core.model import Estimate, Model
 from ..mixed.laplace import Generalised
 from .categorical import Categorical, binary_outcome
+
+_UNTRIED = Loss("rows", "count no trial", "Dropped {n} {what} with neither a success nor a failure.")
 
 
 def _binomial_counts(case: Case, event: Any) -> tuple[np.ndarray, str | None, str | None]:
@@ -48,7 +52,7 @@ def _whole(case: Case, counts: np.ndarray) -> np.ndarray:
 class Logistic(Categorical):
     """``y`` is each row's share of successes, and ``weights`` its number of trials."""
 
-    method = "logistic"
+    method = Method("logistic")
     repeated_hint = "add (1 | subject) to the formula, "
     cure = "Pass firth=True for finite estimates."
     wider = "Test with robust=True, or add a random intercept for each person"  # the cure for overdispersion
@@ -122,7 +126,7 @@ class Logistic(Categorical):
 
 
 class MixedLogistic(Generalised, Logistic):
-    method = "logistic mixed, Laplace"
+    method = Method("logistic mixed", ("Laplace",))
     cure = "Merge levels or drop a term."
     wider = "Give each row a random intercept of its own"
 
@@ -130,7 +134,7 @@ class MixedLogistic(Generalised, Logistic):
 class Firth(Logistic):
     """Tests hold coefficients at zero under the full model's penalty (Heinze and Schemper 2002)."""
 
-    method = "Firth logistic"
+    method = Method("Firth logistic")
 
     def cautious_p(self, statistic: float, df: float) -> float:
         return float(special.chdtrc(df, statistic))  # the penalty is caution enough
@@ -239,7 +243,8 @@ def fit_logistic(
         d = as_frame(with_categories(d, parsed))
         first, second = map(parsed.prepare(d, parsed.outcomes).get_column, parsed.outcomes)
         if first.dtype.is_numeric() and second.dtype.is_numeric():
-            if (untried := first.eq_missing(0) & second.eq_missing(0)).any():
-                warn(f"Dropped {count(int(untried.sum()), 'row')} with neither a success nor a failure.")
+            untried = first.eq_missing(0) & second.eq_missing(0)
+            with Notes() as notes:
+                notes.add(_UNTRIED, n=int(untried.sum()))
             d, parsed = d.filter(~untried), parsed.as_counts()
     return fit_models(d, parsed, by, subject, make, mixed=True, weights=weights)

@@ -8,6 +8,7 @@ from scipy import special
 
 from ....frames.checks import Columns, Frame
 from ....interface.verbs import verb
+from ....meaning.method import Method
 from ...running.cases import Case
 from ..core.fits import fit_models
 from ..core.model import Estimate
@@ -15,7 +16,7 @@ from .categorical import Categorical, find_level, newton
 
 
 class Multinomial(Categorical):
-    method = "multinomial"
+    method = Method("multinomial")
 
     def __init__(self, case: Case, reference: Any = None) -> None:
         codes, found, which = find_level(case, "reference", reference, 0)

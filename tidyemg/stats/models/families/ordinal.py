@@ -8,6 +8,7 @@ from scipy import linalg, special
 
 from ....frames.checks import Columns, Frame
 from ....interface.verbs import verb
+from ....meaning.method import Method
 from ....messages.errors import TidyEMGError, listing
 from ...formulas.formula import parse, require_order, with_categories
 from ...running.cases import Case
@@ -23,7 +24,7 @@ _MOST_LEVELS = 30
 class Ordinal(Categorical):
     """The coefficients are the slopes and then the thresholds, which stand in for the intercept of ``x``."""
 
-    method = "ordinal"
+    method = Method("ordinal")
     repeated_hint = "add (1 | subject) to the formula, "
     cure = "Merge groups or drop a term, or see wilcox_test()."
 
@@ -122,7 +123,7 @@ class Ordinal(Categorical):
 
 
 class MixedOrdinal(Generalised, Ordinal):
-    method = "ordinal mixed, Laplace"
+    method = Method("ordinal mixed", ("Laplace",))
     cure = "Merge levels or drop a term."
 
     def parts(self, x: np.ndarray) -> Parts:

@@ -10,11 +10,12 @@ from ....frames.checks import Frame, as_frame
 from ....frames.columns import identifiers
 from ....frames.nested import first_detail
 from ....frames.runs import stack
+from ....meaning.method import read_method
 from ....messages.errors import Notes, TidyEMGError, located, place
 from ...formulas.formula import Formula, parse
 from ...running.cases import Case
-from ...running.results import Row, beside
-from ..core.fits import GLANCE, NOT_CONVERGED, OWN, RESULTS, SUBJECT_FIELD, WEIGHTED
+from ...running.results import Row, beside, with_whole_names
+from ..core.fits import GLANCE, NOT_CONVERGED, OWN, RESULTS, SUBJECT_FIELD
 from ..core.model import Model
 from .glm import Gamma, MixedPoisson, NegativeBinomial, Poisson
 from .linear import Linear
@@ -23,42 +24,29 @@ from .logistic import Firth, Logistic, MixedLogistic
 from .multinomial import Multinomial
 from .ordinal import MixedOrdinal, Ordinal
 
-_OF_ODDS: tuple[type[Model], ...] = (Logistic, Firth, MixedLogistic, Multinomial, Ordinal, MixedOrdinal)
-#: The methods whose coefficients are log-odds.
-LOGIT = tuple(model.method for model in _OF_ODDS)
-
-
-def is_fit(d: Frame) -> bool:
-    columns = d.collect_schema().names() if isinstance(d, pl.LazyFrame) else getattr(d, "columns", [])
-    return "coefficients" in columns and "observations" in columns
-
-
-def unweighted(method: str) -> str:
-    """A fit's method without the column of its weights."""
-    return method.partition(WEIGHTED)[0]
-
 
 def formula_of(row: Row) -> Formula:
     """The formula of one row of a fit, as its verb read it."""
-    formula = replace(parse(row["formula"], offsets=True), weights=row["method"].partition(WEIGHTED)[2] or None)
+    formula = replace(parse(row["formula"], offsets=True), weights=read_method(row["method"]).weights)
     return formula.as_counts() if formula.bound and row["outcome"] not in formula.outcomes else formula
 
 
 def _model(case: Case, row: Row) -> Model:
-    method = unweighted(row["method"])
+    method = read_method(row["method"])
     for binary in (Logistic, Firth, MixedLogistic):
-        if method == binary.method:
+        if method.name == binary.method.name:
             return binary(case, row["event"])
     for plain in (Linear, Ordinal, MixedOrdinal, Poisson, MixedPoisson, NegativeBinomial):
-        if method == plain.method:
+        if method.name == plain.method.name:
             return plain(case)
-    if method == Multinomial.method:
+    if method.name == Multinomial.method.name:
         return Multinomial(case, row["reference"])
-    if method.startswith("gamma"):
-        return Gamma(case, "log" if "log" in method else "inverse")
-    if method.startswith("linear mixed"):
-        return (Unstructured if case.formula.unstructured else Mixed)(case, "REML" in method)
-    raise TidyEMGError(f"This release knows no model whose `method` is {method!r}. Leave that column as it was.")
+    if method.name == "gamma":
+        return Gamma(case, str(method.link))
+    if method.name == "linear mixed":
+        mixed = Unstructured if case.formula.unstructured else Mixed
+        return mixed(case, "REML" in method.details)
+    raise TidyEMGError(f"This release knows no model whose `method` is {row['method']!r}. Leave that column as it was.")
 
 
 def restore(fit: Frame, notes: Notes | None = None) -> tuple[pl.DataFrame, list[Model]]:
@@ -87,5 +75,5 @@ def run_models(fit: Frame, work: Callable[[Model], pl.DataFrame]) -> pl.DataFram
             if not converged:
                 notes.add(NOT_CONVERGED, model.case.where)
             with located(model.case.where if len(models) > 1 else ""):
-                parts.append(work(model))
+                parts.append(with_whole_names(work(model), model.case.formula.predictors))
         return stack(beside(keys.drop("outcome"), parts[0].columns), parts)

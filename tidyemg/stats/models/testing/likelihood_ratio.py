@@ -9,10 +9,11 @@ from scipy import linalg, special
 from ....frames.checks import Frame, check_choice
 from ....frames.runs import match_rows, stack
 from ....interface.verbs import verb
+from ....meaning.method import Method
 from ....messages.errors import Notes, TidyEMGError
 from ....provenance.steps import tell
 from ...inference.effects import effect
-from ...running.results import Row, result
+from ...running.results import Row, result, with_whole_names
 from ..core.design_checks import note_zero_means
 from ..core.model import Model
 from ..families.linear import Linear
@@ -38,7 +39,7 @@ _INTERACTION = (
 
 def ratio_row(model: Model, terms: list[str], test: Row) -> Row:
     """The effect size is the likelihood-ratio R² of Cox and Snell: for a linear model, the partial R²."""
-    method = "Penalised likelihood-ratio test" if isinstance(model, Firth) else "Likelihood-ratio test"
+    method = Method("Penalised likelihood-ratio test" if isinstance(model, Firth) else "Likelihood-ratio test")
     size = model.sample_size([term for term in model.case.formula.fixed.terms if ":".join(term) in terms])
     row = {"term": " + ".join(terms), "n": model.n_people, "method": method}
     return test | row | effect("partial_r2", -np.expm1(-test["statistic"] / size))
@@ -120,7 +121,7 @@ def lr_test(fit: Frame) -> pl.DataFrame:
                 note_small(model, row)
             _note_interactions(model)
             note_zero_means(model)
-            parts.append(result(rows, ["term"], model.case.outcome))
+            parts.append(with_whole_names(result(rows, ["term"], model.case.outcome), model.case.formula.predictors))
     return stack(keys.drop("outcome"), parts)
 
 
@@ -170,7 +171,7 @@ def _added(small: Model, large: Model) -> tuple[list[str], list[str]]:
     few, (names, many) = _variances(small, first)[1], _variances(large, second)
     holds = np.allclose(small.offset[first], large.offset[second]) and not _beyond(inner, outer).any()
     if not holds or _beyond(few, many).any() or large.found.n_parameters <= small.found.n_parameters:
-        by_reml = any("REML" in model.method for model in (small, large))
+        by_reml = any("REML" in model.method.details for model in (small, large))
         raise TidyEMGError(
             f"`{small.case.formula.text}` is not nested in `{large.case.formula.text}`. Give the smaller model first, "
             f"or {'fit both with reml=False and ' * by_reml}compare their `aic`."
@@ -183,7 +184,7 @@ def _added(small: Model, large: Model) -> tuple[list[str], list[str]]:
 
 def _compare(small: Model, large: Model, largest: Model | None) -> Row:
     """Linear models take their error from ``largest``, if it is given."""
-    if len({model.method.partition(" mixed")[0] for model in (small, large)}) > 1:
+    if len({model.method.name.removesuffix(" mixed") for model in (small, large)}) > 1:
         raise TidyEMGError(f"A {small.method} model cannot be compared with a {large.method} one. Fit both alike.")
     (fixed, random), df = _added(small, large), large.found.n_parameters - small.found.n_parameters
     if isinstance(large, Firth):
@@ -197,10 +198,9 @@ def _compare(small: Model, large: Model, largest: Model | None) -> Row:
     row = ratio_row(large, fixed + random, {"statistic": chi2, "df": df, "p_value": special.chdtrc(df, chi2)})
     if type(small) is Linear and type(large) is Linear:
         if type(largest) is not Linear or largest is large:
-            return row | large.f_test(small.squares - large.squares, df) | {"method": "F test"}
-        return (
-            row | largest.f_test(small.squares - large.squares, df) | {"method": "F test, on the largest model's error"}
-        )
+            return row | large.f_test(small.squares - large.squares, df) | {"method": Method("F test")}
+        method = Method("F test", ("on the largest model's error",))
+        return row | largest.f_test(small.squares - large.squares, df) | {"method": method}
     if fixed:
         note_small(large, row)
     elif any(name.startswith("(") for name in random):
@@ -267,6 +267,7 @@ def compare_models(fit: Frame, *larger: Frame, error: str = "each") -> pl.DataFr
     with notes:
         for chain in chains:
             steps = [_compare(*pair, chain[-1] if error == "largest" else None) for pair in pairwise(chain)]
-            parts.append(result(steps, ["term", "df_residual"], chain[0].case.outcome))
-    tell(added=list(dict.fromkeys(term for part in parts for terms in part["term"] for term in terms.split(" + "))))
+            tests = result(steps, ["term", "df_residual"], chain[0].case.outcome)
+            parts.append(with_whole_names(tests, chain[-1].case.formula.predictors))
+    tell(compared=[model.case.formula.text for model in chains[0]])
     return stack(keys.drop("outcome"), parts)

@@ -11,8 +11,10 @@ from ....frames.checks import Columns, Frame, check_choice, check_number
 from ....frames.columns import MEANS
 from ....frames.runs import stack
 from ....interface.verbs import verb
+from ....meaning.catalogue import FROM_LOGARITHMS, LOG_ODDS, ODDS_RATIO
+from ....meaning.method import Method, of_odds
+from ....meaning.results import with_methods
 from ....messages.errors import TidyEMGError, listing
-from ....provenance.remarks import remark
 from ...formulas.formula import labels
 from ...inference.contrast_families import COLUMNS, Contrast, Family
 from ...inference.distributions import t_critical
@@ -21,6 +23,7 @@ from ...running.results import Row, beside, result
 from ..core.model import Model
 from ..families.glm import NegativeBinomial
 from ..families.linear import Linear
+from ..families.linear_mixed import Mixed
 from ..families.restore import run_models
 from ..mixed.laplace import Generalised
 from .reference_grid import Estimates, Grid, Values, named_columns, split_bar
@@ -50,7 +53,8 @@ def _scale(model: Model, scale: str, slope: str | None) -> Scale:
 
 def _means(
     errors: StandardErrors, factors: Columns, scale: str, values: Values, slope: str | None, conf_level: float
-) -> pl.DataFrame:
+) -> tuple[pl.DataFrame, Method]:
+    """The means of one model, and the record of what they are."""
     model = errors.model
     own, grid = _scale(model, scale, slope), Grid(errors, named_columns(model, factors, "factors"), values, slope)
     chances = gives_chances(model, scale)
@@ -58,6 +62,7 @@ def _means(
     estimate, error = found.estimate, found.std_error
     half = t_critical(found.df, conf_level) * error
     low, high, name, outcome = estimate - half, estimate + half, own.name, model.case.outcome
+    method = Method("Marginal mean" if slope is None else "Marginal slope", stated_level=conf_level)
     if chances:
         low, high, name = np.maximum(low, 0), np.minimum(high, 1), "probability"
     elif scale == "response" and slope is None:
@@ -66,14 +71,14 @@ def _means(
         estimate, (low, high) = own.undo(estimate), np.sort([own.undo(low), own.undo(high)], axis=0)
         name = "probability" if model.link == "logit" else "response"
         outcome = own.response or outcome
+        if own.ratio == "ratio":
+            method = method.with_details(FROM_LOGARITHMS)
     numbers = [
         pl.Series(column, v, nan_to_null=True) for column, v in zip(MEANS, (estimate, error, found.df, low, high))
     ]
     keys = _with_levels(beside(grid.keys, ["outcome", *MEANS]), model, chances, grid.n)
     texts = [pl.Series(column, [text] * len(estimate)) for column, text in (("outcome", outcome), ("scale", name))]
-    means = pl.DataFrame([texts[0], *keys, *numbers, texts[1]])
-    remark(means, ("estimate", "conf_low", "conf_high"), str(conf_level))
-    return remark(means, ("std_error",), f"robust ({errors.name})") if errors.name else means
+    return pl.DataFrame([texts[0], *keys, *numbers, texts[1]]), errors.named(method)
 
 
 @verb
@@ -86,6 +91,7 @@ def marginal_means(
     conf_level: float = 0.95,
     slope: str | None = None,
     robust: bool = False,
+    with_method: bool = False,
 ) -> pl.DataFrame:
     """A model's estimated marginal means, as R's ``emmeans`` (Searle et al. 1980) and SPSS's EMMEANS.
 
@@ -107,6 +113,8 @@ def marginal_means(
         slope: Give the slope in this number at each level, in place of the mean, as R's ``emtrends``. A curve's slope
             is that at the number's mean, or at its ``values``.
         robust: Errors that hold where groups differ in spread; see :func:`tidy`.
+        with_method: Add ``method``, which says what each row is. Reports then name the numbers in full, also after
+            you change or store the rows.
 
     Returns:
         ``outcome``, the factors, ``estimate``, ``std_error``, ``df`` (null for a z interval), ``conf_low``,
@@ -117,7 +125,7 @@ def marginal_means(
 
     Example:
         >>> fit = te.fit_linear(te.datasets.collimore2021(), "dmc ~ subgroup + sex")
-        >>> result = te.marginal_means(fit, "subgroup")
+        >>> result = te.marginal_means(fit, "subgroup", with_method=True)
         >>> _ = te.show(result)
         Outcome  Subgroup  Estimate     SE  df             95% CI
         DMC      OO          89.469  4.477  32   [80.350, 98.587]
@@ -127,9 +135,14 @@ def marginal_means(
     """
     check_choice("scale", scale, ("link", "response"))
     check_number("conf_level", conf_level, 0, 1)
-    return run_models(
-        fit, lambda model: _means(standard_errors(model, robust), factors, scale, values, slope, conf_level)
-    )
+    methods: list[Method] = []
+
+    def work(model: Model) -> pl.DataFrame:
+        means, method = _means(standard_errors(model, robust), factors, scale, values, slope, conf_level)
+        methods.extend([method] * means.height)
+        return means
+
+    return with_methods(run_models(fit, work), methods, with_method)
 
 
 def _effect(model: Model, own: Scale, contrast: Contrast, estimate: float) -> Row:
@@ -139,6 +152,14 @@ def _effect(model: Model, own: Scale, contrast: Contrast, estimate: float) -> Ro
     if isinstance(model, Linear):
         return effect("cohens_d", estimate / np.sqrt(model.row_variance))
     return effect(own.ratio, np.exp(min(estimate, 700))) if own.ratio else {}
+
+
+def _contrast_method(model: Model, scale: str) -> Method:
+    """The record of a contrast on this scale. It names the odds that are meant, and the SD of a mixed model's d."""
+    if scale in (LOG_ODDS, ODDS_RATIO, "latent"):
+        return of_odds(Method("Contrast", scale=scale), model.method, model.event, model.reference)
+    method = Method("Contrast", scale=None if scale == "response" else scale)
+    return method.with_details("mixed model") if isinstance(model, Mixed) else method
 
 
 def _as_ratio(row: Row) -> Row:
@@ -196,7 +217,7 @@ def model_contrasts(
             'would. Leave scale="response" out.'
         )
     on = "probability" if chances else (own.ratio or "").replace("_", " ") if ratios else own.name
-    name = errors.named("Contrast" if on == "response" else f"Contrast ({on})")
+    method = errors.named(_contrast_method(model, on))
     parts: list[list[pl.DataFrame]] = [[] for _ in range(len(model.predicted) if chances else 1)]
     families = list(_families(grid, compared, apart, family))
     if not families:
@@ -216,7 +237,9 @@ def model_contrasts(
             )
         if isinstance(model, Generalised | NegativeBinomial):
             model.note_wald((found.estimate / found.std_error) ** 2)
-        shared = {"term": ":".join(compared), "n": model.n_people, "method": family.method(name, k)}
+        is_z_test = np.isnan(found.df[~np.isnan(found.estimate)]).any()
+        record = family.method(method.as_z_test() if is_z_test else method, k)
+        shared = {"term": ":".join(compared), "n": model.n_people, "method": record}
         for level, own_parts in enumerate(parts):
             rows = _family_rows(
                 errors, family, contrasts, found, slice(level * k, level * k + k), own.to_log if ratios else 1

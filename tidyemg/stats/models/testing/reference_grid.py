@@ -12,6 +12,7 @@ import polars as pl
 
 from ....frames.checks import Columns, as_names, suggest
 from ....messages.errors import TidyEMGError, listing, place
+from ....messages.exclusions import Loss
 from ...formulas.formula import labels
 from ..core.model import Model
 from ..diagnostics.influence import chance_slopes
@@ -21,7 +22,12 @@ from .standard_errors import StandardErrors
 Values = Mapping[str, Any] | None
 _MOST_CELLS = 200_000
 _NESTED = "{n} models have an empty cell in a nested term, so the means cover only the cells that have data: {where}."
-_EMPTY = "{n} means or contrasts rest on a cell with no data, so they cannot be estimated and are null: {where}."
+_EMPTY = Loss(
+    "means or contrasts",
+    "rest on a cell with no data",
+    "{n} {what} {reason}, so they cannot be estimated and are null: {where}.",
+    remedy="gave null",
+)
 
 
 def _predictors(model: Model) -> list[str]:

@@ -1,10 +1,12 @@
 """The standard errors of a model's coefficients: the model's own, or robust ones that let variances differ."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 from scipy import special
 
+from ....meaning.method import Method
 from ....messages.errors import TidyEMGError
 from ...inference.assumptions import note_skew, skewness
 from ..core.hypotheses import wald
@@ -46,8 +48,9 @@ class StandardErrors:
     def covariance(self) -> np.ndarray:
         return self.model.found.covariance
 
-    def named(self, method: str) -> str:
-        return f"{method}, robust {self.name}" if self.name else method
+    def named(self, method: Method) -> Method:
+        """The record of a result that rests on these errors."""
+        return replace(method, robust=self.name or None)
 
     def errors_of(self, rows: np.ndarray) -> np.ndarray:
         return np.sqrt(np.maximum((rows @ self.covariance * rows).sum(axis=1), 0))

@@ -4,6 +4,8 @@ import numpy as np
 import polars as pl
 from scipy import linalg, special
 
+from ....meaning.method import Method
+from ....messages.exclusions import Loss
 from ...formulas.formula import Term
 from ...inference.effects import effect, eta_squared
 from ...running.results import EFFECT, Row, result
@@ -16,6 +18,7 @@ from .standard_errors import StandardErrors, standard_errors
 
 #: The columns of ``anova_test``, beside those of every test.
 COLUMNS = ("term", "df_residual", "p_gg", "epsilon_gg", "mauchly_w", "mauchly_p", *EFFECT)
+_F_TEST = Method("F test", ("type III",))
 _AT_ZERO = (
     "{n} terms are tested where a number that they interact with is zero, which is far from its mean. If that is not "
     "meant, centre it first, as with scale(x): {where}."
@@ -24,7 +27,12 @@ _FREE = (
     "In {n} tests p is just below .05, but with so few people a free covariance makes p somewhat too small. Do not "
     "rely on that verdict: {where}."
 )
-_UNTESTED = "{n} terms cannot be estimated, for lack of rows in a cell, and are null: {where}."
+_UNTESTED = Loss(
+    "terms",
+    "cannot be estimated",
+    "{n} {what} {reason}, for lack of rows in a cell, and are null: {where}.",
+    remedy="gave null",
+)
 _PARTIAL = "{n} models have an empty cell, so their tests cover only the cells that have data: {where}."
 
 
@@ -37,10 +45,10 @@ def _f_test(errors: StandardErrors, rows: np.ndarray, conf_level: float) -> Row:
         if model.case.formula.unstructured and df_residual > df:  # Hotelling's T², less one more df for the dropouts
             cautious = special.fdtrc(df, df_residual - df, f * (df_residual - df) / df_residual)
             model.case.notes.add(_FREE, model.case.where, int(row["p_value"] <= 0.05 < cautious))
-        method = "F test, type III, Satterthwaite" if isinstance(model, WithRandomEffects) else "F test, type III"
+        method = _F_TEST.with_details("Satterthwaite") if isinstance(model, WithRandomEffects) else _F_TEST
         return row | eta_squared(f, df, df_residual, conf_level) | {"method": method}
     f, df_residual = StandardErrors(model).f_test(rows)
-    return row | effect("partial_eta_squared", f * df / (f * df + df_residual)) | {"method": "F test, type III"}
+    return row | effect("partial_eta_squared", f * df / (f * df + df_residual)) | {"method": _F_TEST}
 
 
 def _test(errors: StandardErrors, term: Term, rows: np.ndarray, conf_level: float) -> Row:
@@ -52,13 +60,13 @@ def _test(errors: StandardErrors, term: Term, rows: np.ndarray, conf_level: floa
         model.note_wald(np.array(chi2), len(rows))
         row = {"statistic": chi2, "df": len(rows), "p_value": special.chdtrc(len(rows), chi2)}
         size = effect("partial_r2", chi2 / (chi2 + model.sample_size([term])))
-        return row | size | {"method": "Wald test, type III"}
+        return row | size | {"method": Method("Wald test", ("type III",))}
     lengths = np.linalg.norm(model.x, axis=0)
     scaled = rows / lengths
     free = linalg.null_space(scaled / np.linalg.norm(scaled, axis=1, keepdims=True))
     row = ratio_row(model, [":".join(term)], model.ratio_test(model.x / lengths @ free))
     note_small(model, row)
-    return row | {"method": row["method"] + ", type III"}
+    return row | {"method": row["method"].with_details("type III")}
 
 
 def term_tests(model: Model, conf_level: float, robust: bool) -> pl.DataFrame:

@@ -9,8 +9,10 @@ import polars as pl
 from ....frames.checks import Frame, as_floats, as_frame, check_choice, check_number
 from ....frames.runs import match_rows, stack
 from ....interface.verbs import verb
+from ....meaning.method import Method
+from ....meaning.results import with_methods
 from ....messages.errors import Notes, TidyEMGError
-from ....provenance.remarks import remark
+from ....messages.exclusions import Loss
 from ...inference.assumptions import note_far_tails
 from ...inference.distributions import t_critical
 from ..core.fits import with_fitted
@@ -22,7 +24,12 @@ from ..families.restore import restore
 from ..mixed.guards import WithRandomEffects
 from ..mixed.random_effects import Solution
 
-_EMPTY = "{n} rows lie in a cell that the model has no data for, so their predictions are null: {where}."
+_EMPTY = Loss(
+    "rows",
+    "lie in a cell that the model has no data for",
+    "{n} {what} {reason}, so their predictions are null: {where}.",
+    remedy="gave null",
+)
 _UNKNOWN = "{n} rows have a subject or level that the model has not seen, whose effect is taken as 0: {where}."
 
 
@@ -154,7 +161,13 @@ def _error(rows: _Rows, observation: bool, weights: np.ndarray | float) -> tuple
 
 @verb
 def prediction_interval(
-    fit: Frame, new: Frame, *, kind: str = "prediction", random: bool = False, conf_level: float = 0.95
+    fit: Frame,
+    new: Frame,
+    *,
+    kind: str = "prediction",
+    random: bool = False,
+    conf_level: float = 0.95,
+    with_method: bool = False,
 ) -> pl.DataFrame:
     """As :func:`predict`, with ``conf_low`` and ``conf_high``, as R's ``predict(interval=)``.
 
@@ -170,6 +183,8 @@ def prediction_interval(
             the probability, in any model.
         random: Use the random effects of the subjects, and of the other levels, that the fit knows.
         conf_level: The coverage of the intervals.
+        with_method: Add ``method``, which says what each row is. Reports then name the numbers in full, also after
+            you change or store the rows.
 
     Returns:
         The new rows behind the ``outcome``, with ``level``, ``fitted``, ``conf_low`` and ``conf_high``.
@@ -180,7 +195,7 @@ def prediction_interval(
     Example:
         >>> fit = te.fit_linear(te.datasets.collimore2021(), "dmc ~ age")
         >>> d = pl.DataFrame({"age": [80]})
-        >>> result = te.prediction_interval(fit, d)
+        >>> result = te.prediction_interval(fit, d, with_method=True)
         >>> _ = te.show(result)
         Outcome  Age  Fitted  95% prediction interval
         DMC       80  93.798        [71.694, 115.902]
@@ -214,4 +229,6 @@ def prediction_interval(
             low, high = high, np.where(low > 0, low, np.inf)
         return {"fitted": fitted, "conf_low": low, "conf_high": high}
 
-    return remark(_for_new_rows(fit, new, work), ("conf_low", "conf_high"), f"{100 * conf_level:g}% {kind} interval")
+    predictions = _for_new_rows(fit, new, work)
+    method = Method("Prediction", stated_level=conf_level, interval=f"{kind} interval")
+    return with_methods(predictions, [method] * predictions.height, with_method)

@@ -6,18 +6,22 @@ import polars.selectors as cs
 
 from ....frames.checks import Frame, as_frame, check_choice, check_number
 from ....frames.columns import PCA, SPM, SYNERGY_FIT
+from ....frames.kinds import FrameKind, kind_of
 from ....frames.nested import first_detail, nest, unnest
 from ....interface.verbs import verb
+from ....meaning.catalogue import LOG_ODDS, ODDS_RATIO
+from ....meaning.method import Method, methods_in, read_method
+from ....meaning.results import Result, read_result, with_methods
 from ....messages.errors import Notes, TidyEMGError
-from ....provenance.remarks import remark
 from ...inference.distributions import t_critical, t_p
 from ...running.results import Row
 from ..core.fits import GLANCE, coefficient_table
 from ..core.model import Model
-from ..families.restore import LOGIT, formula_of, restore, unweighted
+from ..families.restore import formula_of, restore
 from ..mixed.guards import WithRandomEffects
 from ..testing.scales import log_of_base
 from ..testing.standard_errors import standard_errors
+from .coefficient_methods import TidyOptions, coefficient_methods
 
 _HINT = "Pass the whole result of a fit_ verb or spm_test(); a test's result is tidy already."
 _OWN = {
@@ -25,6 +29,12 @@ _OWN = {
     **dict.fromkeys(("clusters", "curve"), SPM),
     **dict.fromkeys(("variances", "components"), PCA),
     **dict.fromkeys(("weights", "activations", "loadings"), SYNERGY_FIT),
+}
+
+_DETAIL_NAMES = {
+    "weights": "Synergy weights",
+    "loadings": "Synergy loadings",
+    "variances": "Variance of principal components",
 }
 
 
@@ -61,7 +71,7 @@ def glance(fit: Frame) -> pl.DataFrame:
     return frame.select(column for column in frame if not column.dtype.is_nested())
 
 
-def _adjusted_clusters(tests: pl.DataFrame) -> pl.DataFrame:
+def adjusted_clusters(tests: pl.DataFrame) -> pl.DataFrame:
     """Clusters whose p is raised by the same factor as their test's, and to no less than that test's adjusted p."""
     marked = tests.with_columns(__factor__=pl.col("p_adjusted") / pl.col("p_value"))
     own = pl.max_horizontal("p_adjusted", pl.col("p_value") * pl.col("__factor__")).clip(0, 1)
@@ -75,13 +85,13 @@ def _robust(model: Model) -> pl.DataFrame:
 
 def _to_natural_log(row: Row) -> float:
     """What turns the coefficients of one row of a fit into natural logs of ratios or of odds."""
-    method = unweighted(row["method"])
-    if not method.startswith("linear") and "inverse" not in method:
+    method = read_method(row["method"])
+    if method.link in ("log", "logit"):
         return 1.0
-    if method.startswith("linear") and (base := log_of_base(formula_of(row).variables[row["outcome"]].node)):
+    if method.link == "identity" and (base := log_of_base(formula_of(row).variables[row["outcome"]].node)):
         return base
     raise TidyEMGError(
-        f"The coefficients of this {method} model are not logs of ratios or odds, so exponentiating them means "
+        f"The coefficients of this {method.name} model are not logs of ratios or odds, so exponentiating them means "
         "nothing. Leave exponentiate=True out."
     )
 
@@ -115,20 +125,80 @@ def _coefficients(frame: pl.DataFrame, effects: str, robust: bool) -> tuple[pl.D
     return unnest(frame, name, _OWN["coefficients"]), frame[name].list.len().fill_null(0)
 
 
-def _are_log_odds(frame: pl.DataFrame, rows: pl.DataFrame, counts: pl.Series) -> np.ndarray:
-    """Which coefficients are logs of odds or of their ratios. An ordinal model's thresholds are left out."""
-    if "method" not in frame.columns:
-        return rows["df"].is_null().to_numpy()
-    marked = []
-    for i, (method, n) in enumerate(zip(frame["method"], counts)):
-        cuts = frame["observations"][i].struct.field("level").n_unique() - 1 if method.startswith("ordinal") else 0
-        marked += [unweighted(method) in LOGIT] * (n - cuts) + [False] * cuts
-    return np.array(marked, bool)
+def _with_tests(rows: pl.DataFrame, methods: list[Method], options: TidyOptions) -> pl.DataFrame:
+    """Coefficients with their Wald tests and intervals. Only fixed effects are tested."""
+    estimate = rows["estimate"].to_numpy()
+    error = rows["std_error"].to_numpy()
+    df = rows["df"].to_numpy()
+    missing = np.full(rows.height, np.nan)
+    statistic = estimate / error if options.effects == "fixed" else missing
+    spread = rows["__wide__"].to_numpy() if options.effects == "subjects" else error
+    half = t_critical(df, options.conf_level) * spread
+    has_odds = [method.scale in (LOG_ODDS, ODDS_RATIO) and method.name != "Threshold" for method in methods]
+    on_scale = np.exp if options.exponentiate else np.positive
+    with np.errstate(over="ignore"):
+        numbers = {
+            "estimate": on_scale(estimate),
+            "statistic": statistic,
+            "df": df,
+            "p_value": t_p(statistic, df),
+            "conf_low": on_scale(estimate - half),
+            "conf_high": on_scale(estimate + half),
+            "odds_ratio": np.where(has_odds, np.exp(estimate), np.nan),
+        }
+    columns = {column.name: column for column in rows if column.name not in ("df", "__wide__")}
+    return pl.DataFrame(columns | {name: pl.Series(values, nan_to_null=True) for name, values in numbers.items()})
+
+
+def _tidy_model(frame: pl.DataFrame, options: TidyOptions) -> tuple[pl.DataFrame, list[Method]]:
+    rows, counts = _coefficients(frame, options.effects, options.robust)
+    if options.exponentiate:
+        fits = as_frame(frame, "method", "outcome", "formula", what="fit").select("method", "outcome", "formula")
+        units = np.repeat([_to_natural_log(row) for row in fits.iter_rows(named=True)], counts)
+        rows = rows.with_columns(rows["estimate"] * units, rows["std_error"] * np.abs(units))
+    methods = coefficient_methods(frame, rows, counts, options)
+    return _with_tests(rows, methods, options), methods
+
+
+def _tidy_detail(frame: pl.DataFrame, name: str) -> tuple[pl.DataFrame, list[Method]]:
+    """The rows of a fit that is no model. A cluster keeps the record of its test."""
+    if name != "clusters":
+        rows = unnest(frame, name, _OWN[name])
+        return rows, [Method(_DETAIL_NAMES[name])] * rows.height
+    rows = adjusted_clusters(frame) if "p_adjusted" in frame.columns else unnest(frame, name, SPM)
+    counts = frame[name].list.len().fill_null(0)
+    return rows, [method for method, n in zip(methods_in(frame), counts) for _ in range(n)]
+
+
+def _tidied(fit: Frame, options: TidyOptions) -> tuple[pl.DataFrame, list[Method]]:
+    """The rows of :func:`tidy`, and the record of each."""
+    check_choice("effects", options.effects, ("fixed", "random", "subjects"))
+    check_number("conf_level", options.conf_level, 0, 1)
+    frame = as_frame(fit, what="fit")
+    name = first_detail(frame, ("coefficients", "clusters", "loadings", "weights", "variances"), _HINT)
+    if (options.exponentiate or options.robust) and (name != "coefficients" or options.effects != "fixed"):
+        raise TidyEMGError("exponentiate= and robust= are for the fixed effects of a model. Leave them out here.")
+    return _tidy_model(frame, options) if name == "coefficients" else _tidy_detail(frame, name)
+
+
+def result_of(frame: pl.DataFrame, options: TidyOptions) -> Result:
+    """What a report or a figure shows of a frame: the coefficients of a model fit, or else the frame's own rows."""
+    if kind_of(frame) is FrameKind.MODEL_FIT:
+        rows, methods = _tidied(frame, options)
+        return Result(rows, methods, [True] * rows.height)
+    options.refuse_without_fit()
+    return read_result(frame)
 
 
 @verb
 def tidy(
-    fit: Frame, *, effects: str = "fixed", conf_level: float = 0.95, exponentiate: bool = False, robust: bool = False
+    fit: Frame,
+    *,
+    effects: str = "fixed",
+    conf_level: float = 0.95,
+    exponentiate: bool = False,
+    robust: bool = False,
+    with_method: bool = False,
 ) -> pl.DataFrame:
     """A model's coefficients, an SPM's clusters, or a synergy fit's weights.
 
@@ -152,6 +222,8 @@ def tidy(
             doi:10.1080/07350015.2016.1247004), with its Satterthwaite df. Without random effects, a linear, binary
             logistic or generalised linear model gives each row its own variance, as R's ``sandwich::vcovHC``: the HC3
             of MacKinnon and White (1985).
+        with_method: Add ``method``, which says what each row is. Reports then name the numbers in full, also after
+            you change or store the rows.
 
     Returns:
         For a model, a row for each ``outcome`` and coefficient, with the columns above. For an SPM, a row for each
@@ -162,7 +234,7 @@ def tidy(
 
     Example:
         >>> fit = te.fit_multinomial(te.datasets.collimore2021(), "subgroup ~ dmc")
-        >>> result = te.tidy(fit)
+        >>> result = te.tidy(fit, exponentiate=True, with_method=True)
         >>> _ = te.show(result)
         Outcome   Level  Term       Log-odds     SE       z     p  Odds ratio             95% CI
         Subgroup  YA     Intercept   -11.362  6.454  -1.760  .078     < 0.001   [< 0.001, 3.623]
@@ -170,44 +242,8 @@ def tidy(
         Subgroup  YO     Intercept    -8.282  6.408  -1.292  .196     < 0.001  [< 0.001, 72.082]
         Subgroup  YO     DMC           0.100  0.071   1.418  .156       1.105     [0.962, 1.269]
     """
-    check_choice("effects", effects, ("fixed", "random", "subjects"))
-    check_number("conf_level", conf_level, 0, 1)
-    frame = as_frame(fit, what="fit")
-    name = first_detail(frame, ("coefficients", "clusters", "loadings", "weights", "variances"), _HINT)
-    if (exponentiate or robust) and (name != "coefficients" or effects != "fixed"):
-        raise TidyEMGError("exponentiate= and robust= are for the fixed effects of a model. Leave them out here.")
-    if name == "clusters" and "p_adjusted" in frame.columns:
-        return _adjusted_clusters(frame)
-    if name != "coefficients":
-        return unnest(frame, name, _OWN[name])
-    rows, counts = _coefficients(frame, effects, robust)
-    if exponentiate:
-        fits = as_frame(frame, "method", "outcome", "formula", what="fit").select("method", "outcome", "formula")
-        units = np.repeat([_to_natural_log(row) for row in fits.iter_rows(named=True)], counts)
-        rows = rows.with_columns(rows["estimate"] * units, rows["std_error"] * np.abs(units))
-    estimate, error, df = (rows[c].to_numpy() for c in ("estimate", "std_error", "df"))
-    half = t_critical(df, conf_level) * (rows["__wide__"].to_numpy() if effects == "subjects" else error)
-    new = {"statistic": np.nan * estimate, "df": df, "p_value": np.nan * estimate}
-    new |= {"conf_low": estimate - half, "conf_high": estimate + half, "odds_ratio": np.nan * estimate}
-    with np.errstate(over="ignore"):
-        if effects == "fixed":
-            new |= {"statistic": estimate / error, "p_value": t_p(estimate / error, df)}
-            new["odds_ratio"] = np.where(_are_log_odds(frame, rows, counts), np.exp(estimate), np.nan)
-        if exponentiate:
-            new |= {
-                "estimate": np.exp(estimate),
-                "conf_low": np.exp(estimate - half),
-                "conf_high": np.exp(estimate + half),
-            }
-    columns = {column.name: column for column in rows if column.name != "df"}
-    if effects == "subjects":
-        del columns["__wide__"]
-    table = pl.DataFrame(columns | {name: pl.Series(values, nan_to_null=True) for name, values in new.items()})
-    if robust:
-        mixed = np.repeat(frame["method"].str.starts_with("linear mixed").to_numpy(), counts)
-        for name, own in (("CR2", mixed), ("HC3", ~mixed)):
-            remark(table.filter(own), ("std_error",), f"robust ({name})")
-    return table
+    rows, methods = _tidied(fit, TidyOptions(effects, conf_level, exponentiate, robust))
+    return with_methods(rows, methods, with_method)
 
 
 @verb
