@@ -230,11 +230,7 @@ te.save_plot(te.plot_weights(shared), FIGURES / "8_weights.png", caption=SOURCE)
 
 # %%
 spm = te.spm_test(cycles, "value ~ group", by=["synergy", "speed"])
-te.show(
-    te.tidy(spm)
-    .filter(speed="normal")
-    .select("synergy", "start", "end", "p_value", "effect_size")
-)
+te.show(te.tidy(spm, with_method=True).filter(speed="normal").drop("outcome", "term", "speed"))
 figure = te.plot_cycles(cycles, color="group", facet="speed", spm=spm) + p9.labs(
     x="Stance (0 to 50) and swing (50 to 100)"
 )

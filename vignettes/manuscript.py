@@ -1,7 +1,7 @@
 # %% [markdown]
 # # From recordings to a manuscript
 #
-# This page writes a Word file with a table of the people, a table of results, a figure and the methods.
+# This page writes a Word file with the methods, the flow of people, tables and a figure.
 # Nothing is copied by hand, so the file follows any change to the analysis. The recordings are **simulated**: 14
 # patients and 10 controls, who each walk before and after a treatment.
 
@@ -34,7 +34,8 @@ people = sim.subjects.select("subject", "group").with_columns(
 # ## Record the analysis
 #
 # Inside `te.record()`, every verb notes its settings and what it dropped. Put the whole final analysis there, and
-# nothing that you only tried.
+# nothing that you only tried. The record cannot see a Polars filter, so leave people out with `exclude`, which keeps
+# your reason.
 
 # %%
 with te.record() as steps:
@@ -48,11 +49,12 @@ with te.record() as steps:
     fit = te.fit_synergies(cycles, te.threshold_rule(vaf=0.9)).join(people, on="subject")
     baseline = (pl.col("group") == "control") & (pl.col("visit") == "before")
     visits = pl.col("visit").cast(pl.Enum(["before", "after"]))
+    fit = te.exclude(fit, pl.col("age") > 72, reason="older than 72")
     scores = te.dmc(fit, baseline).with_columns(visits)
     between = te.t_test(scores, "dmc + vaf1 ~ group", by="visit")
     mixed = te.fit_mixed(scores, "dmc ~ group * visit + (1 | subject)")
     terms = te.anova_test(mixed)
-    means = te.marginal_means(mixed, "group * visit")
+    means = te.marginal_means(mixed, "group * visit", with_method=True)
 
 # %% [markdown]
 # Both visits are scored against one reference: the controls at their first visit. With `by="visit"` in `dmc`, each
@@ -86,6 +88,29 @@ both_models = te.report_table(models, note="Simulated data.")
 both_models
 
 # %% [markdown]
+# ## Sentences
+#
+# `report_text` gives each estimate with its interval and its direction. Like `report_table`, it takes a fit with the
+# options of `tidy`.
+
+# %%
+sentences = te.report_text(models["Adjusted"], robust=True)
+te.show("\n".join(sentences["text"][1:]))
+
+# %% [markdown]
+# To change the rows first, ask `tidy` for its `method` column, which says what each row is. The labels then survive
+# your own Polars steps, and a Parquet file too. Here the effect of age is given per decade.
+
+# %%
+numbers = pl.col("estimate", "std_error", "conf_low", "conf_high")
+per_decade = (
+    te.tidy(models["Adjusted"], robust=True, conf_level=0.9, with_method=True)
+    .filter(term="age")
+    .with_columns(numbers * 10, term=pl.lit("Age, per decade"))
+)
+te.report_table(per_decade, note="Simulated data.")
+
+# %% [markdown]
 # ## A figure
 #
 # `save_plot` writes an image at 300 dpi, or a PDF with its fonts embedded. The text keeps its size when you narrow the
@@ -100,13 +125,18 @@ te.save_plot(paired, FOLDER / "figure1.pdf", width=3.4, caption="Simulated data"
 #
 # `report_methods` writes the methods from the recorded steps. What only you can know is left as a gap that begins with
 # "[Author:". The two linear models above were fitted outside the record, so the text does not mention them.
-# `report_exclusions` lists what was left out.
+# `report_exclusions` lists what was left out, and `plot_flow` draws the people. An analysis that runs over several
+# days has several records: save each `steps.frame`, and give these verbs a list of the frames.
 
 # %%
 methods = te.report_methods(steps)
 te.show("\n".join(textwrap.fill(line, 90) for line in methods.splitlines()))
 exclusions = te.report_exclusions(steps)
 te.show(exclusions.drop("which"))
+
+# %%
+flow = te.plot_flow(steps)
+te.save_plot(flow, FOLDER / "flow.png", caption="Simulated data")
 
 # %% [markdown]
 # ## The Word file
@@ -117,13 +147,14 @@ te.show(exclusions.drop("which"))
 # %%
 document = {
     "Methods (simulated data)": methods,
-    "Table 1. The people (simulated)": te.table_one(people, "age + sex ~ group", overall=True),
+    "Table 1. The people (simulated)": te.table_one(before, "age + sex ~ group", overall=True),
     "Table 2. Patients against controls": results,
     "Table 3. DMC before treatment": both_models,
     "Table 4. The mixed model's F tests (simulated)": terms,
     "Table 5. Its marginal means (simulated)": means,
     "Table S1. What was left out (simulated)": exclusions,
     "Figure 1. DMC at both visits (simulated data)": paired,
+    "Figure S1. The flow of people (simulated)": flow,
 }
 te.save_table(document, FOLDER / "manuscript.docx")
 print("Wrote", FOLDER / "manuscript.docx")

@@ -72,7 +72,7 @@ too_simple = te.fit_mixed(strides, "log(rms) ~ group * visit + side + (1 | subje
 fit = te.fit_mixed(
     strides, "log(rms) ~ group * visit + side + (1 | subject/visit) + (1 | subject:side)"
 )
-te.show(te.tidy(fit, effects="random").select("term", "estimate"))
+te.show(te.tidy(fit, effects="random", with_method=True))
 
 # %% [markdown]
 # ## F tests
@@ -97,7 +97,7 @@ te.report_table(tests, title="Type III tests (simulated data)")
 # undoes the log.
 
 # %%
-means = te.marginal_means(fit, "group * visit", scale="response")
+means = te.marginal_means(fit, "group * visit", scale="response", with_method=True)
 te.show(means.drop("outcome", "scale"))
 te.save_plot(te.plot_means(means), FIGURES / "means.png", caption="Simulated data")
 
@@ -155,7 +155,7 @@ te.show(falls.select("group", *columns))
 # %%
 by_visit = strides.group_by("subject", "group", "visit").agg(pl.col("rms").mean())
 free = te.fit_mixed(by_visit, "log(rms) ~ group * visit + us(visit | subject)")
-te.show(te.tidy(free, effects="random").select("term", "estimate"))
+te.show(te.tidy(free, effects="random", with_method=True))
 te.show(te.report_text(te.anova_test(free)))
 te.show(te.report_text(te.icc(by_visit.filter(group="control"), "log(rms) ~ visit")))
 
@@ -169,7 +169,7 @@ te.show(te.report_text(te.icc(by_visit.filter(group="control"), "log(rms) ~ visi
 drift = te.fit_mixed(
     strides, "log(rms) ~ group * (visit + stride) + (1 | subject/visit) + (1 | subject:side)"
 )
-te.show(te.marginal_means(drift, "group", slope="stride"))
+te.show(te.marginal_means(drift, "group", slope="stride", with_method=True))
 te.show(te.report_text(te.contrast_test(drift, "group", slope="stride")))
 
 # %% [markdown]
@@ -190,23 +190,19 @@ te.save_plot(te.plot_model(fit), FIGURES / "diagnostics.png", caption="Simulated
 # new child.
 
 # %%
-te.show(
-    te.tidy(fit, effects="subjects")
-    .filter(level="C02")
-    .select("level", "term", "estimate", "conf_low", "conf_high")
-)
+te.show(te.tidy(fit, effects="subjects", with_method=True).filter(level="C02"))
 new = pl.DataFrame({"subject": ["C02"], "group": "treated", "visit": "6 weeks", "side": "left"})
 for known in (True, False):
-    foretold = te.prediction_interval(fit, new, random=known)
+    foretold = te.prediction_interval(fit, new, random=known, with_method=True)
     in_microvolts = pl.col("fitted", "conf_low", "conf_high").exp()
-    te.show(foretold.select(in_microvolts, child_is_known=known))
+    te.show(foretold.select(in_microvolts, "method", child_is_known=known))
 
 # %% [markdown]
 # ## Outcomes that are not normal
 #
 # `tidy`, `anova_test` and the reporting verbs work on these models too.
 #
-# | outcome | model | `tidy(exponentiate=True)` gives |
+# | outcome | model | `exponentiate=True` gives |
 # |---|---|---|
 # | yes or no, once or in each stride | `fit_logistic`, with random terms if repeated | odds ratios |
 # | so many strides out of so many | `fit_logistic("cbind(yes, no) ~ …")` | odds ratios |
@@ -273,7 +269,9 @@ scores = te.dmc(cycles.join(people, on="subject"), baseline & (pl.col("side") ==
 index = te.fit_mixed(scores, formula.replace("log(rms)", "dmc"))
 tables = {
     "F tests of DMC (simulated data)": te.anova_test(index),
-    "Its marginal means (simulated data)": te.marginal_means(index, "group * visit"),
+    "Its marginal means (simulated data)": te.marginal_means(
+        index, "group * visit", with_method=True
+    ),
     "F tests of amplitude (simulated data)": amplitudes,
 }
 te.save_table(tables, FIGURES / "results.docx")

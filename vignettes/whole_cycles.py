@@ -130,7 +130,8 @@ te.show(adjusted)
 # nowhere else.
 
 # %%
-effects = te.effect_curves(adjusted).filter(pl.col("term").is_in(["group:visit", "speed"]))
+effects = te.effect_curves(adjusted, with_method=True)
+effects = effects.filter(pl.col("term").is_in(["group:visit", "speed"]))
 te.show(effects.filter(percent=40).drop("group1", "group2"))
 te.save_plot(te.plot_effect_curves(effects), FIGURES / "effects.png", caption="Simulated data")
 

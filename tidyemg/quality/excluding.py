@@ -79,9 +79,10 @@ def exclude(x: Frame, condition: pl.Expr, *, reason: str, subject: str | None = 
     Example:
         >>> people = te.datasets.collimore2021()
         >>> with te.record() as steps:
-        ...     kept = te.exclude(people, pl.col("age") > 80, reason="older than 80")
-        >>> _ = te.show(te.report_exclusions(steps))
-        step  verb     what    reason         n  people_left  which
+        ...     kept = te.exclude(people, pl.col("age") > 75, reason="older than 75")
+        >>> _ = te.show(te.report_exclusions(steps).drop("which"))
+        step  verb     what    reason         n  people_left
+           1  exclude  people  older than 75  5           31
     """
     if not isinstance(condition, pl.Expr):
         raise TidyEMGError('`condition` must say which rows to drop, such as pl.col("age") > 85.')

@@ -54,7 +54,7 @@ def coherence_test(coh: Frame, condition: str, *, adjust: str = "holm", conf_lev
         >>> coh = coh.with_columns(coherence=pl.Series([0.3, 0.1]), n_segments=100)
         >>> test = te.coherence_test(coh, "time")
         >>> _ = te.show(test)
-        Subject  Pair   Frequency  Comparison         C₁     C₂  difference in atanh √C     SE
+        Subject  Pair   Frequency  Comparison         C₁     C₂  Difference in atanh √C     SE
         A        GL-SO     20.000  after − before  0.300  0.100                   0.288  0.100
                 95% CI      z     p   n₁   n₂
         [0.092, 0.484]  2.877  .004  100  100

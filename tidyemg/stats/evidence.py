@@ -101,7 +101,7 @@ def equivalence_test(
         >>> _ = te.show(test)
         Outcome  Sex    Difference            90% CI      t     df     p       n              d [90% CI]
         DMC      F − M      -6.014  [-13.040, 1.013]  2.222  17.45  .020  24, 12  -0.578 [-1.167, 0.019]
-        Equivalence within [-15, 15], Welch t-test, 90% interval. d: Cohen's d.
+        Equivalence within [-15, 15], Welch t-test, 90% interval. d: Cohen's d, on the pooled SD.
     """
     check_number("alpha", alpha, 0, 0.5)
     check_number("mu", mu, -np.inf)
@@ -196,7 +196,7 @@ def bayes_factor(
         >>> _ = te.show(result)
         Outcome  Sex    Difference       t  df     p   BF₁₀       n       d
         DMC      F − M      -6.014  -1.636  34  .111  0.920  24, 12  -0.578
-        Bayesian Student t-test, prior 0.707. d: Cohen's d.
+        Bayesian Student t-test, prior 0.707. d: Cohen's d, on the pooled SD.
     """
     if prior is not None:
         check_number("prior", prior)

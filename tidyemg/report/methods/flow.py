@@ -146,7 +146,7 @@ def plot_flow(steps: Records) -> "ggplot":
     Example:
         >>> people = te.datasets.collimore2021()
         >>> with te.record() as steps:
-        ...     kept = te.exclude(people, pl.col("age") > 80, reason="older than 80")
+        ...     kept = te.exclude(people, pl.col("age") > 75, reason="older than 75")
         ...     test = te.t_test(kept, "dmc ~ sex")
         >>> plot = te.plot_flow(steps)
     """

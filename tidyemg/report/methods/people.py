@@ -168,7 +168,7 @@ class People:
         if chosen:
             number, step = chosen[0]
             return Departure(number, _reason(step, person), is_recorded=True)
-        if person in self._reference:
+        if person in self._reference and self._reference.isdisjoint(self._tested):
             return Departure(last_seen, ONLY_REFERENCE, is_recorded=False)
         return Departure(last_seen, UNTESTED if person in self._measured else UNEXPLAINED, is_recorded=False)
 
@@ -210,6 +210,9 @@ class People:
         """How many people were still in the analysis after a step, if that is known."""
         if not step.given and step.left is None:  # as inside map_files()
             return None
+        if is_test(step) and step.left is None:
+            fewest, most = step.found.get("n", (0, 1))
+            return most if fewest == most else None
         is_a_branch = step.verb == "exclude" and _lost(step) - set(self.departures)
         if self.relabelled_at is not None or is_test(step) or is_a_branch or not self.everyone:
             return len(step.given if step.left is None else step.left)

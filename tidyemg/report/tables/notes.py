@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from ...meaning.catalogue import FROM_LOGARITHMS, LOG, ODDS_RATIO, RATIO, Family
+from ...meaning.catalogue import FROM_LOGARITHMS, LOG, LOG_ODDS, ODDS_RATIO, RATIO, Family
 from ...meaning.method import Method
 from ...meaning.results import Result, Row
 from ...meaning.terms import comparison_in_words, direction_in_words, odds_in_words, split_term, term_in_words
@@ -113,6 +113,9 @@ def _scale_notes(result: Result, shown: set[str]) -> list[str]:
         notes.append(f"Scale: {result.rows[0]['scale']}{f', {FROM_LOGARITHMS}' if is_undone else ''}.")
     if "estimate" in shown and all(m.kind.family is Family.COEFFICIENT and m.scale == LOG for m in methods):
         notes.append("The coefficients are natural logarithms of ratios.")
+    has_own_interval = {"conf_low", "odds_ratio"} <= shown and not all(result.is_intact)
+    if has_own_interval and all(method.scale == LOG_ODDS for method in methods):
+        notes.append("The interval is of the log-odds, and not of the odds ratio.")
     if any(method.is_baseline and method.scale in (ODDS_RATIO, RATIO) for method in methods):
         notes.append("An intercept or a threshold is a baseline, and no ratio.")
     return notes

@@ -78,7 +78,7 @@ def _is_laid_out(frame: pl.DataFrame) -> bool:
     result = read_result(frame)
     if kind is not FrameKind.RESULT and not result.has_records:
         return False
-    is_named_estimate = result.has_records and "estimate" in result.own
+    is_named_estimate = result.has_records and bool({"estimate", "fitted"} & result.own)
     return is_named_estimate or "p_value" in result.own or {"outcome", "conf_low"} <= result.own
 
 

@@ -233,9 +233,9 @@ def report_text(
         >>> people = te.datasets.collimore2021().with_columns(impaired=pl.col("dmc") < 90)
         >>> fit = te.fit_logistic(people, "impaired ~ age")
         >>> te.report_text(fit, effect=True)["text"].item()
-        'χ²(1) = 7.06, p = .008, Nagelkerke R² = 0.25'
+        'χ²(1) = 7.13, p = .008, Nagelkerke R² = 0.25'
         >>> te.report_text(fit, exponentiate=True)["text"][1]
-        'OR = 1.04 [1.01, 1.08] (odds of impaired: yes against no; per unit of age), z = 2.36, p = .018'
+        'OR = 1.05 [1.01, 1.09] (odds of impaired: yes against no; per unit of age), z = 2.39, p = .017'
     """
     if isinstance(results, pl.DataFrame) and results.is_empty() and "p_value" in results.columns:
         return pl.DataFrame({"text": [NO_CLUSTER if {"start", "end"} <= set(results.columns) else "No results"]})

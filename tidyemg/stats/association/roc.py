@@ -166,8 +166,8 @@ def roc_auc(
     Example:
         >>> d = te.datasets.collimore2021().with_columns(old=pl.col("age") > 60)
         >>> _ = te.show(te.roc_auc(d, "old ~ dmc", direction="lower"))
-        Outcome  DMC                   AUC     SE          95% CI    U     p       n
-        Old      TRUE against FALSE  0.660  0.094  [0.476, 0.845]  214  .100  18, 18
+        Outcome  DMC               AUC     SE          95% CI    U     p       n
+        Old      yes against no  0.660  0.094  [0.476, 0.845]  214  .100  18, 18
         ROC area, DeLong. AUC: the area under the ROC curve.
     """
     parsed = _parse(d, formula, direction, conf_level)

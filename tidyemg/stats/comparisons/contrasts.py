@@ -147,7 +147,9 @@ def contrast_test(
     each contrast is tested against the error that suits it: paired for a within factor, and pooled over the groups
     for a between factor. The effect size is the estimate over that error's SD. For a fit, the means are those of
     :func:`marginal_means`. A linear model's effect size is then the estimate over the SD of one row, random effects
-    included (Westfall et al. 2014, doi:10.1037/xge0000014), and that of other models is a ratio.
+    included (Westfall et al. 2014, doi:10.1037/xge0000014), and that of other models is a ratio. Such a d grows
+    with every covariate that explains something, as a baseline does, so it does not compare with a t-test's d.
+    Reports name each d by its SD.
 
     Args:
         d: A model fit, or data as for :func:`anova_test`, with its ``formula``, ``within`` and ``covariates``.
@@ -210,7 +212,8 @@ def contrast_test(
         OO        DMC           2.014  9.183  [-16.740, 20.767]   0.219  30  .828  36   0.200
         YA        DMC          -9.698  4.864   [-19.631, 0.235]  -1.994  30  .055  36  -0.964
         YO        DMC          -3.465  6.622  [-16.988, 10.058]  -0.523  30  .605  36  -0.344
-        Contrast. Sex: F − M. d: Cohen's d.
+        Contrast. Sex: F − M. d: the difference over the model's residual SD, which shrinks with each
+        covariate that explains something.
     """
     check_choice("scale", scale, ("link", "response"))
     joint = is_model_fit(d) or not equal_var if adjust_intervals is None else adjust_intervals

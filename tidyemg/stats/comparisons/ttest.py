@@ -167,7 +167,7 @@ def t_test(
         >>> _ = te.show(test)
         Outcome  Sex    Difference            95% CI       t     df     p       n              d [95% CI]
         DMC      F − M      -6.014  [-14.531, 2.504]  -1.487  17.45  .155  24, 12  -0.578 [-1.281, 0.132]
-        Welch t-test. d: Cohen's d.
+        Welch t-test. d: Cohen's d, on the pooled SD.
     """
     check_options(adjust, conf_level, alternative)
     check_number("mu", mu, -np.inf)
@@ -247,7 +247,7 @@ def t_test_summary(
         Mean     old − young      -8.700  [-15.590, -1.810]  -2.620  21.79  .016  12, 12
                      d [95% CI]
         -1.070 [-1.919, -0.200]
-        Welch t-test. d: Cohen's d.
+        Welch t-test. d: Cohen's d, on the pooled SD.
     """
     check_options(adjust, conf_level)
     check_choice("effect", effect, ("cohens_d", "hedges_g"))

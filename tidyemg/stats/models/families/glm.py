@@ -322,8 +322,8 @@ def fit_glm(
         Gamma model (log link): dmc ~ sex
         Term       Log of the ratio     SE        t  df       p   Ratio            95% CI
         Intercept             4.556  0.022  209.824  34  < .001  95.161  [91.053, 99.453]
-        Sex (M)               0.061  0.038    1.630  34    .112   1.063    [0.985, 1.148]
-        Reference: Sex (F).
+        Sex: M                0.061  0.038    1.630  34    .112   1.063    [0.985, 1.148]
+        The coefficients are natural logarithms of ratios. Reference: Sex (F).
         n = 36, χ²(1) = 2.67, p = .102, AIC = 274.0
     """
     check_choice("family", family, ("poisson", "negative_binomial", "gamma"))

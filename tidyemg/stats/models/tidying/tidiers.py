@@ -236,11 +236,13 @@ def tidy(
         >>> fit = te.fit_multinomial(te.datasets.collimore2021(), "subgroup ~ dmc")
         >>> result = te.tidy(fit, exponentiate=True, with_method=True)
         >>> _ = te.show(result)
-        Outcome   Level  Term       Log-odds     SE       z     p  Odds ratio             95% CI
-        Subgroup  YA     Intercept   -11.362  6.454  -1.760  .078     < 0.001   [< 0.001, 3.623]
-        Subgroup  YA     DMC           0.135  0.071   1.904  .057       1.144     [0.996, 1.315]
-        Subgroup  YO     Intercept    -8.282  6.408  -1.292  .196     < 0.001  [< 0.001, 72.082]
-        Subgroup  YO     DMC           0.100  0.071   1.418  .156       1.105     [0.962, 1.269]
+        Outcome   Level  Term       Odds ratio  SE of the log       z     p             95% CI
+        Subgroup  YA     Intercept     < 0.001          6.454  -1.760  .078   [< 0.001, 3.623]
+        Subgroup  YA     DMC             1.144          0.071   1.904  .057     [0.996, 1.315]
+        Subgroup  YO     Intercept     < 0.001          6.408  -1.292  .196  [< 0.001, 72.082]
+        Subgroup  YO     DMC             1.105          0.071   1.418  .156     [0.962, 1.269]
+        An intercept or a threshold is a baseline, and no ratio. Odds of subgroup: YA against OO. Odds of
+        subgroup: YO against OO.
     """
     rows, methods = _tidied(fit, TidyOptions(effects, conf_level, exponentiate, robust))
     return with_methods(rows, methods, with_method)
