@@ -24,6 +24,7 @@ def people(names=PLAIN):
         falls=rng.poisson(y * rng.gamma(2, 0.5, d.height)),
         grade=pl.Series(np.array([a, b, c])[grade]).cast(pl.Enum([a, b, c])),
     )
+    d = d.cast(dict.fromkeys(("group", "sex", "visit"), pl.Enum([a, b, c])))  # so that no name changes the order
     return d.drop("own").rename({plain: own for plain, own in names.items() if plain != "levels"})
 
 
@@ -48,7 +49,7 @@ def results(names=PLAIN, **with_method):
         cycles = te.datasets.simulated_cycles({"p": 5, "q": 5, "r": 5}).filter(muscle="TA")
         cycles = cycles.filter(pl.col("percent") % 10 == 0).with_columns(
             pl.col("value") + 0.3 * (pl.col("group") == "q"),
-            pl.col("group").cast(pl.String).replace(["p", "q", "r"], [a, b, c]),
+            pl.col("group").cast(pl.String).replace(["p", "q", "r"], [a, b, c]).cast(pl.Enum([a, b, c])),
         )
         return te.spm_test(cycles.rename({"group": names["group"]}), f"value ~ {group}", draws=100, **options)
 

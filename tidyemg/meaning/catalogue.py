@@ -31,6 +31,7 @@ POOLED_SD = "pooled SD"
 SAMPLE_SD = "sample's SD"
 DIFFERENCES_SD = "SD of the differences"
 RESIDUAL_SD = "residual SD"
+MEANS_SD = "residual SD of people's means over the repeated levels"
 TOTAL_SD = "SD of residuals and random effects together"
 
 _LABELS = ("outcome", "term", "group1", "group2")
@@ -179,6 +180,7 @@ KINDS: dict[str, Kind] = {
     # What with_method=True adds
     "Coefficient": _COEFFICIENT_KIND,
     "Intercept": _COEFFICIENT_KIND,
+    "Baseline": _COEFFICIENT_KIND,  # a group's own level, in a model with no intercept
     "Threshold": _COEFFICIENT_KIND,
     "Random effect": _COEFFICIENT_KIND,
     "Standard deviation": replace(_COEFFICIENT_KIND, estimate="SD"),
@@ -198,6 +200,7 @@ UNKNOWN = Kind(
     columns=(*_ESTIMATING_TEST, *_ANOVA, "fitted", "odds_ratio", "scale", "bayes_factor"), family=Family.UNKNOWN
 )
 
+OF_MEANS = "of people's means"
 HIGHER_LEVEL = "odds of a higher level"
 SUCCESS = "odds of a success"
 FROM_LOGARITHMS = "back-transformed from logarithms"
@@ -208,7 +211,7 @@ DETAILS = (
     *("type III", "Satterthwaite", "on the largest model's error"),
     *("REML", "ML", "Laplace", "unstructured covariance", "log link", "inverse link"),
     *("rft", "bootstrap", "wild bootstrap", "permutation"),
-    *(HIGHER_LEVEL, SUCCESS, FROM_LOGARITHMS),
+    *(HIGHER_LEVEL, SUCCESS, FROM_LOGARITHMS, OF_MEANS),
 )
 
 #: Each adjustment of p under the name that arguments give it, with its name in print.

@@ -95,7 +95,7 @@ class Method:
     @property
     def is_baseline(self) -> bool:
         """Whether a coefficient is a level, and no comparison."""
-        return self.name in ("Intercept", "Threshold")
+        return self.name in ("Intercept", "Baseline", "Threshold")
 
     @property
     def is_ratio(self) -> bool:
@@ -124,7 +124,7 @@ class Method:
             return catalogue.POOLED_SD
         if self.name == "Contrast" and "mixed model" in self.details:
             return catalogue.TOTAL_SD
-        return self.kind.sd
+        return catalogue.MEANS_SD if catalogue.OF_MEANS in self.details else self.kind.sd
 
     def statistic(self, has_df: bool) -> str | None:
         """The symbol of the statistic, if it is known. A row may lack its df because the user dropped that column."""
@@ -179,8 +179,8 @@ def _clauses(method: Method) -> Iterator[str]:
     if method.scale is None:
         yield method.name
     else:
-        # A scale in the user's names is not quoted, so it must not seem to end before its own bracket.
-        yield f"{method.name} ({method.scale.replace('), ', '); ')})"
+        # A scale in the user's names is not quoted. Its bracket could be taken only for that of a one-sided test.
+        yield f"{method.name} ({method.scale.replace('one-sided (', 'one sided (')})"
     if method.baseline is not None:
         yield f"against {method.baseline}-{method.baseline}"
     if method.model is not None:

@@ -13,6 +13,7 @@ from ..messages.errors import warn
 from .catalogue import LOG, LOG_ODDS, Family
 from .method import Method, methods_in
 from .plain_rows import recall, remember
+from .terms import parts_of, references
 
 Row = dict[str, Any]
 #: A result's columns of labels. Its other columns hold numbers.
@@ -53,6 +54,12 @@ class Result:
             return [{} for _ in self.methods]
         texts = dict.fromkeys(self.own.intersection(_TEXTS), pl.String)
         return self.frame.select(self.frame[name] for name in self.own).cast(texts).to_dicts()  # type: ignore[arg-type]
+
+    @cached_property
+    def references(self) -> dict[str, set[str]]:
+        """For each factor among the coefficients, the levels that they are measured from."""
+        parts = [parts_of(row.get("term"), method) for row, method in zip(self.rows, self.methods)]
+        return references(part for own in parts for part in own)
 
     @cached_property
     def has_records(self) -> bool:

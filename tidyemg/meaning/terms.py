@@ -69,6 +69,11 @@ def references(parts: Iterable[Part]) -> dict[str, set[str]]:
     return found
 
 
+def unsettled_factors(found: dict[str, set[str]]) -> list[str]:
+    """The factors whose reference level differs from row to row, so that each row must name its own."""
+    return [name for name, levels in found.items() if len(levels) > 1]
+
+
 def reference_note(found: dict[str, set[str]]) -> list[str]:
     """A note on the factors that have one reference level throughout a table."""
     levels = [f"{variable_in_words(name)} ({truth_in_words(min(own))})" for name, own in found.items() if len(own) == 1]

@@ -36,7 +36,6 @@ _WORDS: dict[str, tuple[str, str | None]] = {
     "lyapunov": ("Lyapunov exponent", None),
     **{f"{kind}_frequency": (f"{kind.capitalize()} frequency", "Hz") for kind in ("median", "mean")},
     "frequency": ("Frequency", "Hz"),
-    "percent": ("Gait cycle", "%"),
     **{
         name: (name.upper(), None)
         for name in ("sd", "se", "iqr", "aic", "bic", "sem", "mdc", "q1", "q3", "bmi", "mvif", "gmfcs")

@@ -9,7 +9,7 @@ from ..frames.kinds import FrameKind, kind_of
 from ..interface.verbs import verb
 from ..meaning.catalogue import LOG, LOG_ODDS, ODDS_RATIO, RATIO, Family
 from ..meaning.results import Result, Row, exponentiated
-from ..meaning.terms import comparison_in_words, odds_in_words, term_in_words
+from ..meaning.terms import comparison_in_words, direction_in_words, odds_in_words, term_in_words, unsettled_factors
 from ..messages.errors import TidyEMGError, listing
 from ..messages.words import capitalised, in_words
 from ..stats.models.tidying.coefficient_methods import TidyOptions
@@ -22,13 +22,18 @@ _HOW_TO_NAME = "The rows do not name their scale. Pass the fit, or use with_meth
 
 
 def _without_baselines(result: Result) -> Result:
-    """Intercepts and thresholds compare nothing. Where a row has no record, R's name for the intercept must serve."""
-    return result.filter(
-        [
-            not (method.is_baseline or (not method.is_known and row.get("term") == "Intercept"))
-            for row, method in zip(result.rows, result.methods)
-        ]
-    )
+    """Intercepts and thresholds compare nothing. Where a row has no record, R's name for the intercept must serve.
+
+    A model with no intercept has each group's own level in its place. Such levels are drawn, but not among ratios.
+    """
+    has_ratios = any(method.name == "Coefficient" and method.scale is not None for method in result.methods)
+    kept = []
+    for row, method in zip(result.rows, result.methods):
+        if method.name == "Baseline":
+            kept.append(not has_ratios)
+        else:
+            kept.append(not method.is_baseline if method.is_known else row.get("term") != "Intercept")
+    return result.filter(kept)
 
 
 def _drawn(result: Result, i: int, is_fit: bool) -> tuple[Row, str]:
@@ -56,21 +61,26 @@ def _one_scale(rows: list[Row], scales: list[str]) -> str:
 
 def _no_effect(result: Result, scale: str) -> float | None:
     """Where the dashed line lies, if all rows agree on what no effect is."""
+    if scale == _UNKNOWN or all(method.name in ("Marginal mean", "Baseline") for method in result.methods):
+        return None
     if scale in (RATIO, ODDS_RATIO):
         return 1
-    if scale == _UNKNOWN or any(method.name == "Marginal mean" for method in result.methods):
-        return None
     values = {0.5 if method.name == "ROC area" else method.null_value for method in result.methods if method.is_known}
     return values.pop() if len(values) == 1 else None
 
 
 def _row_labels(result: Result, color: Columns, facet: Columns) -> pl.Series:
     """Each row's term or comparison, behind whichever other labels tell the rows apart."""
-    frame, pairs = result.frame, list(zip(result.rows, result.methods))
-    if all(row.get("group1") is not None for row in result.rows):
-        terms = [comparison_in_words(row["group1"], row.get("group2"), method) for row, method in pairs]
-    else:
-        terms = [term_in_words(row.get("term"), method) for row, method in pairs]
+    frame = result.frame
+    unsettled = unsettled_factors(result.references)
+    terms = [term_in_words(row.get("term"), method, unsettled) for row, method in zip(result.rows, result.methods)]
+    has_one_term = len(set(terms)) == 1
+    for i, (row, method) in enumerate(zip(result.rows, result.methods)):
+        if row.get("group1") is not None:
+            comparison = comparison_in_words(row["group1"], row.get("group2"), method)
+            terms[i] = comparison if has_one_term else f"{terms[i]}: {comparison}"
+        elif method.kind.family is Family.TEST and method.parts:
+            terms[i] = capitalised(direction_in_words(method.parts))
     if "outcome" in result.own:
         frame = frame.with_columns(outcome=pl.Series([in_words(row["outcome"] or "") for row in result.rows]))
     hidden = [*(result.own - {"outcome", "level"}), *as_names(color), *as_names(facet)]
@@ -91,6 +101,8 @@ def _axis_title(result: Result, scale: str) -> str:
         interval = f"{100 * level:g}% interval" if level else interval
         interval = f"{joint}-adjusted {interval}" if joint else interval
     if scale in (RATIO, ODDS_RATIO):
+        if all(method.is_baseline for method in result.methods):
+            scale = "odds" if scale == ODDS_RATIO else "baseline"
         return f"{capitalised(scale)} (log scale), with its {interval}"
     named = "" if scale in (_OWN_UNITS, _UNKNOWN) else f" ({plain(scale)})"
     return f"Estimate{named}, with its {interval}"

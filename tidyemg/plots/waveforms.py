@@ -65,7 +65,7 @@ def plot_effect_curves(curves: Frame) -> p9.ggplot:
     rows = rows.with_columns(term=terms.cast(pl.Enum(terms.unique(maintain_order=True))))
     hidden = ("group1", "group2", *numbers, *(["method"] if result.has_records else []))
     keys = [c for c in identifiers(rows, hidden) if c == "term" or rows[c].n_unique() > 1]
-    data = rows.select(*numbers, panel=category(rows, keys, wrap=34))
+    data = rows.select(*numbers, panel=category(rows, keys, wrap=34)).sort("panel", "percent")
     data = data.with_columns(clear=pl.when((pl.col("conf_low") > 0) | (pl.col("conf_high") < 0)).then("estimate"))
     is_slope = rows["group1"].is_null()
     label = "Difference" if not is_slope.any() else "Estimate" if is_slope.all() else "Difference or slope"

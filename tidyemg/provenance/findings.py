@@ -87,6 +87,8 @@ def _of_input(given: pl.DataFrame, subject: str) -> dict[str, Any]:
         found["given"] = _people(rows[subject])
     if kind in (FrameKind.RESULT, FrameKind.MODEL_FIT, FrameKind.SPM_TEST) and "outcome" in rows.columns:
         found["outcomes"] = rows["outcome"].drop_nulls().unique(maintain_order=True)
+    if kind is FrameKind.RESULT and any(method.adjustment for method in methods_in(given)):
+        found["was_adjusted"] = True
     if kind is FrameKind.SIGNAL and "muscle" in rows.columns:
         found["muscles"] = rows["muscle"].unique().drop_nulls().sort()
         if "time" in given.columns and "stride" not in rows.columns:
@@ -123,6 +125,8 @@ def _of_result(result: pl.DataFrame, subject: str) -> dict[str, Any]:
         found["per_recording"] = _strides_per_recording(result)
     if "n" in result.columns and result.schema["n"].is_integer() and result["n"].count():
         found["n"] = _extremes(result["n"])
+    if kind is FrameKind.RESULT and {"group1", "group2", "n", "n1"} <= set(result.columns):
+        found["is_pairwise"] = result.n_unique(["group1", "group2"]) > 1 and bool((result["n"] > result["n1"]).any())
     if kind is FrameKind.MODEL_FIT and has_detail(result, "observations") and "event" in result.columns:
         found |= _of_model(result, subject)
     if ends := [name for name in ("conf_low", "effect_low") if name in result.columns]:

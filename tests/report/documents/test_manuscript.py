@@ -48,7 +48,7 @@ def test_groups_of_by_ranks_and_several_levels_get_their_own_summaries():
     test = te.kruskal_test(CHILDREN, "log(vaf1) ~ group", by="sex")
     headings, rows, _ = read_cells(te.report_table(test, data=CHILDREN))
     own = CHILDREN.filter(sex=rows[1][0], group="DMD")["vaf1"].log()
-    assert rows[1][headings.index("DMD")].startswith(f"{own.median():.2f} [")
+    assert rows[1][headings.index("DMD")].startswith(f"−{-own.median():.2f} [")
     with refuses("tests of one factor"):
         te.report_table(te.anova_test(CHILDREN, "vaf1 ~ group * sex"), data=CHILDREN)
 
@@ -67,7 +67,8 @@ def test_every_table_states_the_level_that_was_asked_for(level):
     ]
     for result in results:
         assert any(f"{100 * level:g}% CI" in heading for heading in read_cells(te.report_table(result))[0])
-    stored = results[0].with_columns(method=pl.lit("Welch t-test"))  # as the first release gave it
+    # The first release named no level, and frames.md says how to add it.
+    stored = results[0].with_columns(method=pl.lit("Welch t-test") + f", {100 * level:g}% interval")
     assert f"{100 * level:g}% CI" in read_cells(te.report_table(stored))[0]
 
 
@@ -84,11 +85,11 @@ def test_terms_are_in_words_and_models_stand_side_by_side():
     fit = te.fit_mixed(SLOW, "beta ~ age * time + (1 | subject)")
     for table in (te.report_table(fit), te.report_table(te.tidy(fit), data=SLOW)):
         _, rows, notes = read_cells(table)
-        assert rows[3][1] == "Age (young) × Time (before)" and "Reference: Age (old), Time (after)" in notes
+        assert rows[3][1] == "Age: young × Time: before" and "Reference: Age (old), Time (after)" in notes
     models = te.studies.collimore2021.models()
     headings, rows, _ = read_cells(te.report_table([models["binomial_1"], models["binomial_2"]], digits=3))
     assert headings == ["Term", *["b", "OR", "95% CI", "p"] * 2]
-    printed = {"DMC": ["0.085", "1.089", "0.100", "1.105"], "Number of synergies × DMC": ["", "", "-0.218", "0.804"]}
+    printed = {"DMC": ["0.085", "1.089", "0.100", "1.105"], "Number of synergies × DMC": ["", "", "−0.218", "0.804"]}
     assert {row[0]: [row[i] for i in (1, 2, 5, 6)] for row in rows if row[0] in printed} == printed
     assert ["Nagelkerke R²", "0.211", "", "", "", "0.303", "", "", ""] in rows
 
@@ -108,7 +109,7 @@ def test_a_null_value_a_level_and_an_event_are_named():
 def test_models_with_other_reference_levels_share_no_row():
     fits = [te.fit_linear(d, "score ~ group") for d in (PEOPLE, PEOPLE.filter(pl.col("group") != "a"))]
     terms = [row[0] for row in read_cells(te.report_table(fits))[1]]
-    assert terms[1:4] == ["Group (b vs a)", "Group (c vs a)", "Group (c vs b)"]
+    assert terms[1:4] == ["Group: b against a", "Group: c against a", "Group: c against b"]
 
 
 def test_an_spm_that_found_nothing_has_words():

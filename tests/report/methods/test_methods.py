@@ -10,7 +10,7 @@ from examples import frames
 from helpers import cautioned, public_functions, quiet, refuses, warns
 
 import tidyemg as te
-from tidyemg.report.methods.verbs import NO_METHOD, PHRASES
+from tidyemg.report.methods.verbs import NO_METHOD, PHRASES, STATISTICAL
 
 pytestmark = cautioned
 SIM = te.simulate_cohort({"a": 4, "b": 4}, muscles=["TA", "SO", "VL", "BF"], n_strides=6, rate=500, label_groups=True)
@@ -130,9 +130,9 @@ def test_branches_are_not_told_as_one_chain():
             te.envelope(SIM.emg.filter(group="a"), lowpass=lowpass).pipe(te.normalize_amplitude).pipe(te.vaf1)
         te.rectify(passed.filter(group="b"))
     text = te.report_methods(steps)
-    assert steps.frame["after"].to_list() == [None, None, 2, 3, None, 5, 6, 1]
-    assert "Where group was b, the EMG was band-pass" in text
-    assert "where group was a, the EMG was high-pass" in text and text.count("high-pass") == 1
+    assert steps.frame["after"].to_list() == [None, None, 2, 3, None, 5, 6, None]  # a filter breaks the link
+    assert "Where group was b, the EMG was full-wave" in text and "then full" not in text
+    assert "Where group was a, the EMG was high-pass" in text and text.count("high-pass") == 1
     assert "low-pass filtered at 4 or 10 Hz" in text and "in 2 separate analyses" in text
 
 
@@ -219,7 +219,7 @@ def test_muscles_are_counted_by_their_standard_names_and_lost_people_are_named(t
 
 def test_every_verb_has_words():
     verbs = [name for name in te.__all__ if name[0].islower() and callable(getattr(te, name))]
-    assert {name for name in verbs if name not in PHRASES and not NO_METHOD.fullmatch(name)} == {"record"}
+    assert {name for name in verbs if name not in PHRASES | STATISTICAL and not NO_METHOD.fullmatch(name)} == {"record"}
 
 
 @pytest.mark.filterwarnings("ignore::tidyemg.TidyEMGWarning")
@@ -231,8 +231,10 @@ def test_a_test_names_its_model_and_a_lost_person():
         te.anova_test(first), te.marginal_means(first, "subgroup")
         pairs = te.contrast_test(first, "subgroup")
     text = te.report_methods(steps)
-    for words in ("the terms of", "estimated from", "the levels of subgroup in"):
-        assert f"{words} the model of DMC on subgroup and age" in text
+    first, second = text.split("To ask how DMC depended on ")[1:]
+    assert first.startswith("subgroup and age, we fitted a linear model (n = 35). With this model we tested each term")
+    assert "marginal mean for each subgroup" in first and "each pair of levels of subgroup" in first
+    assert second.startswith("sex, we fitted a linear model (n = 36).") and "With this model" not in second
     assert te.report_exclusions(steps)["people_left"].to_list() == [35]
     assert pairs["method"][0] == "Contrast, Holm p, Bonferroni intervals"
     assert te.adjust_p(pairs, "BH")["method"][0] == "Contrast, Bonferroni intervals, Benjamini-Hochberg p"

@@ -76,8 +76,8 @@ def test_the_numbers_of_generated_pipes(n_people, dead, filtered, last, shortene
 def test_two_cohorts_with_the_same_labels_are_not_one():
     other = te.simulate_cohort(10, muscles=MUSCLES, n_strides=4, rate=500, seed=1)
     text = told(lambda: te.dmc(cycles_of(SIM.emg), cycles_of(other.emg, te.make_strides(other.events))))
-    assert "2 sets: one of 8 people; one of 10 people [Author:" in text
-    assert "a separate reference group of 10 people" in text
+    assert "at least 10 people [Author: different recordings use the same labels" in text
+    assert "a reference group of 10 people" in text
 
 
 def test_visits_that_are_processed_apart_and_then_stacked_are_the_same_people():
@@ -98,7 +98,7 @@ def test_groups_that_were_filtered_differently_are_told_apart():
         te.vaf1(te.normalize_time(both, STRIDES))
 
     text = told(analysis)
-    assert re.search(r"Where group was a, [^.]* at 4 Hz.*Where group was b, [^.]* at 10 Hz.*In each case, .* cut", text)
+    assert re.search(r"Where group was a, [^.]* at 4 Hz.*Where group was b, [^.]* at 10 Hz.*The EMG was also cut", text)
 
 
 def test_a_loop_over_outcomes_or_settings_is_one_sentence():

@@ -1,3 +1,5 @@
+import re
+
 import polars as pl
 import pytest
 from helpers import CHILDREN as K
@@ -12,21 +14,21 @@ def test_sentences():
     with quiet():
         results = {
             "χ²(2) = 9.35, p = .009": te.chisq_test(people, "impaired ~ subgroup"),
-            "t(28.53) = -3.68, p < .001, Holm-adjusted p = .003": te.t_test(K, "torque ~ group"),
+            "t(28.53) = −3.68, p < .001, Holm-adjusted p = .003": te.t_test(K, "torque ~ group"),
             "W = 80, p = .048": te.wilcox_test(K, "speed ~ group"),
             "H(2) = 25.70, p < .001": te.kruskal_test(K, "vaf1 ~ group"),
             "W = 0.99, p = .893": te.shapiro_test(K, "speed"),
             "p = .003": te.fisher_test(K, "group ~ impaired"),
-            "b = -18.54, z = -2.44, p = .015": te.tidy(te.fit_logistic(K, "impaired ~ vaf1 + torque")),
+            "z = −2.44, p = .015": te.tidy(te.fit_logistic(K, "impaired ~ vaf1 + torque")),
             "F(2, 44) = 4.61, p = .015, Greenhouse-Geisser p = .030": te.anova_test(
                 FATIGUE, "beta ~ age * time * speed", within=["time", "speed"]
             ).filter(term="speed"),
         }
     for ending, result in results.items():
-        estimate, _, rest = te.report_text(result)["text"][0].rpartition("], ")
+        estimate, rest = re.fullmatch(r"(.*\](?: \(.*?\))?, )?(.*)", te.report_text(result)["text"][0]).groups()
         assert rest == ending
-        if "group1" in result.columns:
-            assert float(estimate.split()[2]) == pytest.approx(result["estimate"][0], abs=0.005)
+        if "estimate" in result.columns and result["estimate"].count():
+            assert float(estimate.split()[2].replace("−", "-")) == pytest.approx(result["estimate"][0], abs=0.005)
 
 
 @pytest.mark.parametrize(("p", "text"), [(0.0496, ".0496"), (0.05, ".050"), (0.0009, "< .001"), (1.0, "> .999")])

@@ -24,7 +24,7 @@ def text(result):
 
 def test_a_sentence_gives_its_estimate():
     rho = stats.spearmanr(PEOPLE["dmc"], PEOPLE["age"]).statistic
-    assert text(te.cor_test(PEOPLE, "dmc ~ age", method="spearman")).startswith(f"ρ = {rho:.2f} [")
+    assert text(te.cor_test(PEOPLE, "dmc ~ age", method="spearman")).startswith(f"ρ = −{-rho:.2f} [")
     women, men = (PEOPLE.filter(sex=sex)["dmc"].log().mean() for sex in "FM")
     ratio = te.contrast_test(te.fit_linear(PEOPLE, "log(dmc) ~ sex"), "sex", scale="response")
     assert text(ratio).startswith(f"ratio = {np.exp(women - men):.2f} [{ratio['conf_low'][0]:.2f}, ")

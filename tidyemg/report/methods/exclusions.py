@@ -12,7 +12,7 @@ from ...provenance.records import Records, as_steps
 from ...provenance.steps import Step
 from .formulas import analysis_in_words
 from .people import ONLY_REFERENCE, UNEXPLAINED, UNTESTED, People
-from .verbs import only_shows
+from .verbs import is_test, only_shows
 
 _SCHEMA = {
     **{"step": pl.Int64, "verb": pl.String, "what": pl.String, "reason": pl.String},
@@ -109,8 +109,8 @@ def report_exclusions(steps: Records) -> pl.DataFrame:
     for number, step in enumerate(calls, 1):
         for line in () if only_shows(step) else _lines(number, step, people):
             # A loop over settings loses the same data each time, and so may a check and the step after it.
-            n_in_test = line.people_left if any(own.analysis for own in step.exclusions) else None
-            rows.setdefault((line.what, line.reason, line.n, line.which, n_in_test), (number, step.verb, *line))
+            test = (step.verb, step.settings.get("formula"), line.people_left) if is_test(step) else None
+            rows.setdefault((line.what, line.reason, line.n, line.which, test), (number, step.verb, *line))
     n_left = len(people.everyone) - len(people.departures) + len(people.who_left(ONLY_REFERENCE))
     untested = people.who_left(UNTESTED)
     for reason, n_after in ((UNEXPLAINED, n_left + len(untested)), (UNTESTED, n_left)):

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
+from ...frames.checks import as_names
 from ...interface.verbs import verb
 from ...messages.errors import TidyEMGError
 from ...messages.words import capitalised
@@ -14,7 +15,7 @@ from ...provenance.records import Records, as_steps
 from ...provenance.steps import Step
 from .formulas import analysis_in_words, design, parsed
 from .people import Departure, People, lost_by_analysis
-from .phrases import joined, level, n_people, span, variable
+from .phrases import joined, level, n_people, span, variable, variables
 from .variants import as_one, repeated_calls
 
 if TYPE_CHECKING:
@@ -82,19 +83,25 @@ def _analysis_lines(calls: list[Step], people: People, all_calls: list[Step]) ->
     labels = [f"{variable(name)} {level(own)}" for name, own in step.found.get("only", {}).items() if name in varied]
     title = _title(step) + (f" ({joined(labels)})" if labels else "")
     sizes = step.found.get("n_people") or step.found.get("n")
-    is_split = step.settings.get("by") or step.found["looped"]
-    lines = [f"{title}: n = {span(sizes)}{' in each part' if is_split else ''}" if sizes else title]
+    parts = [*as_names(step.settings.get("by")), *step.found["looped"]]
+    each = f" for each {variables(parts)}" if parts else ""
+    each = f" per comparison{each}" if step.found.get("is_pairwise") else each
+    lines = [f"{title}: n = {span(sizes)}{each}" if sizes else title]
     absent = remaining - step.given
-    for other in all_calls:
-        excluded = {person for own in other.exclusions if own.what == "people" for person in own.people} & absent
-        if other.verb == "exclude" and excluded:
-            lines.append(f"• {len(excluded)} excluded: {other.settings['reason']}")
-            absent -= excluded
-    if absent:
-        lines.append(f"• {len(absent)} not given to this analysis")
+    unexplained = set(absent)
+    for other in filter(people.is_a_branch, all_calls):
+        excluded = remaining & (other.given - (other.left or set()))
+        if excluded <= absent and excluded & unexplained:  # otherwise the exclusion was for another analysis
+            lines.append(f"• {other.settings['reason']} (n = {len(excluded & unexplained)})")
+            unexplained -= excluded
+    if unexplained:
+        lines.append(f"• not given to this analysis (n = {len(unexplained)})")
+    formula = parsed(step.settings.get("formula"))
+    n_outcomes = len(formula.outcomes) if formula else 1
     for analysis, lost in lost_by_analysis(step).items():
         if lost:
-            lines.append(f"• {len(lost)} with incomplete data for {analysis_in_words(analysis)}")
+            which = f" in the analysis of {analysis_in_words(analysis)}" if parts or n_outcomes > 1 else ""
+            lines.append(f"• incomplete data{which} (n = {len(lost)})")
     if returned := step.given - remaining:
         lines.append(f"• includes {len(returned)} of those left out above")
     return lines
@@ -109,7 +116,7 @@ def _diagram(people: People, calls: list[Step]) -> tuple[list[_Box], list[tuple[
     last = boxes[0]
     for stage in _stages(people, calls):
         reasons = Counter(departure.reason for departure in stage)
-        lines = [f"{len(stage)} left out", *(f"• {k}: {reason}" for reason, k in reasons.items())]
+        lines = [f"{len(stage)} left out", *(f"• {reason} (n = {k})" for reason, k in reasons.items())]
         side = _Box.of(lines, _SIDE, last.bottom + _GAP / 2)
         n -= len(stage)
         below = _Box.of([f"{n_people(n)} remained"], _STEM, side.bottom + _GAP / 2)

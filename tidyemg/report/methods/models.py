@@ -35,7 +35,7 @@ def _details(s: Settings, method: Method) -> str:
     events = [level(truth_in_words(own)) for own in s.found.get("event", [])]
     references = [level(truth_in_words(own)) for own in s.found.get("reference", [])]
     if events and events != ["yes"]:
-        details.append(f"the event was {joined(events, 'or')}")
+        details.append(f"odds of {joined(events, 'or')} against {joined(references, 'or')}")
     elif references and not events:
         details.append(f"the reference was {joined(references, 'or')}")
     return "; ".join(filter(None, details))

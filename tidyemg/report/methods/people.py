@@ -90,9 +90,7 @@ class People:
 
     @cached_property
     def with_emg(self) -> set[str]:
-        unread = {person for _, step in self._steps if step.verb == "read_emg" for person in _lost(step)}
-        had = {person for _, step in self._steps if has_emg(step) for person in step.given}
-        return {person for _, step in self._steps for person in self._emg_of(step)} - (unread - had)
+        return {person for _, step in self._steps for person in self._emg_of(step)}
 
     @cached_property
     def relabelled_at(self) -> Step | None:
@@ -151,7 +149,7 @@ class People:
         if lacks_a_measure:
             return False
         if self.tests:
-            return person in self._tested
+            return person in self._tested or (bool(losses) and all(self.is_a_branch(step) for _, step in losses))
         if self._measures:
             is_excluded = any(step.verb == "exclude" and number > last_used for number, step in losses)
             return person in self._measured and not is_excluded
@@ -161,11 +159,14 @@ class People:
     def _tested(self) -> set[str]:
         return {person for step in self.tests for person in step.given}
 
+    def is_a_branch(self, step: Step) -> bool:
+        """Whether the user's exclusion was for some analyses only, as for a sensitivity analysis."""
+        return step.verb == "exclude" and not _lost(step).isdisjoint(self._tested)
+
     def _departure(self, person: str, losses: list[tuple[int, Step]], last_used: int, last_seen: int) -> Departure:
-        """The first loss after which nothing worked on the person's EMG. The user's own exclusion may come earlier."""
-        final = [(number, step) for number, step in losses if number >= last_used]
-        chosen = final or [(number, step) for number, step in losses if step.verb == "exclude"]
-        if chosen:
+        """The first loss after which nothing worked on the person's EMG. The user's own exclusion counts too."""
+        losses = [(number, step) for number, step in losses if not self.is_a_branch(step)]
+        if chosen := [(number, step) for number, step in losses if number >= last_used or step.verb == "exclude"]:
             number, step = chosen[0]
             return Departure(number, _reason(step, person), is_recorded=True)
         if person in self._reference and self._reference.isdisjoint(self._tested):
@@ -213,8 +214,7 @@ class People:
         if is_test(step) and step.left is None:
             fewest, most = step.found.get("n", (0, 1))
             return most if fewest == most else None
-        is_a_branch = step.verb == "exclude" and _lost(step) - set(self.departures)
-        if self.relabelled_at is not None or is_test(step) or is_a_branch or not self.everyone:
+        if self.relabelled_at is not None or is_test(step) or self.is_a_branch(step) or not self.everyone:
             return len(step.given if step.left is None else step.left)
         cohort = self.everyone if step.verb == "exclude" else self.with_emg or self.everyone
         return sum(person not in self.departures or self.departures[person].time > number for person in cohort)

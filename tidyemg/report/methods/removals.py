@@ -82,7 +82,7 @@ def _unusable(calls: list[Step], people: People) -> list[str]:
     parts = [f"{amount(n, what)} that {in_the_past(reason, n)}" for (what, reason), n in _totals(lost, True).items()]
     found = [f"We left out {joined(parts)}"] if parts else []
     if n_lost := sum(len(people.left_at(number)) for number in steps):
-        found.append(f"{n_people(n_lost)} had too little usable data to be analysed")
+        found.append(f"{'This' if parts else 'A lack of usable data'} left {n_people(n_lost)} out of the analysis")
     return found
 
 
@@ -107,8 +107,7 @@ def own_exclusions(calls: list[Step], people: People) -> list[str]:
         if not totals:
             found.append(f"One criterion of exclusion ({reason}) applied to nobody")
             continue
-        excluded = {person for own in exclusions if own.what == "people" for person in own.people}
-        is_partial = people.relabelled_at is None and any(excluded & step.given for step in people.tests)
-        amounts = joined([amount(n, what) for (what, _), n in totals.items()])
+        is_partial = any(people.is_a_branch(step) for step in calls if step.settings.get("reason") == reason)
+        amounts = joined([amount(n, "observations" if what == "rows" else what) for (what, _), n in totals.items()])
         found.append(f"We excluded {amounts} ({reason}){' from some analyses' if is_partial else ''}")
     return found

@@ -11,7 +11,12 @@ from .verbs import STATISTICAL, is_test, phrase, uses_a_model
 
 def _level(step: Step) -> float | None:
     """The level of a step's confidence intervals. Predictions and equivalence tests tell their own."""
-    has_intervals = step.found.get("intervals") and step.verb not in ("prediction_interval", "report_text")
+    if step.verb in ("report_table", "plot_forest", "show"):  # given a fit, these work out its intervals
+        return step.settings.get("conf_level") or 0.95
+    if step.verb == "report_text":
+        has_coefficients = set(step.changed) & {"effects", "conf_level", "exponentiate", "robust"}
+        return (step.settings["conf_level"] or 0.95) if has_coefficients else None
+    has_intervals = step.found.get("intervals") and step.verb != "prediction_interval"
     return step.settings.get("conf_level") if has_intervals else None
 
 
@@ -50,8 +55,9 @@ class _Paragraph:
     def _words(self, step: Step) -> str:
         """A step's phrase, with the level of its intervals unless one sentence gives that for all."""
         own = _level(step)
-        has_own_level = own is not None and len(self.levels) > 1
-        return phrase(step) + (f", with {percent(own or 0)} confidence intervals" if has_own_level else "")
+        if own is None or len(self.levels) == 1:
+            return phrase(step)
+        return f"{phrase(step) or 'estimated the coefficients'}, with {percent(own)} confidence intervals"
 
     def _sentence(self, calls: list[Step]) -> str:
         step = as_one(calls)
@@ -71,7 +77,7 @@ class _Paragraph:
         """What was done with some models, to follow "we". It is empty if their coefficients were only read."""
         formula = parsed(fit.settings["formula"]) if fit else None
         texts = []
-        for step in map(as_one, repeated_calls([step for step in uses if phrase(step)])):
+        for step in map(as_one, repeated_calls([step for step in uses if self._words(step)])):
             words = [self._words(step), *self._where(step, fit)]
             outcomes = step.found.get("outcomes", [])
             if formula is not None and 0 < len(outcomes) < len(formula.outcomes) and not formula.bound:

@@ -1,9 +1,12 @@
 """Sentences for the tests that are given data, and the words for a test's method and effect size."""
 
+from dataclasses import replace
+
 from ...frames.checks import as_names
 from ...meaning.catalogue import ADJUSTMENTS
 from ...meaning.method import Method, read_method
 from ...messages.words import lowered
+from ...stats.formulas.formula import Terms
 from ..notation.symbols import EFFECTS, effect_sd
 from .formulas import design, factors, further_terms, outcome_in_words, parsed
 from .phrases import Phrase, Settings, apart, gap, joined, level, percent, span, variable, variables
@@ -84,7 +87,8 @@ def size(s: Settings) -> list[str]:
     n, people = s.found.get("n"), s.found.get("n_people")
     if n and people and people != n:
         return [f"{span(n)} observations of {span(people)} people"]
-    return [f"n = {span(n)}"] if n else []
+    each = " per comparison" if s.found.get("is_pairwise") else ""
+    return [f"n = {span(n)}{each}"] if n else []
 
 
 def adjustment(method: str) -> str:
@@ -139,12 +143,13 @@ def _question(s: Settings) -> str:
         return f"We tested {design(formula)} against {s['mu'] or 0}"
     if s.step.verb == "cor_test" and not formula.fixed.terms:
         return f"We tested the association of each pair among {design(formula)}"
-    text = f"{opening} {design(formula, word)}"
+    factorial = tuple(term for term in formula.fixed.terms if not set(term) <= set(as_names(s["covariates"])))
+    text = f"{opening} {design(replace(formula, fixed=Terms(factorial, True)), word)}"
     if s.step.verb == "contrast_test":
         text += f", contrasting {compared_levels(s, s['compare'])}"
     if s.step.verb == "roc_auc":
-        event = "the last level" if s["event"] is None else level(s["event"])
-        text += f", taking {s['direction']} values to predict {event}"
+        text += f", taking {s['direction']} values as positive"
+        text += "" if s["event"] is None else f" for {level(s['event'])}"
         text += ", and compared the areas" if s["compare"] else ""
     if s["within"]:
         text += f", with {variables(s['within'])} repeated within people"
@@ -205,7 +210,8 @@ def _adjusting(s: Settings) -> str:
     outcomes = [outcome_in_words(name) for name in s.found.get("outcomes", [])]
     which = f"the tests of {joined(outcomes)}" if outcomes else gap("say which tests")
     which += f" ({named_methods(s)})" if named_methods(s) else ""
-    return f"The p-values of {which} were adjusted by {adjustment(s['method'])}{apart(s)}"
+    instead = ", in place of their own adjustment" if s.found.get("was_adjusted") else ""
+    return f"The p-values of {which} were adjusted by {adjustment(s['method'])}{apart(s)}{instead}"
 
 
 def _first_table(s: Settings) -> str:

@@ -35,27 +35,34 @@ def _sides(formula: object) -> tuple[str, str]:
     return (found[1].strip(), found[2].strip()) if found else ("", str(formula))
 
 
-def repeated_calls(steps: Sequence[Step], by_sample: bool = False) -> list[list[Step]]:
-    """The calls that have the same settings, but for the outcomes of their formulas.
+def _by_sample(calls: list[Step]) -> list[list[Step]]:
+    """The same test of other people is another analysis, unless it is a loop over some label, such as the visit."""
+    labels = [step.found.get("only", {}) for step in calls]
+    alike: dict[object, list[Step]] = {}
+    for step, own in zip(calls, labels):
+        is_looped = any(other.keys() == own.keys() and other != own for other in labels)
+        samples = [other.given for other, theirs in zip(calls, labels) if theirs == own]
+        # A loop may itself be run twice, as on all people and then without some.
+        sample = samples.index(step.given) if is_looped else frozenset(step.given)
+        alike.setdefault((frozenset(own), sample), []).append(step)
+    return list(alike.values())
 
-    With ``by_sample``, the same test of other people is another analysis, unless some label tells its data apart.
-    """
+
+def repeated_calls(steps: Sequence[Step], by_sample: bool = False) -> list[list[Step]]:
+    """The calls that have the same settings, but for the outcomes of their formulas."""
     kinds: dict[str, list[Step]] = {}
-    samples: dict[str, list[set[str]]] = {}
     for step in steps:
         settings = {name: own for name, own in step.settings.items() if name != "path"}
         outcomes, settings["formula"] = _sides(settings.get("formula"))
         if outcomes.startswith("cbind("):  # successes and failures are one outcome, and cannot be listed with others
-            settings["counts"] = outcomes
+            settings["cbind"] = outcomes
         models = [_sides(model)[1] for model in step.found.get("models", [])]
-        key = repr((step.verb, step.applied_to, settings, models, step.found.get("model_methods")))
-        if by_sample:
-            earlier = samples.setdefault(repr((key, outcomes, step.found.get("only"))), [])
-            if step.given not in earlier:
-                earlier.append(step.given)
-            key += str(earlier.index(step.given))
-        kinds.setdefault(key, []).append(step)
-    return list(kinds.values())
+        kinds.setdefault(
+            repr((step.verb, step.applied_to, settings, models, step.found.get("model_methods"))), []
+        ).append(step)
+    if not by_sample:
+        return list(kinds.values())
+    return [own for calls in kinds.values() for own in _by_sample(calls)]
 
 
 def as_one(calls: list[Step]) -> Step:

@@ -67,6 +67,18 @@ def repeats_estimate(row: Row, method: Method) -> bool:
     return math.isclose(size, estimate, rel_tol=1e-9)
 
 
+def has_odds_ratio(row: Row, method: Method) -> bool:
+    """Whether a row's ``odds_ratio`` is worth printing beside its estimate.
+
+    It repeats an estimate that is an odds ratio. Beside log-odds that the user has rescaled, as to a decade of age, it
+    would still be that of the old unit. The margin allows for rounding.
+    """
+    ratio, estimate = row.get("odds_ratio"), row.get("estimate")
+    if ratio is None or estimate is None or not method.is_known:
+        return ratio is not None
+    return method.scale == LOG_ODDS and math.isclose(math.exp(min(estimate, 700)), ratio, rel_tol=0.01, abs_tol=0.01)
+
+
 def estimate_name(row: Row, method: Method) -> str:
     """What a row's ``estimate`` is."""
     kind = method.kind

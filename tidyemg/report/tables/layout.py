@@ -8,11 +8,11 @@ import polars as pl
 
 from ...meaning.catalogue import LOG, LOG_ODDS, ODDS_RATIO, RATIO, Family
 from ...meaning.results import HOW_TO_NAME, Result
-from ...meaning.terms import comparison_in_words, parts_of, reference_note, references, term_in_words
+from ...meaning.terms import comparison_in_words, reference_note, term_in_words, unsettled_factors
 from ...messages.words import capitalised, in_words, level_in_words, truth_in_words
 from ..notation.aic import aic_marks
 from ..notation.decimals import Decimals, decimals, without_noise
-from ..notation.symbols import effect_sd, effect_symbol, estimate_name, interval_name, statistic_symbol
+from ..notation.symbols import effect_sd, effect_symbol, estimate_name, has_odds_ratio, interval_name, statistic_symbol
 from .columns import Column, Layout, cells_of, labelled, whole_or_not
 from .notes import has_one_method, method_label, notes_of, odds_fit_in_a_note, odds_of_each, one_comparison
 
@@ -56,7 +56,8 @@ def _repeats(result: Result) -> set[str]:
     sized = [method for row, method in zip(result.rows, result.methods) if row.get("effect_size") is not None]
     if same("effect_size", "estimate") and all(method.is_known for method in sized):
         gone |= {"effect_size", "effect_low", "effect_high"}
-    if "estimate" in own and any(m.kind.family is Family.COEFFICIENT and m.scale == ODDS_RATIO for m in result.methods):
+    with_ratios = [(row, m) for row, m in zip(result.rows, result.methods) if row.get("odds_ratio") is not None]
+    if not all(has_odds_ratio(row, method) for row, method in with_ratios):
         gone.add("odds_ratio")
     return gone & own
 
@@ -167,17 +168,13 @@ def _effects(result: Result, digits: int, conf_level: float | None) -> Column:
     return column
 
 
-def _references(result: Result) -> dict[str, set[str]]:
-    return references(part for row, m in zip(result.rows, result.methods) for part in parts_of(row.get("term"), m))
-
-
 def _labels(result: Result, shown: set[str]) -> Replacements:
     """The outcome, the term and the groups, in words."""
     rows, methods = result.rows, result.methods
     found: Replacements = {}
     if "outcome" in shown:
         found["outcome"] = [Column("Outcome", [in_words(row["outcome"] or "") for row in rows], False)]
-    unsettled = [name for name, levels in _references(result).items() if len(levels) > 1]
+    unsettled = unsettled_factors(result.references)
     terms = [term_in_words(row.get("term"), method, unsettled) for row, method in zip(rows, methods)]
     if "term" in shown:
         found["term"] = [Column("Term", terms, False)]
@@ -246,11 +243,13 @@ def lay_out(result: Result, digits: int, conf_level: float | None = None, is_fit
     if "std_error" in shown:
         cells = _plain_column(frame["std_error"], rounding, shown, digits).cells
         replaced["std_error"] = [_standard_errors(result, cells)]
+    if "percent" in frame.columns and all(m.kind.family in (Family.CURVE, Family.UNKNOWN) for m in result.methods):
+        replaced["percent"] = [Column("Gait cycle", cells_of(frame["percent"], digits))]
     if result.has_records:
         replaced["method"] = []
 
     notes = notes_of(result, shown, with_odds=not is_fit) if result.own else []
-    notes += reference_note(_references(result))
+    notes += reference_note(result.references)
     if {"aic", "formula", "outcome", "n"} <= shown and all(m.kind.family is Family.MODEL for m in result.methods):
         marks, reasons = aic_marks([frame[i] for i in range(frame.height)])
         cells = [cell + mark for cell, mark in zip(cells_of(frame["aic"], digits), marks)]

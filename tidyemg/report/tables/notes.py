@@ -116,7 +116,9 @@ def _scale_notes(result: Result, shown: set[str]) -> list[str]:
     has_own_interval = {"conf_low", "odds_ratio"} <= shown and not all(result.is_intact)
     if has_own_interval and all(method.scale == LOG_ODDS for method in methods):
         notes.append("The interval is of the log-odds, and not of the odds ratio.")
-    if any(method.is_baseline and method.scale in (ODDS_RATIO, RATIO) for method in methods):
+    if any(method.name == "Baseline" and method.scale is not None for method in methods):
+        notes.append("With no intercept, each group's row is that group's own baseline, and no ratio.")
+    elif any(method.is_baseline and method.scale in (ODDS_RATIO, RATIO) for method in methods):
         notes.append("An intercept or a threshold is a baseline, and no ratio.")
     return notes
 

@@ -9,7 +9,7 @@ from ...frames.kinds import is_model_fit
 from ...meaning.catalogue import LOG_ODDS, ODDS_RATIO
 from ...meaning.method import read_method
 from ...meaning.results import Result, exponentiated
-from ...meaning.terms import reference_note, references, term_in_words
+from ...meaning.terms import reference_note, references, term_in_words, unsettled_factors
 from ...messages.errors import TidyEMGError
 from ...messages.numbers import p_number
 from ...stats.models.tidying.coefficient_methods import TidyOptions
@@ -88,7 +88,7 @@ def side_by_side(models: Mapping[str, Frame] | Sequence[Frame], digits: int, opt
     results = {name: result_of(fit, options) for name, fit in fits.items()}
     levels = references(part for result in results.values() for method in result.methods for part in method.parts)
     # Coefficients that are measured from different levels must not share a row.
-    unsettled = [name for name, own in levels.items() if len(own) > 1]
+    unsettled = unsettled_factors(levels)
     interval = f"{100 * options.conf_level:g}% CI"
     bodies = {name: _coefficients(result, digits, interval, unsettled) for name, result in results.items()}
     headings = {name: list(next(iter(body.values()))) for name, body in bodies.items()}

@@ -21,6 +21,7 @@ from ..notation.symbols import (
     effect_sd,
     effect_symbol,
     estimate_name,
+    has_odds_ratio,
     interval_name,
     repeats_estimate,
     statistic_symbol,
@@ -131,8 +132,9 @@ def _effects(row: Row, method: Method, ratio: Row | None) -> list[str]:
         if method.robust:
             text += " (from the test that is not robust)"
         found.append(text)
-    if row.get("odds_ratio") is not None and not (method.is_ratio and "estimate" in row):
-        found.append(_valued(ratio or {"estimate": row["odds_ratio"]}, "OR", is_ratio=True))
+    if has_odds_ratio(row, method):
+        name = "odds" if method.is_baseline else "OR"
+        found.append(_valued(ratio or {"estimate": row["odds_ratio"]}, name, is_ratio=True))
     for column, name in (("r2", "R²"), ("r2_nagelkerke", "Nagelkerke R²")):
         if row.get(column) is not None:
             found.append(f"{name} = {number(row[column])}")

@@ -11,6 +11,7 @@ import polars as pl
 from ...frames.checks import Columns, Frame, as_names, check_choice
 from ...frames.kinds import is_model_fit
 from ...interface.verbs import verb
+from ...meaning.catalogue import OF_MEANS
 from ...meaning.method import Method
 from ...messages.errors import listing, warn
 from ..inference.assumptions import mean_is_skewed, note_skew, note_spreads
@@ -81,6 +82,8 @@ def _pooled(
     model, found = fit_factorial(batch, within, covariates), []
     levels = model.cells.design.levels | model.cells.within
     contrasts = family.contrasts(levels[compare], {compare: batch.table.schema[compare]}, batch.notes)
+    is_averaged = compare not in within and not set(within) <= set(at)
+    method = Method("Contrast", (OF_MEANS,) if is_averaged else ())
     for key in product(*(levels[name] for name in at)):
         means = [marginal(model, dict(zip(at, key)) | {compare: level}, covariates) for level in levels[compare]]
         between, repeated = (np.array(side) for side in zip(*means))
@@ -101,7 +104,7 @@ def _pooled(
             contrasts, gaps, errors, np.full(gaps.shape, float(model.df)), partial(_covariance, model, sides)
         )
         for row, contrast, size in zip(rows, contrasts, gaps / sds):
-            row |= {"term": compare, "n": len(model.cells.x), "method": family.method(Method("Contrast"), len(rows))}
+            row |= {"term": compare, "n": len(model.cells.x), "method": family.method(method, len(rows))}
             row |= {f"row of {name}": _row_at(batch, name, level) for name, level in zip(at, key)}
             if compare in within or contrast.is_difference:
                 row |= effect("cohens_dz" if compare in within else "cohens_d", size)

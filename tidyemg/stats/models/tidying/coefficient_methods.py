@@ -113,7 +113,9 @@ def _of_fixed_effects(
     for level, term in coefficients:
         own = of_odds(shared, model, level or event, reference) if model.link == "logit" else shared
         if term in parts:
-            found.append(replace(own, parts=parts[term]))
+            is_a_cell = all(part.level is not None and part.reference is None for part in parts[term])
+            name = "Baseline" if is_a_cell and not formula.fixed.intercept else "Coefficient"
+            found.append(replace(own, name=name, parts=parts[term]))
         elif model.is_ordinal:  # its thresholds stand in for the intercept
             found.append(replace(shared, name="Threshold"))
         else:
