@@ -92,7 +92,7 @@ def test_the_difference_is_its_formula():
     z = (np.arctanh(0.4**0.5) - np.arctanh(0.1**0.5)) / np.sqrt(1 / 60 + 1 / 160)
     found = te.coherence_test(RECORDS, "time")
     assert found.select("statistic", "p_value").row(0) == pytest.approx((z, 2 * stats.norm.sf(z)))
-    assert te.report_text(found)["text"].item().endswith(f"], z = {z:.2f}, p = .006")
+    assert te.report_text(found)["text"].item().endswith(f"] (a − b), z = {z:.2f}, p = .006")
     with warns("fewer than 20 segments"):
         te.coherence_test(RECORDS.with_columns(n_segments=8), "time")
 
@@ -101,7 +101,8 @@ def test_the_difference_is_its_formula():
     ("records", "message"),
     [
         (RECORDS.with_columns(subject="time"), "compare groups of people"),
-        (RECORDS.with_columns(n_subjects=5), "count strides as people"),
+        (RECORDS.with_columns(n_subjects=5, share_above=0.2), "count strides as people"),
+        (RECORDS.drop("subject").with_columns(n_subjects=5), "count strides as people"),
         (RECORDS.with_columns(frequency=pl.Series([20, 21])), "different frequencies"),
     ],
 )

@@ -24,7 +24,7 @@ def test_every_verb_that_promises_a_rate_has_a_row():
         or {"p_value", "conf_low", "limit"} & set(columns.get(name, "").split())
         or re.fullmatch(r"\w+_(test|interval)", name)
     }
-    readers = {name for name in promising if name.startswith("plot_")} | {"glance", "report_table"}
+    readers = {name for name in promising if name.startswith("plot_")} | {"glance", "report_table", "report_text"}
     assert promising - readers <= {verb for check in CHECKS for verb in check.verbs}
 
 

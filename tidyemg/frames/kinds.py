@@ -34,9 +34,11 @@ class FrameKind(Enum):
     TABLE = auto()
 
 
-def _signature(numbers: str = "", texts: str = "", nested: str = "", present: str = "") -> dict[str, str]:
-    """Each column that a kind must have, with its sort of type."""
-    names = {"number": numbers, "text": texts, "nested": nested, "any": present}
+def _signature(
+    numbers: str = "", texts: str = "", nested: str = "", present: str = "", absent: str = ""
+) -> dict[str, str]:
+    """Each column that a kind must have or lack, with its sort of type."""
+    names = {"number": numbers, "text": texts, "nested": nested, "any": present, "absent": absent}
     return {name: sort for sort, own in names.items() for name in own.split()}
 
 
@@ -48,6 +50,7 @@ _SIGNATURES = [
     (FrameKind.SYNERGY_FIT, _signature(nested="activations")),
     (FrameKind.PCA_FIT, _signature(nested="components")),
     (FrameKind.POOLED_COHERENCE, _signature("frequency coherence n_subjects share_above")),
+    (FrameKind.POOLED_COHERENCE, _signature("frequency coherence n_subjects", absent="subject")),
     (FrameKind.COHERENCE, _signature("frequency coherence")),
     (FrameKind.NORMS, _signature("vaf1_mean vaf1_sd")),
     (FrameKind.EXCLUSIONS, _signature("n people_left", "verb what reason")),
@@ -69,8 +72,8 @@ _SIGNATURES = [
 
 
 def _is_sort(dtype: pl.DataType | None, sort: str) -> bool:
-    if dtype is None:
-        return False
+    if dtype is None or sort == "absent":
+        return dtype is None and sort == "absent"
     if sort == "nested":
         return isinstance(dtype, pl.List) and dtype.inner == pl.Struct
     if sort == "number":

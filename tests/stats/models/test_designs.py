@@ -299,7 +299,7 @@ def test_the_new_models_are_stored_drawn_and_told(tmp_path):
             assert te.report_text(te.contrast_test(stored, "group")).height and te.check_model(stored).height
             assert te.report_table(stored).as_raw_html() and te.plot_model(stored).data.shape[0]
             assert te.predict(stored, MEANS.head(1))["fitted"].null_count() == 0
-        assert words in te.report_methods(steps)
+        assert words.replace("ordinal", "proportional-odds") in te.report_methods(steps)
 
 
 def test_robust_errors_are_named_wherever_they_are_printed():

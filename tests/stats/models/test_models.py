@@ -240,7 +240,8 @@ def test_an_odds_ratio_has_its_own_interval():
 def test_only_log_odds_have_odds_ratios():
     assert te.tidy(fitted("Poisson"))["odds_ratio"].null_count() == 4
     assert te.tidy(fitted("ordinal"))["odds_ratio"].is_null().to_list() == [False] * 3 + [True] * 3
-    assert te.plot_forest(te.tidy(fitted("gamma"), exponentiate=True)).labels.y == "Ratio (log scale)"
+    ratios = te.plot_forest(te.tidy(fitted("gamma"), exponentiate=True))
+    assert ratios.labels.y == "Ratio (log scale), with its 95% interval"
 
 
 def test_counts_with_no_extra_spread_get_poissons_answer():
