@@ -54,8 +54,9 @@ def frames(folder):
         "match_synergies synergy_merging synergy_fractionation": [fit, one],
         "cluster_centroids cluster_shares cluster_similarity similarity_test weights_test": [clusters],
         "cumulant shuffled_coherence window_rms": [windows],
-        "band_area": [coh],
+        "band_area band_coherence": [coh],
         "pool_coherence": [coh, "group"],
+        "pool_cumulant": [te.cumulant(windows, [("GM", "SO")], limit="nominal"), "group"],
         "spectrum_summary": [spectrum],
         "median_spectrum": [spectrum, "group"],
         "t_test wilcox_test kruskal_test dunn_test levene_test anova_test describe circular_mean table_one": [

@@ -94,12 +94,14 @@ from .signal.gaps import fill_gaps as fill_gaps
 from .signal.mains import remove_mains as remove_mains
 from .signal.resampling import integrate as integrate
 from .signal.resampling import resample as resample
+from .spectral.bands import band_area as band_area
+from .spectral.bands import band_coherence as band_coherence
 from .spectral.coherence import coherence as coherence
-from .spectral.coherence import cumulant as cumulant
 from .spectral.coherence import shuffled_coherence as shuffled_coherence
+from .spectral.cumulants import cumulant as cumulant
+from .spectral.cumulants import pool_cumulant as pool_cumulant
 from .spectral.difference import coherence_test as coherence_test
 from .spectral.maps import coherence_map as coherence_map
-from .spectral.pooling import band_area as band_area
 from .spectral.pooling import pool_coherence as pool_coherence
 from .spectral.power import median_spectrum as median_spectrum
 from .spectral.power import power_spectrum as power_spectrum

@@ -16,7 +16,8 @@
 # | a segment | one per stride, its mean removed, with a periodic Hamming taper |
 # | the beta area | the integral from exactly 15 to exactly 35 Hz, with linear interpolation between frequencies |
 # | the pooled limit | from the null distribution of the mean Fisher z; the limit for all segments together is too low |
-# | the RMS reference | each stride's peak before fatigue, averaged over the strides |
+# | a band-pass of order 4 | its total order, as for Goudriaan et al.; SciPy doubles the order, so `order=2` |
+# | the RMS reference | each stride's largest sample before fatigue, averaged over the strides |
 
 # %%
 import warnings
@@ -122,7 +123,8 @@ te.save_plot(figure, FIGURES / "5.png", caption=SOURCE)
 #
 # Coherence runs from 0 to 1, and measures how closely two muscles' EMG is related at each frequency. It is computed for
 # six pairs of muscles in both windows. The figure shows one person's spectra before and after fatigue, with the beta
-# band shaded and the significance limit dashed.
+# band shaded and the significance limit dashed. It starts at 10 Hz, because the bursts' peak below that would flatten
+# the beta band.
 
 # %%
 strides = strides.drop("side")
@@ -130,7 +132,7 @@ windows = santos2020.rectified_windows(sim.emg, strides)
 one = windows.filter(subject="S01", session="before")
 coh = te.coherence(windows, santos2020.PAIRS, limit="nominal").with_columns(sessions)
 te.save_plot(
-    te.plot_coherence(coh.filter(subject="S01"), color="session"),
+    te.plot_coherence(coh.filter(subject="S01"), color="session", frequencies=(10, 55)),
     FIGURES / "one_person.png",
     caption=SOURCE,
 )
@@ -142,7 +144,7 @@ te.save_plot(
 # the figure compares the spectra.
 #
 # Here the bursts explain the coherence below about 10 Hz, and none in the beta band. The nominal limit, which the paper
-# used, ignores the bursts and so is too low below 10 Hz. In your own work, pass `limit="shuffled"`.
+# used, ignores the bursts and so is too low below 10 Hz. [Coherence](coherence.py) shows what to do instead.
 
 # %%
 pairs = [("GL", "SO"), ("BF", "ST")]
@@ -154,17 +156,20 @@ te.save_plot(te.plot_coherence(both, color="strides"), FIGURES / "shuffled.png",
 
 # %% [markdown]
 # Could the coherence be cross-talk between electrodes? The cumulant density is the covariance of two muscles at each
-# time lag. Cross-talk gives it a sharp peak at zero lag, and a beta drive gives a broad, oscillating peak. We count the
-# records flagged for cross-talk, and draw two pairs of one person. Where bursts repeat in every stride, `cumulant`
-# takes its limit from shuffled strides by default.
+# time lag, and cross-talk gives it a sharp peak at zero lag. Rectifying hides that peak, so we count the records that
+# are flagged in the unrectified EMG. The figure shows two pairs of one person, rectified and with the bursts removed.
+# A beta drive gives a broader peak, which oscillates.
 
 # %%
-density = te.cumulant(windows, santos2020.PAIRS)
+unrectified = te.highpass(sim.emg, 5, order=2).pipe(te.cut_windows, strides, santos2020.WINDOWS)
+density = te.cumulant(unrectified, santos2020.PAIRS, limit="nominal")
 records = density.group_by("subject", "session", *cell).agg(pl.col("crosstalk").any())
 flagged = records["crosstalk"].sum()
 te.show(f"Cross-talk is flagged in {flagged} of {records.height} records, at α = 0.001.")
 te.save_plot(
-    te.plot_cumulant(te.cumulant(one, pairs)), FIGURES / "cumulant.png", caption=SOURCE
+    te.plot_cumulant(te.cumulant(one, pairs, remove="burst")),
+    FIGURES / "cumulant.png",
+    caption=SOURCE,
 )
 
 # %% [markdown]
@@ -181,7 +186,7 @@ near_20_hz = pooled.filter(
 )
 te.show(near_20_hz.select("group", "session", "coherence", "limit", "share_above"))
 te.save_plot(
-    te.plot_coherence(pooled, color=["group", "session"]),
+    te.plot_coherence(pooled, color=["group", "session"], frequencies=(10, 55)),
     FIGURES / "pooled.png",
     caption=SOURCE,
 )
@@ -232,29 +237,34 @@ print(
 )
 
 # %% [markdown]
-# For GL-SO, the contrasts test the effect of fatigue within each group, with Bonferroni's adjustment. The figure shows
-# four of the pairs, and a line joins each person's two sessions.
+# The contrasts test the effect of fatigue within each group, and that of age within each session, each pair of tests
+# with Bonferroni's adjustment. The table shows those of GL-SO. Figure 2 shows four of the pairs, with a bracket over
+# each significant contrast, and a line joins each person's two sessions.
 
 # %%
-contrasts = te.contrast_test(
-    areas.filter(pair="GL-SO"),
-    "y ~ group * session",
-    "session",
-    at="group",
-    within="session",
-    by=cell,
-)
+four = areas.filter(pl.col("pair").is_in(["RF-BF", "TA-PL", "RF-VL", "GL-SO"]))
+contrasts = pl.concat(
+    [
+        te.contrast_test(
+            four, "y ~ group * session", factor, at=other, within="session", by=cell
+        ).pipe(te.adjust_p, "bonferroni", by=cell)
+        for factor, other in (("session", "group"), ("group", "session"))
+    ],
+    how="diagonal_relaxed",
+).drop("outcome")
 te.show(
-    te.adjust_p(contrasts, "bonferroni", by=cell).select(
-        *cell, "group", "estimate", "p_adjusted", "effect_size"
+    contrasts.filter(pair="GL-SO").select(
+        "window", "group", "session", "group1", "group2", "estimate", "p_adjusted"
     )
 )
 figure = te.plot_groups(
-    areas.filter(pl.col("pair").is_in(["RF-BF", "TA-PL", "RF-VL", "GL-SO"])),
+    four,
     "area ~ group",
     color="session",
     paired=True,
     facet=["pair", "window"],
+    summary="mean",
+    tests=contrasts,
 )
 te.save_plot(figure + p9.labs(y="Beta area (Hz)"), FIGURES / "2.png", caption=SOURCE)
 

@@ -2,9 +2,8 @@
 # # Synergy models
 #
 # `fit_synergies` gives weights without a measure of their uncertainty, and it is only one of several models of how
-# muscles are combined. This page puts intervals on the weights, fits two other models, and then asks whether, and when,
-# two muscles share a drive. The data are **simulated**: one person walks before and after an intervention, with four
-# known synergies.
+# muscles are combined. This page puts intervals on the weights, and fits two other models. The data are **simulated**:
+# one person walks before and after an intervention, with four known synergies.
 
 # %%
 import warnings
@@ -87,48 +86,3 @@ te.save_plot(te.plot_activations(temporal), FIGURES / "shapes.png", caption=SOUR
 # %%
 te.show(te.tidy(both).head(4))
 te.save_plot(te.plot_loadings(both), FIGURES / "loadings.png", caption=SOURCE)
-
-# %% [markdown]
-# ## When do two muscles share a drive?
-#
-# Muscles of one synergy may also share a rhythm. `coherence_map` computes coherence in a window that slides along the
-# stride, and the figure puts a dot on each cell above the significance limit. The limit comes from shuffled strides and
-# is corrected for all cells of the map, so even a single dot is significant.
-#
-# The simulated calf muscles share a drive at 15 to 35 Hz, which lasts all through the cycle and is stronger after the
-# intervention. The bright cells without a dot, at the lowest frequencies, come only from bursts that repeat in every
-# stride.
-
-# %%
-rectified = sim.emg.pipe(te.highpass, 10).pipe(te.rectify)
-found = te.coherence_map(
-    rectified, strides, [("GM", "SO")], span=(-0.1, 0.8), frequencies=(4, 55)
-)
-te.save_plot(te.plot_coherence_map(found), FIGURES / "map.png", caption=SOURCE)
-
-# %% [markdown]
-# `coherence_test` compares this person's two sessions at each frequency. For a group, test each person's `band_area`,
-# or give everyone's maps to `pool_coherence`, whose limit then holds over the pooled map.
-
-# %%
-windows = te.cut_windows(rectified, strides, {"push_off": (0.3, 0.55)})
-beta = pl.col("frequency").is_between(15, 35)
-coh = te.coherence(windows, [("GM", "SO")], limit="shuffled").filter(beta)
-te.show(
-    te.coherence_test(coh, "session").select(
-        "frequency", "group1", "coherence1", "coherence2", "p_adjusted"
-    )
-)
-
-# %% [markdown]
-# Partial coherence asks whether a third muscle explains the coherence of a pair. Peroneus longus (PL) is active with
-# the calf but does not receive the planted drive, so allowing for it changes little.
-
-# %%
-partial = te.coherence(windows, [("GM", "SO")], partial="PL", limit="shuffled").filter(beta)
-stacked = pl.concat(
-    [coh.with_columns(kind=pl.lit("plain")), partial.with_columns(kind=pl.lit("partial"))]
-)
-te.show(
-    stacked.group_by("session", "kind", maintain_order=True).agg(pl.col("coherence").mean())
-)

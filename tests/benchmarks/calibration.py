@@ -23,6 +23,7 @@ FAMILIES = {
     "cycles": "whole-cycle tests, coherence, synergies and the index",
     "mixed_cycles": "mixed models of curves, and bands",
     "clinic": "corridors, intervals on weights and coherence maps",
+    "coherence": "coherence between people, and with bursts removed",
 }
 
 

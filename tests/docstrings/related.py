@@ -36,9 +36,9 @@ vaf1 dmc make_norms dmc_interval plot_dmc
 dmc_interval plot_dmc_interval report_person
 stride_reliability plot_stride_reliability dmc_interval
 muscle_influence plot_muscle_influence dmc_interval
-coherence shuffled_coherence pool_coherence band_area plot_coherence
+coherence shuffled_coherence pool_coherence band_coherence band_area plot_coherence
 coherence_map plot_coherence_map coherence_test coherence
-cumulant plot_cumulant coherence
+cumulant pool_cumulant plot_cumulant coherence
 power_spectrum spectrum_summary median_spectrum plot_spectrum
 window_rms cut_windows
 describe circular_mean change_scores table_one

@@ -23,7 +23,7 @@ def drawn(plot, geom):
 
 def test_means_boxes_and_lines_are_those_of_the_verbs():
     own = te.describe(CHILDREN, "vaf1 ~ group")
-    bars = drawn(te.plot_groups(CHILDREN, "vaf1 ~ group", summary="mean"), p9.geom_crossbar)
+    bars = drawn(te.plot_groups(CHILDREN, "vaf1 ~ group", summary="mean"), p9.geom_errorbar)
     assert np.c_[bars["y"], bars["ymax"] - bars["y"]] == pytest.approx(own.select("mean", "se").to_numpy())
     boxes = drawn(te.plot_groups(CHILDREN, "vaf1 ~ group"), p9.geom_boxplot)
     assert boxes[["lower", "middle", "upper"]].to_numpy() == pytest.approx(own.select("q1", "median", "q3").to_numpy())

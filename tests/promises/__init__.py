@@ -4,7 +4,7 @@ A check draws one data set and gives, for each of its measures, whether it erred
 at 5%, or a 95% interval missed the truth. For a limit that is the share of values beyond it.
 """
 
-from . import classical, clinic, cycles, evidence, mixed_cycles, models
+from . import classical, clinic, coherence, cycles, evidence, mixed_cycles, models
 from .checks import CHECKS, groups, most, simulate
 from .sharpness import COMPARISONS, compare
 
@@ -13,6 +13,7 @@ __all__ = [
     "COMPARISONS",
     "classical",
     "clinic",
+    "coherence",
     "compare",
     "cycles",
     "evidence",

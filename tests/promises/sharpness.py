@@ -21,6 +21,7 @@ from tidyemg.synergy.kernel.nmf import problem
 
 from . import mixed_cycles, models
 from .clinic import in_order_of, maps_of
+from .coherence import BETA, bursting, people_of, pooled_cumulant, wavelet_maps
 from .cycles import clusters, trial, true_vaf1, walker
 
 COMPARISONS = []
@@ -116,6 +117,54 @@ for people in (5, 12, 30):
         found = maps_of(rng, World((40,)), people, 0.1)
         theirs = by_fishers_sum(found, ["offset", "frequency"], 0.05 * people / found.height)
         return above(te.pool_coherence(found, [])), theirs
+
+
+@comparison("beta coherence of 0.1 against 0.04, 30 strides each", "band_coherence", FOUND, "`band_area`", 1000)
+def equal_counts(rng):
+    spectra = people_of(rng, (30, 30), (0.1, 0.04), people=8)
+    ours = te.t_test(te.band_coherence(spectra), "coherence ~ g")
+    theirs = te.t_test(te.band_area(spectra), "area ~ g")
+    return ours["p_value"][0] <= 0.05, theirs["p_value"][0] <= 0.05
+
+
+for law in ("normal", "narrow"):
+
+    @comparison(
+        f"beta coherence of 0.1 in 60 {'narrow ' * (law == 'narrow')}bursts, removed, events off by 10 ms",
+        "coherence",
+        FOUND,
+        "exact events, nothing removed",
+    )
+    def found_without_bursts(rng, law=law):
+        world = World((60,), law=law)
+        ours = te.coherence(windows_of(bursting(rng, world, 10, 0.1)), limit="shuffled", remove="burst").filter(BETA)
+        theirs = te.coherence(windows_of(bursting(rng, world, 0, 0.1)), limit="shuffled").filter(BETA)
+        return (ours["coherence"] > ours["limit"]).mean(), (theirs["coherence"] > theirs["limit"]).mean()
+
+
+@comparison("cumulant of a beta coherence of 0.01, pooled over 8", "pool_cumulant", FOUND, "a t-test of people")
+def pooled_peak(rng):
+    each, pooled = (found.filter(lag=0) for found in pooled_cumulant(rng, World((30,)), "burst", 0.01))
+    return abs(pooled["cumulant"][0]) > pooled["limit"][0], stats.ttest_1samp(each["cumulant"], 0).pvalue <= 0.05
+
+
+@comparison("wavelet map with a coherence of 0.2, 40 strides", "coherence_map", FOUND, "Bonferroni's limit")
+def one_wavelet_map(rng):
+    found = wavelet_maps(rng, World((40,)), 1, 0.2)
+    return above(found), above(found, nominal(39, 0.05 / found.height))
+
+
+@comparison(
+    "wavelet map with a coherence of 0.1, pooled over 5",
+    "pool_coherence",
+    FOUND,
+    "Bonferroni on Fisher's sum of log p",
+    50,
+)
+def pooled_wavelet_map(rng):
+    found = wavelet_maps(rng, World((40,)), 5, 0.1)
+    theirs = by_fishers_sum(found, ["offset", "frequency"], 0.05 * 5 / found.height)
+    return above(te.pool_coherence(found, [])), theirs
 
 
 for world in (World((9,)), World((15,)), World((50,)), World((15,), law="skewed")):

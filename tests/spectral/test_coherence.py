@@ -10,7 +10,7 @@ from scipy import signal as sps
 import tidyemg as te
 from tidyemg.datasets.walker import carrier_gain
 
-pytestmark = cautioned
+pytestmark = [cautioned, pytest.mark.filterwarnings("ignore:.*biased upward")]  # test_bands.py tests that warning
 INNER = pl.col("frequency").is_between(5, 495)
 
 

@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from ..anatomy.naming import named_as_asked
 from ..frames.checks import Frame, check_choice, series_name
 from ..frames.matrices import Matrix, map_matrices
-from ..frames.muscle_pairs import Pairs, check_named, checked_pairs
+from ..frames.muscle_pairs import Pairs, checked_pairs
 from ..frames.series import as_signal, signal_ids
 from ..interface.verbs import verb
 from ..messages.errors import Notes, TidyEMGError, listing, place
@@ -112,8 +113,7 @@ def cocontraction(
     frame, asked = as_signal(cycles), checked_pairs(pairs or [])
     name = series_name(frame)
     muscles = [muscle for pair in asked for muscle in pair]
-    check_named(muscles, frame[name].unique().sort().to_list(), name)
-    frame = frame.filter(pl.col(name).is_in(muscles))
+    frame = named_as_asked(frame, muscles).filter(pl.col(name).is_in(muscles))
     units = {}
     if "unit" in frame.columns:
         units = {row[:-1]: row[-1] for row in frame.select(*signal_ids(frame), name, "unit").unique().iter_rows()}

@@ -34,6 +34,7 @@ INTERVAL = ("conf_low", "conf_high")
 CORRIDORS = ("percent", "mean", "low", "high", "sd", "coverage", "n", "n_strides", "scaling", "unit", "stance_points")
 CLUSTERS = ("cluster", "silhouette", "doubled")
 COHERENCE = ("frequency", "coherence", "phase", "n_segments", "limit", "power1", "power2")
+CUMULANT = ("lag", "cumulant", "limit", "crosstalk")
 POOLED = ("n_subjects", "share_above", "statistic", "df", "p_value")
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from ..frames.checks import Frame, check_count, check_number, levels, series_name
+from ..frames.checks import Frame, as_frame, check_choice, check_count, check_number, levels, series_name
 from ..frames.runs import Runs, stack, with_column
 from ..frames.series import map_series, sampled, samples, signal_ids, split_series, unit_last
 from ..frames.too_little import TooLittle, note_spared
@@ -39,6 +39,15 @@ _NO_TOE_OFF = Loss(
 )
 _UNUSABLE = "no stride is usable: each one leaves the recording or lacks a needed toe_off. Check the events."
 _NEAR = 2  # seconds; strides further than this from a recording are on another clock, and not merely cut off
+
+
+def of_one_leg(strides: Frame, stride_side: str | None) -> Frame:
+    """One leg's strides, whose `side` is renamed so that they meet the signal of both legs."""
+    if stride_side is None:
+        return strides
+    frame = as_frame(strides, "side", what="strides frame")
+    check_choice("stride_side", stride_side, levels(frame["side"]))
+    return frame.filter(side=stride_side).rename({"side": "stride_side"})
 
 
 def cut(x: Frame, strides: Frame, cutter: Cutter) -> pl.DataFrame:
@@ -162,7 +171,9 @@ def normalize_time(x: Frame, strides: Frame, *, points: int | tuple[int, int] = 
 
 
 @verb
-def cut_windows(x: Frame, strides: Frame, windows: Mapping[str, tuple[float, float]]) -> pl.DataFrame:
+def cut_windows(
+    x: Frame, strides: Frame, windows: Mapping[str, tuple[float, float]], *, stride_side: str | None = None
+) -> pl.DataFrame:
     """Cut named windows, given in seconds from each stride's start, with no interpolation.
 
     A window starts at the nearest sample and holds round(duration × rate) samples. One that leaves the recording is
@@ -173,6 +184,8 @@ def cut_windows(x: Frame, strides: Frame, windows: Mapping[str, tuple[float, flo
             itself.
         strides: From :func:`~tidyemg.make_strides`. They meet the signal on the identifiers that both have.
         windows: Each name with its start and end, as ``{"late_swing": (-0.4, -0.05)}``.
+        stride_side: Cut the muscles of both legs at the strides of this leg, such as "right", for the coherence of
+            pairs across the legs. The result names that leg in a column ``stride_side``.
 
     Returns:
         The samples of each ``muscle``, ``stride`` and ``window``: ``time``, ``value`` and any ``unit``.
@@ -217,5 +230,5 @@ def cut_windows(x: Frame, strides: Frame, windows: Mapping[str, tuple[float, flo
         columns = {"window": np.concatenate(which), "time": time[taken], "value": values[taken]}
         return Cut(columns, np.concatenate(rows), {_WINDOW_OUTSIDE: lost})
 
-    long = cut(x, strides, cutter)
+    long = cut(x, of_one_leg(strides, stride_side), cutter)
     return with_column(long, pl.Series("window", names, pl.String).gather(long["window"]))

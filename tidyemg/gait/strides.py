@@ -178,8 +178,9 @@ def met_keys(series: Runs, strides: Runs, met: list[list[int]]) -> tuple[pl.Data
 def _note_doubts(keys: pl.DataFrame, strides: Runs, shared: list[str], found: list[list[int]], notes: Notes) -> None:
     """Warn where a recording may be cut at the events of another trial or leg."""
     keys = keys.filter(pl.Series([bool(rows) for rows in found]))
+    meant = ["side"] if "stride_side" in strides.keys.columns else []  # both legs at one leg's strides
     for name in keys.columns:
-        if name not in (*shared, *SERIES_NAMES):
+        if name not in (*shared, *meant, *SERIES_NAMES):
             series = [*shared, *(c for c in SERIES_NAMES if c in keys.columns and name != "side")]
             if keys.n_unique([*series, name]) > keys.n_unique(series):
                 notes.add(

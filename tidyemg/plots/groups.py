@@ -17,16 +17,35 @@ from .style import GREY, axis_label, canvas, category, ordered, panels, small_ti
 _DODGE = 0.75
 
 
+def _place(points: pl.DataFrame, rows: pl.DataFrame, x: str, colour: str | None, color: Columns) -> float | None:
+    """Where on the x axis a level of x stands, or one colour within it. None if the panel has no such points."""
+    order = labels(ordered(rows["__x__"]).unique().sort()).to_list()
+    if x not in order:
+        return None
+    centre = order.index(x) + 1.0
+    if colour is None:
+        return centre
+    own = points.filter(labels(points["__x__"]) == x).sort("__color__")
+    colours = labels(own[as_names(color)[0]]).unique(maintain_order=True).to_list()
+    if colour not in colours:
+        return None
+    return centre + _DODGE * ((colours.index(colour) + 0.5) / len(colours) - 0.5)
+
+
 def _ends(test: dict[str, Any], points: pl.DataFrame, rows: pl.DataFrame, term: str, color: Columns) -> list[float]:
-    """Where on the x axis a comparison's two groups stand: at two levels of x, or at two colours within one."""
-    order, names = labels(ordered(rows["__x__"]).unique().sort()).to_list(), as_names(color)
-    if len(names) == 1 and term in test:
-        at = labels(pl.Series([test[term]]))[0]
-        own = points.filter(labels(points["__x__"]) == at)
-        levels = labels(own.sort("__color__")[names[0]]).unique(maintain_order=True).to_list()
-        places = {name: order.index(at) + 1 + _DODGE * ((i + 0.5) / len(levels) - 0.5) for i, name in enumerate(levels)}
+    """Where a comparison's two groups stand: colours at one level of x, or levels of x in one colour or all."""
+
+    def level(name: str) -> str | None:
+        return None if test.get(name) is None else labels(pl.Series([test[name]]))[0]
+
+    names = as_names(color)
+    held_x = level(term) if len(names) == 1 else None
+    held_colour = level(names[0]) if len(names) == 1 else None
+    if held_x is not None:
+        found = {name: _place(points, rows, held_x, name, color) for name in labels(points[names[0]].unique())}
     else:
-        places = {name: i + 1.0 for i, name in enumerate(order)}
+        found = {name: _place(points, rows, name, held_colour, color) for name in labels(rows["__x__"].unique())}
+    places = {name: at for name, at in found.items() if at is not None}
     groups = [test["group1"], test["group2"]] if "group1" in test else list(places)
     if len(groups) != 2:
         raise TidyEMGError("`tests` must compare pairs of groups. Use a pairwise test, such as t_test().")
@@ -49,7 +68,11 @@ def _brackets(
         keys = {name: points[name][0] for name in as_names(facet) if name in tests.columns}
         keys |= {"outcome": points["__outcome__"][0]} if "outcome" in tests.columns else {}
         own = tests.filter(**keys) if keys else tests
-        pairs = [name for name in ("group1", "group2", *([term] if color else [])) if name in own.columns]
+        pairs = [
+            name
+            for name in ("group1", "group2", *([term, *as_names(color)[:1]] if color else []))
+            if name in own.columns
+        ]
         if own.height > (own.n_unique(pairs) if pairs else 1):
             raise TidyEMGError("`tests` has several rows for one pair in one panel. Pass its by= columns as facet=.")
         placed: list[tuple[float, float, int, str]] = []
@@ -59,11 +82,10 @@ def _brackets(
             placed.append((left, right, storey, p_clause(test[p])))
         # Each storey takes a fixed share of the panel's height, so that its text has room whatever the data's range.
         n_storeys = max((storey + 1 for _, _, storey, _ in placed), default=1)
-        share, scale = min(0.1, 0.55 / n_storeys), rows if rows["__outcome__"].n_unique() == 1 else points
-        top, step = (
-            points["__y__"].to_numpy().max(),
-            np.ptp(scale["__y__"].to_numpy()) * share / (1 - n_storeys * share),
-        )
+        share = min(0.1, 0.55 / n_storeys)
+        on_this_axis = rows if rows["__outcome__"].n_unique() == 1 else points
+        step = np.ptp(on_this_axis["__y__"].to_numpy()) * share / (1 - n_storeys * share)
+        top = points["__y__"].to_numpy().max()
         for left, right, storey, text in placed:
             y = top + (storey + 0.55) * step
             found.append((panel, left, right, (left + right) / 2, y, y - step / 6, y + step / 7, y + 0.7 * step, text))
@@ -131,9 +153,10 @@ def plot_groups(
         d: A table with the formula's columns.
         formula: "y ~ group". "y1 + y2 ~ group" takes several outcomes.
         tests: The result of a pairwise test, or of any test of two groups. Brackets show ``p_adjusted``. A test of the
-            colours that has the axis's factor as its ``by`` gets brackets between the colours.
+            colours that has the axis's factor as its ``by`` gets brackets between the colours, and the reverse gets
+            brackets within each colour. Stack both with ``pl.concat(..., how="diagonal")`` to draw both.
         alpha: Pairs below this p-value get a bracket.
-        summary: "median" for box plots, or "mean" for the mean with its standard error.
+        summary: "median" for box plots, or "mean" for the mean with a bar of one standard error each way.
         color: A second factor, drawn side by side.
         facet: Columns whose levels get panels of their own. So does each outcome of "y1 + y2 ~ group".
         paired: Join each subject's points by a line, across the groups or else across the colours. Subjects who lack a
@@ -163,8 +186,6 @@ def plot_groups(
     if summary == "median":
         plot += p9.geom_boxplot(alpha=0.12, outlier_shape="", width=0.6, position=dodge)
     else:
-        ends = p9.aes(ymin="low", ymax="high")
-        plot += p9.geom_crossbar(ends, _means(data).to_pandas(), alpha=0.12, width=0.6, position=dodge)
         plot += p9.labs(subtitle="Mean ± SE")
     if paired:
         points = _paired_points(data, as_frame(rows, subject)[subject], bool(color)).to_pandas()
@@ -179,6 +200,11 @@ def plot_groups(
             else p9.position_jitter(0.15, 0, 0)
         )
         plot += p9.geom_point(position=jitter, alpha=0.8, size=1.4)
+    if summary == "mean":  # drawn last, so that the points do not hide the bars
+        means = _means(data).to_pandas()
+        ends = p9.aes(ymin="low", ymax="high", group="color")
+        plot += p9.geom_errorbar(ends, means, color="black", width=0.2, size=0.6, position=dodge)
+        plot += p9.geom_point(p9.aes(group="color"), means, color="black", shape="D", size=2.6, position=dodge)
     cells = rows.select("__panel__", "__color__", "__x__", *({"subject"} & set(rows.columns)))
     if "subject" in cells.columns and cells.is_duplicated().any():
         several = f"Several points per subject ({cells['subject'].n_unique()} subjects)"

@@ -16,11 +16,11 @@ from ..messages.errors import Notes, TidyEMGError
 from ..stats.inference.adjust import METHODS, adjusted, with_adjustment
 from ..stats.inference.distributions import t_critical, t_p
 from ..stats.running.results import with_options
-from .pooling import fisher_z
+from .coherence import fisher_z
 
 _METHOD = Method("Difference of coherence", ("as atanh of its root",))
 _FEW = "{n} tests rest on a record of fewer than 20 segments, whose coherence is biased up, so p is too small: {where}."
-_BETWEEN = "To compare groups of people, take each person's band_area() to t_test()."
+_BETWEEN = "To compare groups of people, take each person's band_coherence() to t_test()."
 
 
 @verb

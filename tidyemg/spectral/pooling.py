@@ -1,4 +1,4 @@
-"""Pooling coherence over subjects, and its area in a band."""
+"""Pooling coherence over subjects."""
 
 from collections import Counter
 from functools import lru_cache
@@ -8,22 +8,16 @@ import numpy as np
 import polars as pl
 from scipy import fft, special
 
-from ..frames.checks import Columns, Frame, as_floats, as_frame, check_choice, check_number, split_columns
-from ..frames.columns import COHERENCE, POOLED, identifiers
+from ..frames.checks import Columns, Frame, as_floats, as_frame, check_choice, check_number
+from ..frames.columns import COHERENCE, identifiers
 from ..frames.kinds import is_coherence_map
-from ..frames.runs import split
-from ..frames.sampling import check_axis, check_values
 from ..interface.verbs import verb
-from ..messages.errors import Notes, TidyEMGError, listing, place, warn
-from ..messages.exclusions import Loss
-from .coherence import confidence_limit
+from ..messages.errors import TidyEMGError, warn
+from .bias import warn_of_unequal_counts
+from .coherence import confidence_limit, fisher_z
+from .pools import Pools, pool_keys, without_blanks
 
-_BLANK = Loss("records", "have no coherence", "Left out {n} {what} whose coherence is null: {where}.")
 _MOVED = 0.15  # of a limit in z; among the cells of a map without bursts, 200 shuffles move it by about 0.04
-
-
-def fisher_z(values: np.ndarray) -> np.ndarray:
-    return np.arctanh(np.sqrt(np.minimum(values, 1 - 1e-15)))
 
 
 @lru_cache(maxsize=256)
@@ -63,35 +57,65 @@ def _raised_for_bursts(limit: float, records: dict[str, np.ndarray], weights: np
     return np.maximum(limit + np.maximum(weak, 0), np.minimum(limit + strong, highest))
 
 
+def _raised_for_shuffles(limit: float, records: dict[str, np.ndarray], weights: np.ndarray, alpha: float) -> np.ndarray:
+    """A pooled spectrum's limit in z, raised by the mean excess of the records' limits over the nominal ones."""
+    sizes = records["n_segments"][:, :1]
+    excess = fisher_z(records["limit"]) - fisher_z(confidence_limit(sizes, alpha))
+    excess = np.maximum((weights * excess).sum(axis=0), 0)
+    # Weak bursts move a record's mean further than its quantile, by up to half of z's standard error.
+    slack = (weights / np.sqrt(8 * sizes)).sum()
+    return limit + excess + np.minimum(excess, slack) * (1 - len(sizes) ** -0.5)
+
+
+def _limit_of_mean_z(records: dict[str, np.ndarray], weights: np.ndarray, alpha: float) -> Any:
+    """The limit of Fisher's pooling, as a coherence. The records of a map have ``plain_limit``."""
+    sizes = records["n_segments"][:, 0].astype(int)
+    limit = _fisher_limit(tuple(sorted(sizes.tolist())), alpha)
+    in_z = float(fisher_z(np.array(limit)))
+    if "plain_limit" in records:
+        return np.tanh(_raised_for_bursts(in_z, records, weights)) ** 2
+    if _is_shuffled(records["limit"]):
+        return np.tanh(_raised_for_shuffles(in_z, records, weights, alpha)) ** 2
+    return limit
+
+
 def _pool(records: dict[str, np.ndarray], method: str, alpha: float) -> dict[str, Any]:
-    """Each array is subjects × frequencies. The records of a map also have ``plain_limit``."""
-    sizes, values = records["n_segments"][:, :1], records["coherence"]
-    total, z, k = int(sizes.sum()), fisher_z(values), len(sizes)
-    weights, coherency = sizes / total, np.sqrt(values) * np.exp(1j * records["phase"])
-    mean_z, limit = (weights * z).sum(axis=0), confidence_limit(total, alpha)
+    """Each array of the records is subjects × frequencies."""
+    sizes = records["n_segments"][:, :1]
+    n_subjects = len(sizes)
+    total = int(sizes.sum())
+    weights = sizes / total
+    z = fisher_z(records["coherence"])
+    mean_z = (weights * z).sum(axis=0)
+    coherency = np.sqrt(records["coherence"]) * np.exp(1j * records["phase"])
     cross = (weights * coherency).sum(axis=0)
+    limit = confidence_limit(total, alpha)
     if method == "fisher":
-        pooled, limit = np.tanh(mean_z) ** 2, _fisher_limit(tuple(sorted(sizes.astype(int).ravel().tolist())), alpha)
-        if "plain_limit" in records:
-            limit = np.tanh(_raised_for_bursts(float(fisher_z(np.array(limit))), records, weights)) ** 2
-        elif _is_shuffled(records["limit"]):
-            excess = (weights * (fisher_z(records["limit"]) - fisher_z(confidence_limit(sizes, alpha)))).sum(axis=0)
-            # Weak bursts move a record's mean further than its quantile, by up to half of z's standard error.
-            excess, slack = np.maximum(excess, 0), (weights / np.sqrt(8 * sizes)).sum()
-            limit = np.tanh(fisher_z(np.array(limit)) + excess + np.minimum(excess, slack) * (1 - k**-0.5)) ** 2
+        pooled = np.tanh(mean_z) ** 2
+        limit = _limit_of_mean_z(records, weights, alpha)
     elif method == "coherency":
         pooled = np.abs(cross) ** 2
     else:
         both = records["power1"] * records["power2"]
         powers = (weights * records["power1"]).sum(axis=0) * (weights * records["power2"]).sum(axis=0)
         cross = (weights * coherency * np.sqrt(both)).sum(axis=0)
-        pooled, worth = np.abs(cross) ** 2 / powers, powers / (weights * both).sum(axis=0)
+        pooled = np.abs(cross) ** 2 / powers
+        worth = powers / (weights * both).sum(axis=0)  # of a segment, where some people are louder than others
         if np.abs(worth - 1).mean() > max(0.03, 1 / sizes.min()):  # more than sampling explains
             limit = confidence_limit(np.maximum(total * worth, 2), alpha)
-    chi2 = 2 * (sizes * (z - mean_z) ** 2).sum(axis=0) if k > 1 else np.nan
-    columns = {"frequency": records["frequency"][0], "coherence": pooled, "phase": np.angle(cross), "n_segments": total}
-    columns |= {"limit": limit, "n_subjects": k, "share_above": (values > records["limit"]).mean(axis=0)}
-    columns |= {"statistic": chi2, "df": k - 1.0, "p_value": special.chdtrc(k - 1, chi2)}
+    chi2 = 2 * (sizes * (z - mean_z) ** 2).sum(axis=0) if n_subjects > 1 else np.nan
+    columns = {
+        "frequency": records["frequency"][0],
+        "coherence": pooled,
+        "phase": np.angle(cross),
+        "n_segments": total,
+        "limit": limit,
+        "n_subjects": n_subjects,
+        "share_above": (records["coherence"] > records["limit"]).mean(axis=0),
+        "statistic": chi2,
+        "df": n_subjects - 1.0,
+        "p_value": special.chdtrc(n_subjects - 1, chi2),
+    }
     return {name: np.broadcast_to(column, len(pooled)) for name, column in columns.items()}
 
 
@@ -118,9 +142,10 @@ def pool_coherence(coh: Frame, by: Columns, *, method: str = "fisher", alpha: fl
         coh: From :func:`coherence` or :func:`coherence_map`, with one record per subject in each pool.
         by: The identifiers to keep apart, such as ``["group", "window"]``.
         method: ``"fisher"`` averages z = atanh √coherence, weighted by the segments. That keeps each record's upward
-            bias, so its limit comes from the exact null law of that mean. ``"coherency"`` averages the complex
-            coherency, and ``"spectra"`` the spectra; both lose what differs in phase between people, and have the
-            limit for ΣL segments. Pooled spectra weigh loud subjects more, so where powers differ by more than
+            bias, so its limit comes from the exact null law of that mean. It warns if the records' counts of segments
+            differ by more than 15%; groups are compared with :func:`band_coherence`. ``"coherency"`` averages the
+            complex coherency, and ``"spectra"`` the spectra; both lose what differs in phase between people, and have
+            the limit for ΣL segments. Pooled spectra weigh loud subjects more, so where powers differ by more than
             sampling explains, their limit is that of the effective number of segments.
         alpha: The size of the limit. If the records have shuffled limits of this size, Fisher's limit rises with their
             mean excess in z over the nominal ones, which is approximate. The other methods keep a nominal limit,
@@ -132,7 +157,7 @@ def pool_coherence(coh: Frame, by: Columns, *, method: str = "fisher", alpha: fl
         ``p_value``. That test is conservative where coherence is near zero.
 
     See Also:
-        :func:`coherence`, :func:`shuffled_coherence`, :func:`band_area`, :func:`plot_coherence`
+        :func:`coherence`, :func:`shuffled_coherence`, :func:`band_coherence`, :func:`band_area`, :func:`plot_coherence`
 
     Example:
         >>> sim = te.simulate_cohort(3, n_strides=10)
@@ -156,95 +181,28 @@ def pool_coherence(coh: Frame, by: Columns, *, method: str = "fisher", alpha: fl
     check_number("alpha", alpha, 0, 1)
     needed: tuple[str, ...] = COHERENCE if method == "spectra" else COHERENCE[:5]
     frame = as_floats(as_frame(coh, "subject", "pair", *needed, what="coherence frame"), *needed)
+    frame = without_blanks(frame, COHERENCE)
     records = identifiers(frame, COHERENCE)
-    if (blank := frame.select(pl.col("coherence").is_null().all().over(records)).to_series()).any() and not blank.all():
-        gone = frame.filter(blank).select(records).unique().sort(records)
-        with Notes() as notes:
-            for row in gone.iter_rows(named=True):
-                notes.add(_BLANK, place(row))
-        frame = frame.filter(~blank)
     if method != "fisher" and frame["phase"].null_count():
         raise TidyEMGError(f'Pooling by "{method}" needs the phase, which this frame lacks. Use method="fisher".')
-    keys = [*(c for c in split_columns(frame, by, data=COHERENCE) if c != "pair"), "pair"]
-    if is_map := is_coherence_map(frame):
-        keys = keys if "offset" in keys else [*keys[:-1], "offset", "pair"]
-        frame, needed = _with_map_limits(frame, keys, records, alpha), (*needed, "plain_limit")
-    pools = split(frame, list(dict.fromkeys([*keys, "subject"])), "frequency").merge(keys)
-
-    def one(i: int) -> dict[str, Any]:
-        rows = pools.rows(i)
-        if (doubled := rows.filter(rows.select("subject", "frequency").is_duplicated())).height:
-            own = rows.filter(subject=doubled["subject"][0])
-            apart = [c for c in identifiers(own, COHERENCE) if c in records and own[c].n_unique() > 1]
-            cure = f"Add {listing(apart)} to by=, or filter." if apart else "Remove the doubled rows."
-            raise TidyEMGError(
-                f"subject {own['subject'][0]} has several rows at one frequency, and would count twice. {cure}"
-            )
-        sizes, f = rows["subject"].rle().struct.field("len").to_numpy(), rows["frequency"].to_numpy()
-        if sizes.min() != sizes.max() or np.ptp(f.reshape(len(sizes), -1), axis=0).max() > 1e-4 * f.max():
-            raise TidyEMGError("the subjects have different frequency grids. Use resample() and windows of one length.")
-        check_values(rows["coherence"].to_numpy(), f, "frequency")
-        size = alpha / rows["n_cells"][0] if is_map else alpha
-        return _pool({name: rows[name].to_numpy().reshape(len(sizes), -1) for name in needed}, method, size)
-
     if method != "fisher" and (frame.select(pl.col("limit").n_unique().over(records)).to_series() > 1).any():
         warn(
             f'The limit of method="{method}" is nominal, though the records have shuffled limits. To keep the '
             'shuffling in the pooled limit, use method="fisher".'
         )
-    return pools.stack(pools.map(one)).with_columns(pl.col("phase", "statistic", "p_value").fill_nan(None))
+    keys = pool_keys(frame, by, COHERENCE)
+    if is_map := is_coherence_map(frame):
+        if "offset" not in keys:
+            keys.insert(-1, "offset")
+        frame = _with_map_limits(frame, keys, records, alpha)
+        needed += ("plain_limit",)
+    pools = Pools(frame, keys, (*COHERENCE, "plain_limit", "n_cells") if is_map else COHERENCE)
 
+    def one(i: int) -> dict[str, Any]:
+        n_cells = pools.runs.array(i, "n_cells")[0] if is_map else 1
+        return _pool(pools.arrays(i, needed), method, alpha / n_cells)
 
-@verb
-def band_area(coh: Frame, low: float = 15, high: float = 35, *, scale: str = "raw") -> pl.DataFrame:
-    """The ``area`` under each coherence spectrum from ``low`` to ``high`` Hz, with its ``n_segments``.
-
-    It is the integral of the straight lines between the grid's points, cut at the band's exact edges, so it does
-    not jump when an edge passes a grid point: a constant c gives c × (high − low). ``scale="fisher"`` integrates
-    atanh √coherence. Coherence is biased up by about 1 / ``n_segments``, so compare areas only at equal counts.
-
-    Args:
-        coh: The result of :func:`coherence`, or of :func:`pool_coherence`.
-        low: The band's lower edge, in Hz.
-        high: Its upper edge.
-        scale: "raw" for the coherence itself, or "fisher".
-
-    Returns:
-        ``area`` and ``n_segments`` for each ``pair`` of each record.
-
-    See Also:
-        :func:`coherence`, :func:`shuffled_coherence`, :func:`pool_coherence`, :func:`plot_coherence`
-
-    Example:
-        >>> flat = pl.DataFrame(
-        ...     {"pair": "GL-SO", "frequency": [0, 20, 40], "coherence": 0.1, "n_segments": 100}
-        ... )
-        >>> result = te.band_area(flat)
-        >>> _ = te.show(result)
-        pair   area  n_segments
-        GL-SO     2         100
-    """
-    check_number("low", low, 0, closed=True)
-    check_number("high", high, low)
-    check_choice("scale", scale, ("raw", "fisher"))
-    frame = as_floats(as_frame(coh, "pair", "frequency", "coherence", what="coherence frame"), "frequency", "coherence")
-    runs = split(frame, identifiers(frame, [*COHERENCE, *POOLED]), "frequency")
-
-    def area(i: int) -> pl.DataFrame:
-        f, values = runs.array(i, "frequency"), runs.array(i, "coherence")
-        steps = check_axis(f, "frequency")
-        if np.isnan(values).all():
-            return pl.DataFrame(schema={"area": pl.Float64, "n_segments": pl.Int64}).clear(1)
-        check_values(values, f, "frequency")
-        slack = 1e-9 * high
-        if low < f[0] - slack or high > f[-1] + slack or steps.max() > 1.5 * steps.min():
-            raise TidyEMGError(
-                f"the band from {low:g} to {high:g} Hz is not covered: the frequencies run from {f[0]:g} to "
-                f"{f[-1]:g} Hz or have a gap. Take the area before filtering the rows."
-            )
-        grid = np.r_[low, f[(f > low) & (f < high)], high]
-        size = np.trapezoid(np.interp(grid, f, fisher_z(values) if scale == "fisher" else values), grid)
-        n = runs.array(i, "n_segments")[0] if "n_segments" in frame.columns else None
-        return pl.DataFrame({"area": [size], "n_segments": pl.Series([n], dtype=pl.Int64)})
-
-    return runs.stack(runs.map(area))
+    pooled = pools.runs.stack(pools.runs.map(one))
+    if method == "fisher":
+        warn_of_unequal_counts(frame["n_segments"], "pooled spectra")
+    return pooled.with_columns(pl.col("phase", "statistic", "p_value").fill_nan(None))

@@ -222,7 +222,8 @@ def window_rms(windows: Frame, *, reference: Frame = None) -> pl.DataFrame:
     Args:
         windows: From :func:`cut_windows`, or cycles.
         reference: Cycles, windows or a signal, or a condition on ``windows``. It meets them as in
-            :func:`normalize_amplitude`, and one peak serves all windows.
+            :func:`normalize_amplitude`, and one peak serves all windows. Cycles of EMG that is not smoothed step over
+            its peaks and make ``rms_percent`` too high, so give such EMG as windows.
 
     Returns:
         ``rms`` and ``rms_percent`` for each ``muscle``, ``window`` and ``stride``.

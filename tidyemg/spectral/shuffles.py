@@ -10,13 +10,14 @@ from ..compute.simd import LANES, fma, fms, load, maximum, splat_double, store, 
 from ..frames.too_little import TooLittle
 from .segments import Segments
 
+FEWEST = 5  # strides that can be shuffled
 MANY = 20  # strides
 
 
 @lru_cache(maxsize=8)
 def _partners(n: int, draws: int, seed: int, moved: bool) -> np.ndarray:
     """Draws × strides: the stride that each meets. If all are ``moved``, none keeps its own partner."""
-    if n < 5:
+    if n < FEWEST:
         raise TooLittle("the strides are too few to shuffle. Use at least five.")
     rng, partners = np.random.default_rng(seed), np.empty((draws, n), np.uint32)
     for own in partners:
@@ -91,8 +92,8 @@ def shuffled_squares(a: Segments, b: Segments, draws: int, seed: int, *, for_lim
     squares = np.einsum("pdf,pdf->df", cross, cross)
     squares /= np.maximum(a.power * b.power, 1e-300) * len(a.strides) ** 2
     squares = np.minimum(squares.T, 1, order="C")
-    if a.n_free < len(a.strides):  # a shuffle gives back the freedom that the predictors took
-        return 1 - (1 - squares) ** ((len(a.strides) - 1) / (a.n_free - 1))
+    if a.n_predictors:  # a shuffle gives back the freedom that the predictors took, though not that of the mean
+        return 1 - (1 - squares) ** ((a.n_free + a.n_predictors - 1) / (a.n_free - 1))
     return squares
 
 

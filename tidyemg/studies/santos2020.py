@@ -1,7 +1,7 @@
 """dos Santos et al. (2020, doi:10.1038/s41598-020-72839-1): beta coherence, age and fatigue.
 
 The EMG and the force need the identifiers ``group`` and ``session`` ("before" and "after" fatigue). The paper's SL,
-the soleus, is SO here.
+the soleus, is SO here. The pairs find their muscles under the names of standardize_muscles() too.
 """
 
 from typing import Any
@@ -13,9 +13,11 @@ import tidyemg as te
 
 from ..datasets.published import load
 from ..datasets.simulate import Cohort
-from ..frames.checks import Frame, as_frame, check_choice
+from ..frames.checks import Frame, as_frame, check_choice, levels
 from ..frames.muscle_pairs import Pairs
+from ..gait.cutting import Cut, cut
 from ..interface.verbs import public
+from ..messages.errors import TidyEMGError, listing
 from ._agreement import with_agreement
 
 PAIRS = (("BF", "ST"), ("RF", "VL"), ("GL", "SO"), ("TA", "PL"), ("RF", "BF"), ("TA", "GL"))
@@ -166,12 +168,24 @@ def rectified_windows(emg: Frame, strides: Frame) -> pl.DataFrame:
     )
 
 
+def _whole_strides(time: np.ndarray, values: np.ndarray, rate: float, at: dict[str, np.ndarray]) -> Cut:
+    """The samples of each stride that lies inside the recording."""
+    rows = np.flatnonzero((at["start"] >= time[0]) & (at["end"] <= time[-1] + 1 / rate))
+    starts = np.searchsorted(time, at["start"][rows])
+    ends = np.searchsorted(time, at["end"][rows])
+    taken = np.concatenate([np.zeros(0, int), *map(np.arange, starts, ends)])
+    return Cut({"time": time[taken], "value": values[taken]}, np.repeat(rows, ends - starts), {})
+
+
 @public
 def amplitudes(emg: Frame, strides: Frame) -> pl.DataFrame:
     """Each window's mean RMS, as a percentage of the stride's peak before fatigue: 20 to 450 Hz, Hilbert, 1000 Hz.
 
+    The paper's band-pass "of order 4" is read as its total order, which is ``order=2`` in :func:`~tidyemg.bandpass`.
+
     Args:
-        emg: Raw EMG, as from :func:`~tidyemg.read_emg`.
+        emg: Raw EMG, as from :func:`~tidyemg.read_emg`. The peak comes from the ``session`` "before". With no such
+            column, each recording is scaled by its own peak.
         strides: From :func:`~tidyemg.make_strides`. They meet the signal on the identifiers that both have.
 
     Returns:
@@ -188,9 +202,18 @@ def amplitudes(emg: Frame, strides: Frame) -> pl.DataFrame:
         S01      after    young  early_stance  PL            18.35
         … and 61 more rows.
     """
-    x = te.bandpass(emg, 20, 450, order=4).pipe(te.rectify, "hilbert").pipe(te.resample, 1000)
-    before = te.normalize_time(x.filter(session="before"), strides, points=501)
-    each = te.cut_windows(x, strides, WINDOWS).pipe(te.window_rms, reference=before)
+    x = te.bandpass(emg, 20, 450, order=2).pipe(te.rectify, "hilbert").pipe(te.resample, 1000)
+    before = x
+    if "session" in x.columns:
+        before = x.filter(pl.col("session").cast(pl.String) == "before")
+        if before.is_empty():
+            raise TidyEMGError(
+                f'The peak is that of the session "before", but the sessions are {listing(levels(x["session"]))}. '
+                'Rename the first, as in pl.col("session").replace({"pre": "before"}).'
+            )
+    # Stretching this rough signal to cycles would step over its peaks, so the strides keep their own samples.
+    reference = cut(before, strides, _whole_strides)
+    each = te.cut_windows(x, strides, WINDOWS).pipe(te.window_rms, reference=reference)
     return each.group_by(pl.exclude("stride", "rms", "rms_percent"), maintain_order=True).agg(
         pl.col("rms_percent").mean()
     )

@@ -3,9 +3,9 @@
 from typing import Any
 
 from ...provenance.settings import A_FRAME, SAVED_NORMS
+from . import coherence
 from .formulas import condition
-from .phrases import Phrase, Settings, apart, joined, level, masked, percent, span
-from .tests import adjustment
+from .phrases import Phrase, Settings, apart, masked, percent, span
 
 _HALS = "hierarchical alternating least squares (Cichocki and Phan 2009)"
 
@@ -82,17 +82,6 @@ def _dmc(s: Settings) -> str:
     return ". ".join([*sentences, f"Scores below {s['threshold']} counted as impaired"])
 
 
-def _coherence(s: Settings) -> str:
-    pairs = joined([level("-".join(pair)) for pair in s["pairs"]]) if s["pairs"] else "all pairs of muscles"
-    given = f", allowing for {joined(s['partial'])}," if s["partial"] else ""
-    shuffled = s["limit"] == "shuffled" or s.step.verb != "coherence"
-    limit = f"from {s['draws']} shuffles of the strides" if shuffled else "for independent segments"
-    return (
-        f"Coherence of {pairs}{given} was estimated from one segment a stride with a {s['taper'].capitalize()} taper "
-        f"(Halliday et al. 1995), with a limit at α = {s['alpha']} {limit}"
-    )
-
-
 PHRASES: dict[str, Phrase] = {
     "fit_synergies": _synergies,
     "vaf1": lambda s: (
@@ -133,14 +122,5 @@ PHRASES: dict[str, Phrase] = {
         f"Similarity within and between levels of {s['group']} was compared by {s['draws']} permutations"
     ),
     "weights_test": lambda s: f"Each muscle's weight was compared between levels of {s['group']} by ANOVA",
-    **dict.fromkeys(("coherence", "shuffled_coherence"), _coherence),
-    "coherence_map": lambda s: (
-        f"{_coherence(s)} that held over the whole map, in windows of {s['width']} s every {s['step']} s"
-    ),
-    "coherence_test": lambda s: (
-        f"Coherence was compared between levels of {s['condition']} after Fisher's transform, "
-        f"adjusting by {adjustment(s['adjust'])}, with {percent(s['conf_level'])} confidence intervals"
-    ),
-    "pool_coherence": lambda s: f"Coherence was pooled over subjects ({s['method']}; Amjad et al. 1997){apart(s)}",
-    "band_area": lambda s: f"The area under the coherence from {s['low']} to {s['high']} Hz was taken",
+    **coherence.PHRASES,
 }

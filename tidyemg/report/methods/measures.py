@@ -14,7 +14,6 @@ _SENTENCES = {
     "cluster_centroids": "A cluster's centroid was its mean weights, scaled to unit length",
     "cluster_shares": "Each group's synergies were counted in each cluster",
     "cluster_similarity": "The similarity of two synergies was the scalar product of their weights",
-    "cumulant": "The cumulant density was the inverse transform of the cross-spectrum (Halliday et al. 1995)",
     "joint_torque": "Joint torque per kilogram was taken from the peaks of the isometric trials",
     "lyapunov_exponent": "The short-term Lyapunov exponent was computed by Rosenstein's method",
     "match_synergies": "Synergies were paired one to one with the reference's, for the greatest total scalar product",

@@ -48,7 +48,8 @@ def _normalize_amplitude(s: Settings) -> str:
 
 def _windows(s: Settings) -> str:
     spans = [f"{start} to {end} s ({level(name)})" for name, (start, end) in s["windows"].items()]
-    return f"cut into windows of {joined(spans)} from each heel strike"
+    leg = f" of the {level(s['stride_side'])} leg" if s["stride_side"] else ""
+    return f"cut into windows of {joined(spans)} from each heel strike{leg}"
 
 
 def _markers(s: Settings) -> str:

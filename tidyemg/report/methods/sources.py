@@ -24,6 +24,7 @@ SOURCES = {
         "Mallinckrodt CH, Lane PW, Schnell D, Peng Y, Mancuso JP (2008). Drug Inf J 42:303-319."
     ),
     "O'Connor et al. 2007": "O'Connor CM, Thorpe SK, O'Malley MJ, Vaughan CL (2007). Gait Posture 25:469-474.",
+    "Olkin and Pratt 1958": "Olkin I, Pratt JW (1958). Ann Math Stat 29:201-211.",
     "Owen and Perry 2009": "Owen AB, Perry PO (2009). Ann Appl Stat 3:564-594.",
     "Pataky 2010": "Pataky TC (2010). J Biomech 43:1976-1982.",
     "Pustejovsky and Tipton 2018": ("Pustejovsky JE, Tipton E (2018). J Bus Econ Stat 36:672-683."),
@@ -34,5 +35,6 @@ SOURCES = {
         "Solnik S, Rider P, Steinweg K, DeVita P, Hortobágyi T (2010). Eur J Appl Physiol 110:489-498."
     ),
     "Steele et al. 2015": "Steele KM, Rozumalski A, Schwartz MH (2015). Dev Med Child Neurol 57:1176-1182.",
+    "Woody 1967": "Woody CD (1967). Med Biol Eng 5:539-554.",
     "Zeni et al. 2008": "Zeni JA, Richards JG, Higginson JS (2008). Gait Posture 27:710-714.",
 }
