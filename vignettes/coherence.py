@@ -62,7 +62,8 @@ one = windows.filter(subject="S01")
 # | `"burst"` | the mean burst, at that stride's own time and size | the events' error has an SD of up to 20 ms |
 #
 # At 30 ms, narrow bursts leave false coherence below 8 Hz, and `coherence` warns; [Calibration](calibration.md) has the
-# rates. `"burst"` also takes out most true coherence below 8 Hz, so it does not suit a study of those frequencies.
+# rates. `"burst"` also takes out much of the true coherence below 8 Hz, so it does not suit a study of those
+# frequencies. Of a true beta coherence it takes a few percent, with few strides as with many.
 
 # %%
 ways = pl.concat(

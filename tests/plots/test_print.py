@@ -106,3 +106,24 @@ def test_files_have_their_size_resolution_and_fonts(tmp_path):
     one, two = (Image.open(tmp_path / f"{name}.png") for name in "ab")
     assert (one.size, two.size) == ((1020, 900), (700, 300)) and one.info["dpi"][0] == pytest.approx(300, abs=0.1)
     assert b"/Type3" not in (pdf := (tmp_path / "c.pdf").read_bytes()) and b"/FontFile2" in pdf
+
+
+def test_brackets_join_colours_within_a_group_and_groups_within_a_colour():
+    rng = np.random.default_rng(0)
+    d = pl.DataFrame({"subject": range(40), "g": ["a", "b"] * 20, "when": ["x"] * 20 + ["y"] * 20})
+    d = d.with_columns(y=pl.Series(rng.normal(size=40)) + 9 * ((pl.col("g") == "b") & (pl.col("when") == "y")))
+    tests = pl.concat([te.t_test(d, "y ~ when", by="g"), te.t_test(d, "y ~ g", by="when")], how="diagonal")
+    plot = te.plot_groups(d, "y ~ g", color="when", tests=tests, alpha=0.001)
+    marks = next(own.geom.data for own in plot.layers if isinstance(own.geom, p9.geom_text))
+    assert marks[["left", "right"]].to_numpy().tolist() == [[1.8125, 2.1875], [1.1875, 2.1875]]
+
+
+def test_a_bracket_never_shows_the_test_of_other_data():
+    d = pl.DataFrame({"subject": range(20), "g": ["a", "b"] * 10, "y": np.arange(20.0) % 2 + np.arange(20) / 50})
+    d = pl.concat([d.with_columns(band=pl.lit("alpha")), d.with_columns(band=pl.lit("beta"), y=pl.col("subject") / 9)])
+    tests, beta = te.t_test(d, "y ~ g", by="band"), d.filter(band="beta")
+    with pytest.warns(te.TidyEMGWarning, match="No row of `tests`"):
+        te.plot_groups(beta, "y ~ g", tests=tests.filter(band="alpha"))
+    plot = te.plot_groups(beta, "y ~ g", tests=tests, alpha=0.99)
+    marks = next(own.geom.data for own in plot.layers if isinstance(own.geom, p9.geom_text))
+    assert marks["text"].tolist() == [f"p = {tests['p_value'][1]:.3f}".replace("0.", ".")]

@@ -57,7 +57,9 @@ def test_windows_start_at_the_nearest_sample_and_may_be_dropped():
     with warns("Dropped 1 window that leaves"):
         windows = te.cut_windows(x, strides_at([0.2, 1.2006, 2.2004, 3]), {"swing": (-0.4, -0.05), "stance": (0, 0.1)})
     assert values(windows, muscle="a", window="swing").tolist() == [*range(801, 1151), *range(1800, 2150)]
-    assert dict(te.coherence(windows).select("window", "n_segments").unique().rows()) == {"swing": 2, "stance": 3}
+    with warns("holds no signal"):  # a is a ramp
+        coh = te.coherence(windows)
+    assert dict(coh.select("window", "n_segments").unique().rows()) == {"swing": 2, "stance": 3}
     with refuses("in seconds"):
         te.cut_windows(x, strides_at([1, 2]), {"swing": (-400, -50)})
 

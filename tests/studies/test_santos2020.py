@@ -1,7 +1,9 @@
 import numpy as np
 import polars as pl
 import pytest
-from helpers import cautioned
+from helpers import cautioned, refuses, running
+from polars.testing import assert_frame_equal
+from scipy import signal
 
 import tidyemg as te
 from tidyemg.studies import santos2020
@@ -43,3 +45,34 @@ def test_the_printed_numbers():
     assert ratios.filter(basis="means and SDs")["computed"].to_list() == pytest.approx([1, 1], abs=0.05)
     assert ratios.filter(basis="means and SEs")["computed"].max() < 0.1
     assert table.filter(basis="power").select("published", pl.col("computed").round()).rows() == [(55, 56), (79, 81)]
+
+
+def test_the_pairs_are_found_under_standard_names():
+    sim = santos2020.simulate(2, n_strides=5)
+    force = sim.channels.filter(channel="force_z")
+    coded, standard = (santos2020.recipe(emg, force, n_strides=5) for emg in (sim.emg, te.standardize_muscles(sim.emg)))
+    assert_frame_equal(standard, coded)
+
+
+def assert_amplitudes_are_direct(emg, strides):
+    """Against SciPy: a band-pass of total order 4, and the mean of each stride's largest sample."""
+    band = signal.butter(2, [20, 450], "bandpass", fs=1000, output="sos")
+    for row in santos2020.amplitudes(emg, strides).filter(window="early_stance").iter_rows(named=True):
+        time, raw = emg.filter(subject=row["subject"], muscle=row["muscle"]).select("time", "value").to_numpy().T
+        x = np.abs(signal.hilbert(signal.sosfiltfilt(band, raw)))
+        spans = strides.filter(subject=row["subject"]).select("start", "end").rows()
+        peak = np.mean([x[(time >= start) & (time < end)].max() for start, end in spans])
+        firsts = [round((start + 0.05 - time[0]) * 1000) for start, _ in spans]
+        rms = np.mean([np.sqrt(np.mean(x[first : first + 350] ** 2)) for first in firsts])
+        assert row["rms_percent"] == pytest.approx(100 * rms / peak, rel=1e-6)
+
+
+def test_amplitudes_are_those_of_a_direct_computation_and_need_no_session():
+    sim = te.simulate_cohort(1, muscles=["GL", "SO"], n_strides=5)
+    assert_amplitudes_are_direct(sim.emg, te.make_strides(sim.events))
+    with refuses('"before", but the sessions are pre'):
+        santos2020.amplitudes(sim.emg.with_columns(session=pl.lit("pre")), te.make_strides(sim.events))
+
+
+def test_amplitudes_of_real_runners_are_those_of_a_direct_computation():
+    assert_amplitudes_are_direct(*running())

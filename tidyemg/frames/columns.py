@@ -1,6 +1,6 @@
 """The data columns of each kind of frame. Every other column is an identifier."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import polars as pl
 
@@ -43,3 +43,19 @@ def identifiers(frame: pl.DataFrame, data: Iterable[str]) -> list[str]:
     taken = set(data)
     names = [name for name, dtype in frame.schema.items() if name not in taken and not dtype.is_nested()]
     return sorted(names, key=lambda name: name != "subject")
+
+
+def record_ids(frame: pl.DataFrame, data: Sequence[str]) -> list[str]:
+    """The identifiers of curves along the axis ``data[0]``, without a user's own columns that vary along a curve.
+
+    Such a column, as `coherence > limit`, tells no two rows apart that the others and the axis do not.
+    """
+    ids = identifiers(frame, data)
+    optional = [name for name in ids if name not in ("subject", "pair", "offset", *SERIES_NAMES)]
+    needed = ids
+    for name in reversed(optional):  # the last first, since a user's columns are added at the end
+        others = [other for other in needed if other != name]
+        if others and frame.n_unique([*others, data[0]]) == frame.height:
+            needed = others
+    n_curves = frame.n_unique(needed) if needed else 1
+    return [name for name in ids if name in needed or frame.n_unique([*needed, name]) == n_curves]

@@ -15,6 +15,20 @@ from .points import long_points
 from .style import GREY, axis_label, canvas, category, ordered, panels, small_ticks, theme_tidyemg
 
 _DODGE = 0.75
+#: A test's own columns, which say nothing of the panel that it belongs to.
+_OF_A_TEST: tuple[str, ...] = (
+    "outcome",
+    "term",
+    "group1",
+    "group2",
+    "estimate",
+    "std_error",
+    "conf_low",
+    "conf_high",
+    "statistic",
+    "df",
+)
+_OF_A_TEST += ("p_value", "p_adjusted", "effect_size", "effect_type", "n", "n1", "n2", "method")
 
 
 def _place(points: pl.DataFrame, rows: pl.DataFrame, x: str, colour: str | None, color: Columns) -> float | None:
@@ -54,9 +68,17 @@ def _ends(test: dict[str, Any], points: pl.DataFrame, rows: pl.DataFrame, term: 
     return sorted(places[name] for name in groups)
 
 
-def _brackets(
-    tests: pl.DataFrame, rows: pl.DataFrame, term: str, color: Columns, facet: Columns, alpha: float
-) -> pl.DataFrame:
+def _tests_of(points: pl.DataFrame, tests: pl.DataFrame, factors: list[str]) -> pl.DataFrame:
+    """The tests of one panel: those whose identifiers agree with every column that is the same in all its points."""
+    if "outcome" in tests.columns:
+        tests = tests.filter(outcome=points["__outcome__"][0])
+    for name in tests.columns:
+        if name in points.columns and name not in (*factors, *_OF_A_TEST) and points[name].n_unique() == 1:
+            tests = tests.filter(labels(tests[name]).eq_missing(labels(points[name].head(1))[0]))
+    return tests
+
+
+def _brackets(tests: pl.DataFrame, rows: pl.DataFrame, term: str, color: Columns, alpha: float) -> pl.DataFrame:
     """Where to draw each significant comparison. Those that overlap are stacked above their panel's points."""
     p = "p_adjusted" if "p_adjusted" in tests.columns else "p_value"
     if "outcome" in tests.columns and not set(tests["outcome"]) & set(rows["__outcome__"]):
@@ -64,10 +86,10 @@ def _brackets(
             f"`tests` is about {tests['outcome'][0]}, but the plot shows {rows['__outcome__'][0]}. Test that."
         )
     found = []
+    is_about_the_plot = tests.is_empty()
     for (panel,), points in rows.group_by("__panel__", maintain_order=True):
-        keys = {name: points[name][0] for name in as_names(facet) if name in tests.columns}
-        keys |= {"outcome": points["__outcome__"][0]} if "outcome" in tests.columns else {}
-        own = tests.filter(**keys) if keys else tests
+        own = _tests_of(points, tests, [term, *as_names(color)])
+        is_about_the_plot |= own.height > 0
         pairs = [
             name
             for name in ("group1", "group2", *([term, *as_names(color)[:1]] if color else []))
@@ -89,6 +111,8 @@ def _brackets(
         for left, right, storey, text in placed:
             y = top + (storey + 0.55) * step
             found.append((panel, left, right, (left + right) / 2, y, y - step / 6, y + step / 7, y + 0.7 * step, text))
+    if not is_about_the_plot:
+        warn("No row of `tests` has the identifiers of these data, so there are no brackets. Pass their own tests.")
     names = ["panel", "left", "right", "middle", "y", "tip", "above", "room", "text"]
     return pl.DataFrame(found, names, orient="row").with_columns(pl.col("panel").cast(rows.schema["__panel__"]))
 
@@ -210,7 +234,7 @@ def plot_groups(
         several = f"Several points per subject ({cells['subject'].n_unique()} subjects)"
         plot += p9.labs(subtitle=several if summary == "median" else f"Mean ± SE of the points. {several}")
     if tests is not None:
-        marks = _brackets(as_frame(tests, "p_value", what="tests frame"), rows, term, color, facet, alpha)
+        marks = _brackets(as_frame(tests, "p_value", what="tests frame"), rows, term, color, alpha)
         if marks.height:
             shared = {"data": marks.to_pandas(), "inherit_aes": False, "color": GREY}
             for x, x_end, y_end in (("left", "right", "y"), ("left", "left", "tip"), ("right", "right", "tip")):

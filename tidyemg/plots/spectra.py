@@ -7,7 +7,7 @@ import plotnine as p9
 import polars as pl
 
 from ..frames.checks import Columns, Frame, as_frame, as_names, check_choice, check_number, series_name
-from ..frames.columns import COHERENCE, CUMULANT, POOLED, identifiers
+from ..frames.columns import COHERENCE, CUMULANT, POOLED, identifiers, record_ids
 from ..frames.kinds import FrameKind, kind_of
 from ..interface.verbs import verb
 from ..spectral.delays import delays, significant_phases
@@ -19,11 +19,11 @@ def _lines(
 ) -> tuple[pl.DataFrame, Columns]:
     """A label for each row's panel, facet, colour and line, and the columns of the colour.
 
-    Windows get facets of their own unless they are colours.
+    ``data`` begins with the axis. Windows get facets of their own unless they are colours.
     """
     if facet is None and "window" in rows.columns and "window" not in as_names(color):
         facet = "window"
-    ids = identifiers(rows, data)
+    ids = record_ids(rows, data)
     if color is None:
         color = few_lines(rows, [name for name in ids if name not in (panel, "unit", *as_names(facet))])
     names = {"panel": panel, "facet": facet, "color": color, "line": ids}
@@ -218,14 +218,15 @@ def plot_cumulant(
     subtitle = "Dashed: the limits"
     # No flag is no news, since the check misses most cross-talk in rectified EMG.
     if n_flagged := data.filter("crosstalk")["line"].n_unique():
-        subtitle += f". Cross-talk (dotted) in {n_flagged} of {data['line'].n_unique()}"
+        n_judged = data.filter(rows["crosstalk"].is_not_null())["line"].n_unique()
+        subtitle += f". Cross-talk (dotted) in {n_flagged} of {n_judged}"
     return (
         canvas(data, color, x="x", y="y", group="line", linetype="crosstalk")
         + p9.geom_vline(xintercept=0, color=SHADE, size=0.3)
         + p9.geom_hline(yintercept=[-1, 1], linetype="dashed", color=GREY, size=0.3)
         + p9.geom_line(alpha=_opacity(data), size=0.5)
         + p9.scale_linetype_manual({False: "solid", True: "dotted"}, guide=None)
-        + panels(data, "free_y", (2.6, 1.5))
+        + panels(data, size=(2.6, 1.5))
         + p9.labs(x="Lag (ms)", y="Cumulant (multiples of the limit)", subtitle=subtitle)
     )
 

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from ..frames.checks import Frame, as_floats, as_frame, check_choice, check_number
-from ..frames.columns import COHERENCE, POOLED, identifiers
+from ..frames.columns import COHERENCE, POOLED, record_ids
 from ..frames.kinds import FrameKind, kind_of
 from ..frames.runs import Runs, split
 from ..frames.sampling import check_axis, check_values
@@ -23,12 +23,12 @@ def _spectra(coh: Frame, *needed: str) -> Runs:
     """One run for each record."""
     numbers = ("frequency", "coherence", *needed)
     frame = as_floats(as_frame(coh, "pair", *numbers, what="coherence frame"), *numbers)
-    return split(frame, identifiers(frame, [*COHERENCE, *POOLED]), "frequency")
+    return split(frame, record_ids(frame, [*COHERENCE, *POOLED]), "frequency")
 
 
 def _check_covered(frequencies: np.ndarray, low: float, high: float, *, to_the_edges: bool) -> None:
     """Refuse a spectrum that lacks a frequency of the band or, if asked, that does not reach the band's edges."""
-    steps = check_axis(frequencies, "frequency")
+    steps = check_axis(frequencies, "frequency") if len(frequencies) > 1 else np.zeros(1)
     slack = _ROUNDING if to_the_edges else steps.min() - _ROUNDING
     if low < frequencies[0] - slack or high > frequencies[-1] + slack or steps.max() > 1.5 * steps.min():
         raise TidyEMGError(
@@ -111,7 +111,7 @@ def band_coherence(coh: Frame, bands: Mapping[str, tuple[float, float]] | None =
     From L segments, coherence is too high by about 1 / L, so people with fewer strides seem more coherent. Here the
     estimate Ĉ at each frequency becomes 1 − (1 − Ĉ) ₂F₁(1, 1; L; 1 − Ĉ), whose mean is the true coherence (Olkin and
     Pratt 1958, doi:10.1214/aoms/1177706717). That holds with any taper, and with ``partial`` and ``remove``, since
-    ``n_segments`` allows for them.
+    ``n_segments`` allows for them. The coherence is then that of what they leave.
 
     Where the true coherence is near zero, the result is often negative. Keep such values: clipping them, or taking
     their logarithm, brings the bias back. Fewer strides still give a wider and more skewed spread, so compare groups
@@ -136,10 +136,10 @@ def band_coherence(coh: Frame, bands: Mapping[str, tuple[float, float]] | None =
         >>> coh = te.coherence(windows, [("GM", "SO")], remove="burst")
         >>> _ = te.show(te.band_coherence(coh, {"alpha": (8, 12), "beta": (15, 35)}))
         subject  window  pair   band   coherence  n_segments
-        S01      stance  GM-SO  alpha    0.00032          55
-        S01      stance  GM-SO  beta       0.478          55
+        S01      stance  GM-SO  alpha      0.019          55
+        S01      stance  GM-SO  beta       0.584          55
         S02      stance  GM-SO  alpha     -0.020          46
-        S02      stance  GM-SO  beta       0.537          46
+        S02      stance  GM-SO  beta       0.580          46
     """
     bands = _checked_bands(_BETA if bands is None else bands)
     runs = _spectra(coh, "n_segments")

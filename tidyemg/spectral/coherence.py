@@ -112,7 +112,8 @@ def coherence(
             the mean segment, which is enough if the events are exact. An error in a heel strike shifts both muscles'
             bursts together, and passes even the shuffled limit. ``"burst"`` aligns each segment with the mean burst
             (Woody 1967), and subtracts that burst at the stride's own time and size. It holds for errors with an SD
-            of up to 20 ms, and warns beyond 25 ms. It also takes out most true coherence below 8 Hz.
+            of up to 20 ms, and warns beyond 25 ms. It also takes out much of the true coherence below 8 Hz, and a few
+            percent of that in the beta band.
 
     Returns:
         ``pair``, ``frequency``, ``coherence``, ``phase``, ``n_segments``, ``limit``, and each muscle's spectral density

@@ -9,8 +9,9 @@ from scipy import fft, ndimage, special
 from ..frames.checks import Columns, Frame, as_floats, as_frame, check_choice, check_count, check_number
 from ..frames.columns import CUMULANT
 from ..frames.muscle_pairs import Pairs
+from ..frames.series import as_signal
 from ..interface.verbs import verb
-from ..messages.errors import Notes, TidyEMGError
+from ..messages.errors import Notes, TidyEMGError, place
 from .bursts import REMOVALS
 from .coherence import is_locked
 from .pairs import map_pairs
@@ -21,7 +22,7 @@ from .shuffles import FEWEST, shuffled_cross, swell_together, upper_quantile
 _CROSSTALK_ABOVE = 60  # Hz
 _CROSSTALK_LAG = 0.002  # seconds
 _CROSSTALK_P = 0.001
-_BROAD = 0.012  # the SD of a Gaussian, in seconds, that leaves a burst's shape and little of a beta drive
+_BROAD = 0.02  # the SD of a Gaussian, in seconds, that leaves a burst's shape and little of a beta drive
 _UNSHUFFLED = (
     "{n} records have bursts that make the nominal limit unreliable, and too few strides to shuffle. The nominal limit "
     "was used all the same. For a shuffled limit, use at least five strides: {where}."
@@ -30,6 +31,11 @@ _BROAD_SHAPE = (
     "{n} pooled cumulants have a broad shape, as bursts that are locked to the stride give with no common drive. That "
     "shape does not average out, so the limit is the mean of people's limits, which is high. Pass "
     'remove="burst" to cumulant(): {where}.'
+)
+_UNJUDGED = "`raw` lacks {n} records, so their `crosstalk` is null. Cut both in the same way: {where}."
+_POOLED_CROSSTALK = (
+    "The pools hold {n} records with cross-talk, which gives a central peak with no common drive. To leave those out, "
+    'use .filter(~pl.col("crosstalk")): {where}.'
 )
 _LOUD = (
     "In {n} pools a few loud people outweigh the others, since a cumulant grows with the EMG's amplitude. Use "
@@ -57,11 +63,21 @@ def _with_crosstalk_of(raw: Frame, found: pl.DataFrame, pairs: Pairs) -> pl.Data
     def work(a: Segments, b: Segments) -> dict[str, Any]:
         return {"lag": np.zeros(1), "crosstalk": np.array([_has_crosstalk(a, b)])}
 
+    if (as_signal(raw)["value"] >= 0).all():
+        raise TidyEMGError("`raw` has no negative value, so it is rectified or has an offset. Cut the highpass() EMG.")
     judged = map_pairs(raw, pairs, tapered("boxcar"), work, lambda a: {"lag": np.zeros(1)}).drop("lag")
     records = judged.columns[:-1]
-    if any(found.schema.get(name) != judged.schema[name] for name in records):
-        raise TidyEMGError("`raw` has other identifiers than the windows. Cut both in the same way.")
-    return found.drop("crosstalk").join(judged, on=records, how="left", nulls_equal=True, maintain_order="left")
+    if extra := [name for name in records if name not in found.columns]:
+        raise TidyEMGError(f"`raw` has the identifier `{extra[0]}`, which the windows lack. Cut both in the same way.")
+    as_text = pl.col(records).cast(pl.String)  # one frame may hold an Enum where the other holds text
+    flags = found.select(as_text).join(
+        judged.with_columns(as_text), on=records, how="left", nulls_equal=True, maintain_order="left"
+    )
+    unjudged = flags.filter(pl.col("crosstalk").is_null() & found["cumulant"].is_not_null()).select(records)
+    with Notes() as notes:
+        for row in unjudged.unique().iter_rows(named=True):
+            notes.add(_UNJUDGED, place(row))
+    return found.with_columns(flags["crosstalk"])
 
 
 @verb
@@ -166,10 +182,11 @@ def cumulant(
 
 def _is_broad(lags: np.ndarray, values: np.ndarray, limit: np.ndarray) -> bool:
     """Whether the slow part of a cumulant is large enough to carry it over the limit at many lags."""
-    if len(lags) < 2 or np.ptp(lags) < 4 * _BROAD:  # so few lags cannot show a shape
+    if len(lags) < 2 or np.ptp(lags) < 2 * _BROAD:  # so few lags cannot show a shape
         return False
     slow = ndimage.gaussian_filter1d(values, _BROAD / np.diff(lags).min(), mode="reflect")
-    return bool(np.mean(np.abs(slow) > 0.5 * limit) > 0.25)
+    is_more_than_leakage = slow @ slow > 0.1 * values @ values  # a little of a strong beta drive passes the Gaussian
+    return bool(is_more_than_leakage and np.mean(np.abs(slow) > 0.5 * limit) > 0.25)
 
 
 @verb
@@ -203,9 +220,9 @@ def pool_cumulant(cumulants: Frame, by: Columns) -> pl.DataFrame:
         >>> result = te.cumulant(scaled, [("GM", "SO")], remove="burst").pipe(te.pool_cumulant, [])
         >>> _ = te.show(result.filter(pl.col("lag") >= 0), rows=3)
         pair     lag  cumulant  limit  n_subjects
-        GM-SO  0.000     0.068  0.014           3
-        GM-SO  0.001     0.067  0.015           3
-        GM-SO  0.002     0.057  0.015           3
+        GM-SO  0.000     0.123  0.021           3
+        GM-SO  0.001     0.122  0.019           3
+        GM-SO  0.002     0.110  0.020           3
         … and 98 more rows.
     """
     numbers = ("lag", "cumulant", "limit")
@@ -222,6 +239,9 @@ def pool_cumulant(cumulants: Frame, by: Columns) -> pl.DataFrame:
         if n_subjects > 1 and _is_broad(lags, mean, limit):
             notes.add(_BROAD_SHAPE, pools.runs.where(i))
             limit = records["limit"].mean(axis=0)
+        if "crosstalk" in frame.columns:
+            flagged = pools.runs.rows(i).filter("crosstalk")["subject"].n_unique()
+            notes.add(_POOLED_CROSSTALK, pools.runs.where(i), flagged)
         # Kish's effective number of people, with each person's typical limit as their weight.
         sizes = np.sqrt(variances.mean(axis=1))
         if sizes.sum() ** 2 < 0.5 * n_subjects * (sizes**2).sum():

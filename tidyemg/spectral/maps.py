@@ -95,7 +95,7 @@ class _Fourier(_Sliding):
         kept = (frequencies >= self.low - 1e-9) & (frequencies <= self.high + 1e-9)
         if size < 4 or not kept.any():
             raise TidyEMGError(f"a window of {self.width:g} s has no frequency to show. Widen it, or `frequencies`.")
-        pieces = [unlocked(own.values[:, start : start + size], own.rate, self.remove) for start in starts]
+        pieces = [unlocked(own.values[:, start : start + size], own.rate, self.remove)[0] for start in starts]
         return frequencies[kept], fourier(np.stack(pieces, axis=1), own.rate, self.taper)[:, :, kept]
 
 

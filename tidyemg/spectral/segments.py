@@ -9,10 +9,10 @@ from scipy import fft, signal
 
 from ..compute.simd import LANES, aligned
 from ..messages.errors import TidyEMGError
-from .bursts import burst_shifts, unlocked
+from .bursts import unlocked
 
 _SILENT = 1e-8  # of the mean variance of a muscle's segments
-_EMPTY = 1e-6  # the density at 25 to 35 Hz over the highest density
+_EMPTY = 1e-5  # the density at 25 to 35 Hz over the highest density, which in rectified EMG is about 1e-3
 
 
 def make_taper(name: str, n: int) -> np.ndarray:
@@ -149,8 +149,8 @@ def tapered(taper: str, remove: str | None = None) -> Callable[[Windows], Segmen
     def transform(own: Windows) -> Segments:
         size = own.values.shape[1]
         axes = {"frequency": np.arange(size // 2 + 1) * own.rate / size}
-        shifts = burst_shifts(own.values, own.rate) if remove == "burst" else None
-        transforms = fourier(unlocked(own.values, own.rate, remove, shifts), own.rate, taper)
+        values, shifts = unlocked(own.values, own.rate, remove)
+        transforms = fourier(values, own.rate, taper)
         return Segments(own.name, own.strides, own.starts, own.rate, size, transforms, axes, remove is not None, shifts)
 
     return transform

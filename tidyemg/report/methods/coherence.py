@@ -35,14 +35,15 @@ def _map(s: Settings) -> str:
     else:
         source = f"{_segments(s)}, in windows of {s['width']} s every {s['step']} s"
     leg = f" of the {level(s['stride_side'])} leg's stride" if s["stride_side"] else ""
+    span = " from {} to {} s".format(*s["span"]) if s["span"] else ""
     return (
-        f"Coherence of {_pairs(s)} was estimated from {source}{leg}{_REMOVED[s['remove']]}, with a limit at "
+        f"Coherence of {_pairs(s)} was estimated from {source}{span}{leg}{_REMOVED[s['remove']]}, with a limit at "
         f"α = {s['alpha']} from {s['draws']} shuffles of the strides that held over the whole map"
     )
 
 
 def _cumulant(s: Settings) -> str:
-    text = "The cumulant density was the inverse transform of the cross-spectrum (Halliday et al. 1995)"
+    text = f"The cumulant density of {_pairs(s)} was the inverse transform of the cross-spectrum (Halliday et al. 1995)"
     return text + _REMOVED[s["remove"]] + (". Cross-talk was sought in the unrectified EMG" if s["raw"] else "")
 
 

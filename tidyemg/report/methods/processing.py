@@ -17,7 +17,8 @@ from .verbs import is_analysis, phrase
 _SUBJECTS = {"muscle": "the EMG", "channel": "each other channel", "synergy": "each activation"}
 _PURPOSES = {
     **dict.fromkeys(("fit_synergies", "vaf1", "dmc", "dmc_interval", "fit_temporal"), "the synergies"),
-    **dict.fromkeys(("coherence", "coherence_map", "shuffled_coherence", "cumulant"), "coherence"),
+    **dict.fromkeys(("coherence", "coherence_map", "shuffled_coherence"), "coherence"),
+    "cumulant": "the cumulant density",
     **{"window_rms": "amplitudes", "power_spectrum": "spectra", "find_bursts": "bursts"},
     **{"cocontraction": "co-contraction", "spm_test": "the tests of whole cycles", "make_corridors": "corridors"},
 }
