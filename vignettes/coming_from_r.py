@@ -191,7 +191,7 @@ te.show(anova)
 
 # %%
 contrasts = te.contrast_test(means, "y ~ age * time", "time", at="age", within="time")
-te.show(contrasts.select("age", "group1", "group2", "estimate", "df", "p_value"))
+te.show(contrasts.select("age", "group1", "group2", "estimate", "df", "p_value", "method"))
 te.save_plot(
     te.plot_groups(means, "y ~ time", facet="age", tests=contrasts),
     FIGURES / "groups.png",

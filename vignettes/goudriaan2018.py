@@ -151,7 +151,7 @@ te.save_plot(
 correlations = te.cor_test(
     children, "vaf1 ~ KE + KF + DF + PF", method="spearman", by="group"
 ).pipe(te.altman_class)
-te.show(correlations.select("group", "term", "estimate", "p_value", "altman_class"))
+te.show(correlations.select("group", "term", "estimate", "p_value", "altman_class", "method"))
 te.save_plot(
     te.plot_forest(correlations.drop("altman_class"), color="group")
     + p9.labs(y="Spearman's ρ with tVAF₁"),

@@ -330,7 +330,9 @@ te.save_plot(
 pooled = between.join(te.sparseness(shared), on="synergy")
 cell = ["group", "speed"]
 te.show(
-    te.cor_test(pooled, "variance ~ sparseness", by=cell).select(*cell, "estimate", "p_value")
+    te.cor_test(pooled, "variance ~ sparseness", by=cell).select(
+        *cell, "estimate", "p_value", "method"
+    )
 )
 figure = te.plot_scatter(pooled, "variance ~ sparseness", color="group", facet="speed")
 te.save_plot(
@@ -362,7 +364,7 @@ points = (
 formula = "stride_variance + peak + mean ~ sparseness"
 te.show(
     te.cor_test(points, formula, by=cell, subject=None).select(
-        *cell, "outcome", "estimate", "p_value"
+        *cell, "outcome", "estimate", "p_value", "method"
     )
 )
 figure = te.plot_scatter(points, "stride_variance ~ sparseness", color="group", facet="speed")

@@ -154,11 +154,19 @@ real = te.studies.collimore2021.small_sample_checks()
 print("Fisher's exact test of impairment by group:")
 te.show(te.report_text(real["fisher"])["text"].item())
 print("Rank-sum tests of DMC:")
-te.show(real["wilcox"].select("group1", "group2", "estimate", "p_value", "p_adjusted"))
+te.show(
+    real["wilcox"].select("group1", "group2", "estimate", "p_value", "p_adjusted", "method")
+)
 te.show("Penalised likelihood-ratio tests (χ²) of DMC:")
-te.show(real["firth"].filter(term="dmc").select("against_young", "statistic", "p_value"))
+te.show(
+    real["firth"].filter(term="dmc").select("against_young", "statistic", "p_value", "method")
+)
 print("Areas under the ROC curve:")
-te.show(real["auc"].select("against_young", "estimate", "conf_low", "conf_high", "p_value"))
+te.show(
+    real["auc"].select(
+        "against_young", "estimate", "conf_low", "conf_high", "p_value", "method"
+    )
+)
 print("At the cut-off:")
 te.show(real["cutoff"].drop("outcome", "term"))
 

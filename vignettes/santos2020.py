@@ -331,7 +331,7 @@ others = "mvif + stride_length + cadence + rms_percent"
 at_baseline = te.cor_test(
     related.filter(session="before"), f"area ~ {others}", method="spearman", by=cell
 )
-te.show(at_baseline.select(*cell, "term", "estimate", "p_value", "p_adjusted"))
+te.show(at_baseline.select(*cell, "term", "estimate", "p_value", "p_adjusted", "method"))
 
 # %% [markdown]
 # Does the change in coherence with fatigue go with other changes? The table correlates the change in the beta area of

@@ -127,3 +127,9 @@ def test_a_bracket_never_shows_the_test_of_other_data():
     plot = te.plot_groups(beta, "y ~ g", tests=tests, alpha=0.99)
     marks = next(own.geom.data for own in plot.layers if isinstance(own.geom, p9.geom_text))
     assert marks["text"].tolist() == [f"p = {tests['p_value'][1]:.3f}".replace("0.", ".")]
+
+
+def test_means_are_drawn_over_paired_points():
+    d = pl.DataFrame({"subject": [1, 2, 3] * 2, "when": ["x"] * 3 + ["y"] * 3, "y": [1.0, 2, 3, 3, 5, 7]})
+    bars = drawn(te.plot_groups(d, "y ~ when", paired=True, summary="mean"), p9.geom_errorbar)
+    assert bars[["x", "y"]].to_numpy().tolist() == [[1, 2], [2, 5]]

@@ -210,6 +210,7 @@ def plot_groups(
     if summary == "median":
         plot += p9.geom_boxplot(alpha=0.12, outlier_shape="", width=0.6, position=dodge)
     else:
+        plot += p9.geom_blank()  # the first layer makes the x axis discrete
         plot += p9.labs(subtitle="Mean ± SE")
     if paired:
         points = _paired_points(data, as_frame(rows, subject)[subject], bool(color)).to_pandas()
