@@ -168,7 +168,9 @@ te.show(te.t_test(te.band_area(coh), "area ~ group", by="pair"))
 # %% [markdown]
 # `band_coherence` removes the bias, and the false difference goes. Its values may be negative, and must be kept as they
 # are. Fewer strides still give a wider spread, so the groups are compared by Welch's test, which is the default.
-# To compare two conditions of one person at each frequency, use `coherence_test`.
+# If that test warns of skew, do not turn to ranks or logarithms: the skew differs with the count, and only the means
+# are comparable. [Calibration](calibration.md) has the test's error rate. To compare two conditions of one person at
+# each frequency, use `coherence_test`.
 
 # %%
 beta = te.band_coherence(coh, {"beta": (15, 35)})

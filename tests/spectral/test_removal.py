@@ -95,6 +95,8 @@ def test_two_strides_are_too_few_and_padding_is_no_stride():
     windows = people(World((8,)), 0, n=1)
     with refuses("only two segments"):
         te.coherence(windows.filter(pl.col("stride") < 2), remove="mean")
+    with refuses("same samples"):
+        te.coherence(windows.with_columns(value=pl.int_range(pl.len()).sin().over("muscle", "stride")), remove="mean")
     with refuses("`remove`"):
         te.cumulant(windows, remove=True)
     with warns("no signal"):

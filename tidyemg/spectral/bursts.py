@@ -4,6 +4,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage, signal
 
+from ..messages.errors import TidyEMGError
+
 REMOVALS = (None, "mean", "burst")
 
 _LARGEST_SHIFT = 0.06  # seconds either way: three SDs of an event whose error is 20 ms
@@ -89,6 +91,8 @@ def unlocked(values: np.ndarray, rate: float, remove: str | None) -> tuple[np.nd
     """
     if remove is None:
         return values, None
+    if len(values) > 1 and np.ptp(values, axis=0).max() < 1e-10 * np.ptp(values):
+        raise TidyEMGError("every stride has the same samples, so `remove` leaves nothing. Check the strides.")
     shifts = None
     if remove == "burst":
         values, shifts = _without_burst(values, rate)

@@ -129,8 +129,8 @@ def _without(a: Segments, b: Segments, predictors: list[Segments], notes: Notes,
     return residuals
 
 
-def _checked(windows: Frame, pairs: Pairs, partial: Sequence[str]) -> pl.DataFrame:
-    """The windows, with their muscles named as the pairs name them."""
+def _series(windows: Frame, pairs: Pairs, partial: Sequence[str]) -> tuple[Runs, list[str]]:
+    """One run for each stride of each muscle, named as the pairs name it, and the identifiers of a recording."""
     paired = [muscle for pair in pairs or () for muscle in pair]
     frame = sampled(windows)
     if both := [muscle for muscle in paired if muscle in partial]:
@@ -139,7 +139,10 @@ def _checked(windows: Frame, pairs: Pairs, partial: Sequence[str]) -> pl.DataFra
         raise TidyEMGError("This verb needs one segment per stride, but there is no `stride`. Use cut_windows() first.")
     if "pair" in frame.columns:
         raise TidyEMGError("The identifier `pair` has the name of a result column. Rename or drop it first.")
-    return named_as_asked(frame, [*paired, *partial])
+    series, ids = split_muscles(frame)
+    if {*paired, *partial} <= set(series.keys[series_name(frame)].unique()):  # the usual case, told without a scan
+        return series, ids
+    return split_muscles(named_as_asked(frame, [*paired, *partial]))
 
 
 def map_pairs(
@@ -155,10 +158,9 @@ def map_pairs(
     A pair with too few segments gets nulls beside its ``axes``. What the ``partial`` muscles predict is removed first.
     """
     asked = None if pairs is None else checked_pairs(pairs)
-    frame = _checked(windows, asked, partial)
-    name = series_name(frame)
     # Three levels of runs: a recording holds muscles, and a muscle holds one series for each stride.
-    series, ids = split_muscles(frame)
+    series, ids = _series(windows, asked, partial)
+    name = series_name(series.frame)
     muscles = series.merge([*ids, name])
     recordings = muscles.merge(ids)
     first_series = np.searchsorted(series.bounds, muscles.bounds)
@@ -200,7 +202,7 @@ def map_pairs(
                 done.append(_Pair(recording, f"{a}-{b}", axes(segments[a]), columns))
         return done
 
-    with Notes() as notes, explained(frame):
+    with Notes() as notes, explained(series.frame):
         found = recordings.map(pairs_of)
         note_spared(found, recordings.where, notes, "Left out", "recordings")
         results = [pair for own in found if not isinstance(own, TooLittle) for pair in own]

@@ -38,8 +38,7 @@ class Windows:
 
     def silent(self) -> np.ndarray:
         """Which segments hold no signal."""
-        centred = self.values - self.values[:, :1]
-        squares = np.vecdot(centred, centred) - centred.sum(axis=1) ** 2 / centred.shape[1]
+        squares = np.vecdot(self.values, self.values) - self.values.sum(axis=1) ** 2 / self.values.shape[1]
         return squares < _SILENT * squares.mean()
 
     def lacks_beta(self) -> bool:
@@ -50,6 +49,10 @@ class Windows:
         """
         size = self.values.shape[1] - 2
         if size < 0.1 * self.rate or self.rate < 70:  # the band cannot be told from its neighbours
+            return False
+        first = self.values[0] - self.values[0].mean()
+        steps = np.diff(first)
+        if steps @ steps > (2 * np.pi * 20 / self.rate) ** 2 * (first @ first):  # its typical frequency is over 20 Hz
             return False
         some = self.values[:: 1 + len(self.values) // 6]
         both = np.stack([some[:, 2:], np.diff(some, 2)])

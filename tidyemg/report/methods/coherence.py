@@ -36,9 +36,10 @@ def _map(s: Settings) -> str:
         source = f"{_segments(s)}, in windows of {s['width']} s every {s['step']} s"
     leg = f" of the {level(s['stride_side'])} leg's stride" if s["stride_side"] else ""
     span = " from {} to {} s".format(*s["span"]) if s["span"] else ""
+    trials = ", with each person's trials pooled" if s["trial"] else ""
     return (
-        f"Coherence of {_pairs(s)} was estimated from {source}{span}{leg}{_REMOVED[s['remove']]}, with a limit at "
-        f"α = {s['alpha']} from {s['draws']} shuffles of the strides that held over the whole map"
+        f"Coherence of {_pairs(s)} was estimated from {source}{span}{leg}{trials}{_REMOVED[s['remove']]}, "
+        f"with a limit at α = {s['alpha']} from {s['draws']} shuffles of the strides that held over the whole map"
     )
 
 
