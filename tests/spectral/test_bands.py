@@ -70,6 +70,13 @@ def test_a_users_columns_along_the_spectrum_do_not_split_it():
     assert te.plot_coherence(more).data["line"].nunique() == 4
 
 
+def test_records_that_share_no_frequency_stay_apart():
+    first = flat(0.1, 10).with_columns(session=1)
+    second = flat(0.3, 10).with_columns(pl.col("frequency") * 1.001, session=2)
+    both = pl.concat([first, second]).filter(pl.col("frequency") > 0)
+    assert te.band_area(both)["area"].to_list() == pytest.approx([2, 6])
+
+
 def test_a_pair_with_no_coherence_gets_nulls():
     both = pl.concat([flat(0.2, 10), flat(None, None, "B")], how="vertical_relaxed")
     assert te.band_coherence(both)["coherence"].is_null().to_list() == [False, True]

@@ -36,6 +36,7 @@ CLUSTERS = ("cluster", "silhouette", "doubled")
 COHERENCE = ("frequency", "coherence", "phase", "n_segments", "limit", "power1", "power2")
 CUMULANT = ("lag", "cumulant", "limit", "crosstalk")
 POOLED = ("n_subjects", "share_above", "statistic", "df", "p_value")
+_ALWAYS_IDS = ("subject", "pair", "offset", *SERIES_NAMES)
 
 
 def identifiers(frame: pl.DataFrame, data: Iterable[str]) -> list[str]:
@@ -51,11 +52,17 @@ def record_ids(frame: pl.DataFrame, data: Sequence[str]) -> list[str]:
     Such a column, as `coherence > limit`, tells no two rows apart that the others and the axis do not.
     """
     ids = identifiers(frame, data)
-    optional = [name for name in ids if name not in ("subject", "pair", "offset", *SERIES_NAMES)]
+    axis = data[0]
     needed = ids
-    for name in reversed(optional):  # the last first, since a user's columns are added at the end
+    for name in reversed(ids):  # the last first, since a user's columns are added at the end
         others = [other for other in needed if other != name]
-        if others and frame.n_unique([*others, data[0]]) == frame.height:
+        if name not in _ALWAYS_IDS and others and frame.n_unique([*others, axis]) == frame.height:
             needed = others
-    n_curves = frame.n_unique(needed) if needed else 1
+    if needed == ids:
+        return ids
+    # Two curves on different grids have no point in common either, but together they are not evenly spaced.
+    steps = pl.col(axis).sort().diff()
+    if frame.group_by(needed).agg(__uneven__=steps.max() > 1.5 * steps.min())["__uneven__"].any():
+        return ids
+    n_curves = frame.n_unique(needed)
     return [name for name in ids if name in needed or frame.n_unique([*needed, name]) == n_curves]
