@@ -151,7 +151,7 @@ def pooled_peak(rng):
 @comparison("wavelet map with a coherence of 0.2, 40 strides", "coherence_map", FOUND, "Bonferroni's limit")
 def one_wavelet_map(rng):
     found = wavelet_maps(rng, World((40,)), 1, 0.2)
-    return above(found), above(found, nominal(39, 0.05 / found.height))
+    return above(found.filter(BETA)), above(found.filter(BETA), nominal(39, 0.05 / found.height))
 
 
 @comparison(
@@ -163,8 +163,8 @@ def one_wavelet_map(rng):
 )
 def pooled_wavelet_map(rng):
     found = wavelet_maps(rng, World((40,)), 5, 0.1)
-    theirs = by_fishers_sum(found, ["offset", "frequency"], 0.05 * 5 / found.height)
-    return above(te.pool_coherence(found, [])), theirs
+    theirs = by_fishers_sum(found.filter(BETA), ["offset", "frequency"], 0.05 * 5 / found.height)
+    return above(te.pool_coherence(found, []).filter(BETA)), theirs  # the drive is in that band alone
 
 
 for world in (World((9,)), World((15,)), World((50,)), World((15,), law="skewed")):

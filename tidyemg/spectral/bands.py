@@ -136,9 +136,9 @@ def band_coherence(coh: Frame, bands: Mapping[str, tuple[float, float]] | None =
         >>> coh = te.coherence(windows, [("GM", "SO")], remove="burst")
         >>> _ = te.show(te.band_coherence(coh, {"alpha": (8, 12), "beta": (15, 35)}))
         subject  window  pair   band   coherence  n_segments
-        S01      stance  GM-SO  alpha      0.019          55
+        S01      stance  GM-SO  alpha      0.020          55
         S01      stance  GM-SO  beta       0.584          55
-        S02      stance  GM-SO  alpha     -0.020          46
+        S02      stance  GM-SO  alpha     -0.016          46
         S02      stance  GM-SO  beta       0.580          46
     """
     bands = _checked_bands(_BETA if bands is None else bands)

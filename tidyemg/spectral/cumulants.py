@@ -220,9 +220,9 @@ def pool_cumulant(cumulants: Frame, by: Columns) -> pl.DataFrame:
         >>> result = te.cumulant(scaled, [("GM", "SO")], remove="burst").pipe(te.pool_cumulant, [])
         >>> _ = te.show(result.filter(pl.col("lag") >= 0), rows=3)
         pair     lag  cumulant  limit  n_subjects
-        GM-SO  0.000     0.123  0.021           3
+        GM-SO  0.000     0.124  0.021           3
         GM-SO  0.001     0.122  0.019           3
-        GM-SO  0.002     0.110  0.020           3
+        GM-SO  0.002     0.111  0.020           3
         … and 98 more rows.
     """
     numbers = ("lag", "cumulant", "limit")

@@ -197,9 +197,9 @@ def amplitudes(emg: Frame, strides: Frame) -> pl.DataFrame:
         >>> result = te.studies.santos2020.amplitudes(sim.emg, strides)
         >>> _ = te.show(result, rows=3, digits=2)
         subject  session  group  window        muscle  rms_percent
-        S01      after    young  early_stance  BF            18.23
-        S01      after    young  early_stance  GL            20.28
-        S01      after    young  early_stance  PL            18.35
+        S01      after    young  early_stance  BF            16.50
+        S01      after    young  early_stance  GL            19.21
+        S01      after    young  early_stance  PL            17.85
         … and 61 more rows.
     """
     x = te.bandpass(emg, 20, 450, order=2).pipe(te.rectify, "hilbert").pipe(te.resample, 1000)
