@@ -51,7 +51,7 @@ def test_no_limit_finds_far_less_and_no_band_is_far_wider_than_its_alternative(o
     assert f"| {one.name} (" in (ROOT / "vignettes" / "calibration.md").read_text(encoding="utf-8")
     ours, theirs = compare(one, max(one.sets // 10, 2))
     assert 0.4 * theirs < ours < 1.35 * theirs if one.figure == "width" else ours > 0.6 * theirs > 0
-    assert ours > 80 or "0.1, pooled over" not in one.name
+    assert ours > 80 or not one.name.startswith("map with a coherence of 0.1, pooled")
 
 
 @pytest.mark.parametrize("place", range(5))

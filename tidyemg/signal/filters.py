@@ -146,7 +146,7 @@ def lowpass(x: Frame, cutoff: float, *, order: int = 4) -> pl.DataFrame:
 def bandpass(x: Frame, low: float, high: float, *, order: int = 4) -> pl.DataFrame:
     """Keep ``low`` to ``high`` Hz. A band-pass has twice the ``order`` that is asked for.
 
-    So a paper's band-pass "of order 6" is ``order=3``. The recipes in :mod:`tidyemg.studies` all read papers so.
+    So a paper's band-pass "of order 6" is ``order=3``. The studies' recipes all read their papers so.
 
     Args:
         x: A signal, with ``subject``, ``muscle``, ``time`` and ``value``. Each muscle of each recording is taken by
